@@ -1,0 +1,1 @@
+"""The daemon: decides when to measure, remembers the results, and tells people."""

@@ -1,0 +1,3 @@
+from spectrod.cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""Instrument drivers: bytes to and from a device, giving a spectrum or an error."""

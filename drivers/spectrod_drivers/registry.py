@@ -1,0 +1,36 @@
+"""Drivers by the name that a station file gives them."""
+
+from importlib.metadata import EntryPoint, entry_points
+
+from spectrod_drivers.base import AnyDevice
+from spectrod_processing.errors import InputError
+
+ENTRY_POINT_GROUP = "spectrod.drivers"
+
+_BUILT_IN = {
+    "folder": "folder:Folder",
+    "ocean-qepro": "raman.qepro:QEPro",
+    "bruker-opus": "ftir.opus:Opus",
+    "modular-fluorometer": "fluorescence.modular:ModularFluorometer",
+    "shimadzu-rf5301": "fluorescence.rf5301:RF5301",
+    "vici-valve": "sampling.vici:ViciValve",
+    "newera-ne1000": "sampling.ne1000:NE1000",
+}
+
+
+def _installed() -> dict[str, EntryPoint]:
+    return {point.name: point for point in entry_points(group=ENTRY_POINT_GROUP)}
+
+
+def find_driver(name: str) -> type[AnyDevice]:
+    """The built-in driver of that name, else the one that another package registers."""
+    point: EntryPoint | None
+    if name in _BUILT_IN:
+        point = EntryPoint(name, f"spectrod_drivers.{_BUILT_IN[name]}", ENTRY_POINT_GROUP)
+    else:
+        point = _installed().get(name)
+    if point is None:
+        known = ", ".join([*_BUILT_IN, *_installed()])
+        raise InputError(f"unknown driver {name!r}; choose one of {known}")
+    driver: type[AnyDevice] = point.load()
+    return driver

@@ -1,0 +1,1 @@
+"""Spectra in, concentrations out."""

@@ -1,0 +1,41 @@
+"""The reasons that a result can carry, in plain words."""
+
+from collections.abc import Iterable
+
+from spectrod_processing.result import Status
+
+HARMLESS = {
+    "below-lod": "The value is below the detection limit.",
+    "fit-only": "The interval covers the noise of the fit only; the model was not validated.",
+    "spike-removed": "A cosmic ray was removed.",
+    "masked": "Saturated, opaque or missing channels were left out, and the rest sufficed.",
+}
+DOUBTFUL = {
+    "residual": "The spectrum holds something that the model does not explain.",
+    "unknown-compound": "The spectrum holds bands of a compound that the library lacks.",
+    "leverage": "The spectrum lies far from the calibration standards.",
+    "above-range": "The value is above the calibrated range.",
+    "below-range": "The value is below the calibrated range.",
+    "saturated": "The detector was saturated in this analyte's bands; the value may be too low.",
+    "missing-channels": "Channels that the model needs were missing.",
+    "shift": "The bands have moved further than the model can follow.",
+    "poorly-resolved": "This component could not be told apart from the others.",
+    "measures-disagree": "The standard-addition measures disagree, which points to an interferent.",
+    "curved": "The response to the additions is not a straight line.",
+    "no-crossing": "The curves of the additions do not cross beside the peak.",
+    "instrument": "The instrument was out of specification.",
+}
+FATAL = {
+    "flat": "The spectrum holds no signal.",
+    "wrong-axis": "The spectrum's axis does not match the model's.",
+    "wrong-unit": "The spectrum's unit cannot be converted to the model's.",
+    "too-few-channels": "Too few usable channels remain.",
+    "no-response": "The signal does not rise with the additions.",
+    "failed": "The calculation failed.",
+}
+MEANINGS = HARMLESS | DOUBTFUL | FATAL
+
+
+def status_of(flags: Iterable[str]) -> Status:
+    """The status of a result that has a value. Any flag not known to be harmless casts doubt."""
+    return "good" if all(flag in HARMLESS for flag in flags) else "suspect"

@@ -1,0 +1,140 @@
+"""A model: everything needed to turn a spectrum into results."""
+
+import math
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from spectrod_processing import model_file
+from spectrod_processing.corrections import Corrections
+from spectrod_processing.errors import InputError, UnusableSpectrumError
+from spectrod_processing.flags import status_of
+from spectrod_processing.methods import find_method
+from spectrod_processing.methods.base import Estimate, Quantifier
+from spectrod_processing.preprocess import Recipe
+from spectrod_processing.result import Explanation, Result
+from spectrod_processing.spectrum import Spectrum
+from spectrod_processing.validation.record import Chart, Figures, Series, Table, Validation
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """Preprocessing, a fitted method and its validation. `units` has one entry for each analyte."""
+
+    method: str
+    analytes: Sequence[str]
+    units: Sequence[str]
+    recipe: Recipe
+    quantifier: Quantifier
+    validation: Validation
+
+    def apply(self, spectrum: Spectrum, corrections: Corrections | None = None) -> list[Result]:
+        """One result for each analyte. A spectrum that cannot be used gives `invalid` results."""
+        corrections = corrections or Corrections()
+        try:
+            prepared = self.recipe.prepare(spectrum, corrections)
+            estimates = self.quantifier.estimate(prepared, corrections)
+        except UnusableSpectrumError as error:
+            return self.invalid(*error.flags)
+        return [
+            _result(analyte, unit, estimate, prepared.flags)
+            for analyte, unit, estimate in zip(self.analytes, self.units, estimates, strict=True)
+        ]
+
+    def explain(self, spectrum: Spectrum, corrections: Corrections | None = None) -> Explanation:
+        """The curves behind `apply`. Raises `UnusableSpectrumError` where that gives `invalid`."""
+        corrections = corrections or Corrections()
+        return self.quantifier.explain(self.recipe.prepare(spectrum, corrections), corrections)
+
+    def invalid(self, *flags: str) -> list[Result]:
+        return [
+            Result(analyte, None, unit, None, None, None, "invalid", flags)
+            for analyte, unit in zip(self.analytes, self.units, strict=True)
+        ]
+
+    @cached_property
+    def id(self) -> str:
+        """The hash of the content, which names the model."""
+        return model_file.content_id(self._content())
+
+    def _content(self) -> dict[str, Any]:
+        return {
+            "method": self.method,
+            "analytes": list(self.analytes),
+            "units": list(self.units),
+            "recipe": self.recipe.to_data(),
+            "quantifier": self.quantifier.to_data(),
+            "validation": self.validation,
+        }
+
+    def to_bytes(self) -> bytes:
+        return model_file.encode(self._content())
+
+    @classmethod
+    def from_bytes(cls, data: bytes, source: str = "model") -> "Model":
+        content, stated_id = model_file.decode(data, source)
+        model = cls(
+            content["method"],
+            tuple(content["analytes"]),
+            tuple(content["units"]),
+            Recipe.from_data(content["recipe"]),
+            find_method(content["method"]).restore(content["quantifier"]),
+            _validation(content["validation"]),
+        )
+        # A file keeps its name even if a later release would write the same model differently.
+        model.__dict__["id"] = stated_id
+        return model
+
+    def save(self, path: str | Path) -> None:
+        """Write the file whole or not at all, since a station may be reading the old one."""
+        path = Path(path)
+        if not path.parent.is_dir():
+            raise InputError(f"{path}: the folder {path.parent} does not exist")
+        partial = path.with_name(f".{path.name}.partial")
+        with partial.open("wb") as file:
+            file.write(self.to_bytes())
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+
+    @classmethod
+    def load(cls, path: str | Path) -> "Model":
+        return cls.from_bytes(read_model_file(path), str(path))
+
+
+def read_model_file(path: str | Path) -> bytes:
+    try:
+        if Path(path).stat().st_size > model_file.MAX_BYTES:
+            raise InputError(f"{path}: a model file has at most {model_file.MAX_BYTES >> 20} MB")
+        return Path(path).read_bytes()
+    except OSError as error:
+        remedy = "check the path, or make the model with `spectrod calibrate`"
+        raise InputError(f"{path}: {error.strerror}; {remedy}") from error
+
+
+def _result(analyte: str, unit: str, estimate: Estimate, spectrum_flags: Sequence[str]) -> Result:
+    value, low, high, lod = map(float, (estimate.value, estimate.low, estimate.high, estimate.lod))
+    flags = [*estimate.flags, *spectrum_flags]
+    if not all(map(math.isfinite, (value, low, high, lod))):
+        reasons = tuple(dict.fromkeys(flags if status_of(flags) != "good" else ["failed"]))
+        return Result(analyte, None, unit, None, None, None, "invalid", reasons)
+    if value < lod:
+        flags.insert(0, "below-lod")
+    reasons = tuple(dict.fromkeys(flags))
+    return Result(analyte, value, unit, low, high, lod, status_of(reasons), reasons)
+
+
+def _validation(data: Mapping[str, Any]) -> Validation:
+    return Validation(
+        data["scheme"],
+        [Figures(**figures) for figures in data["figures"]],
+        data["notes"],
+        [Table(**table) for table in data["tables"]],
+        [
+            Chart(**chart | {"series": [Series(**series) for series in chart["series"]]})
+            for chart in data["charts"]
+        ],
+    )

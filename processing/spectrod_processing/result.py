@@ -1,0 +1,37 @@
+"""What a model says about one spectrum."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal, TypeAlias
+
+from spectrod_processing.spectrum import Floats
+
+Status: TypeAlias = Literal["good", "suspect", "invalid"]
+
+
+@dataclass(frozen=True)
+class Result:
+    """One analyte in one spectrum. `low` and `high` bound its 95 % interval.
+
+    An `invalid` result has no numbers. Any other has finite ones, left as computed even when
+    negative or below `lod`, so that averages stay unbiased.
+    """
+
+    analyte: str
+    value: float | None
+    unit: str
+    low: float | None
+    high: float | None
+    lod: float | None
+    status: Status
+    flags: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Explanation:
+    """The curves behind a result, all on the axis `x`. NaN marks a channel that was not used."""
+
+    x: Floats
+    processed: Floats
+    fit: Floats | None = None
+    components: Mapping[str, Floats] = field(default_factory=dict)

@@ -1,0 +1,1 @@
+"""How well a model does: splits, error figures, and the record that a model keeps."""

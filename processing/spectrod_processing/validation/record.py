@@ -1,0 +1,59 @@
+"""The validation figures that a model carries, as plain data that any report can draw."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    columns: Sequence[str]
+    rows: Sequence[Sequence[str | float | int | None]]
+    caption: str = ""
+
+
+@dataclass(frozen=True)
+class Series:
+    """One trace of a chart. `labels` names its points."""
+
+    name: str
+    x: Sequence[float]
+    y: Sequence[float | None]
+    style: Literal["line", "dashed", "points", "bars"] = "line"
+    labels: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Chart:
+    title: str
+    x_label: str
+    y_label: str
+    series: Sequence[Series]
+    caption: str = ""
+
+
+@dataclass(frozen=True)
+class Figures:
+    """One analyte's validation. `predicted` comes from fits that did not see that sample."""
+
+    analyte: str
+    lod: float
+    loq: float
+    rmse: float | None = None
+    bias: float | None = None
+    r2: float | None = None
+    samples: Sequence[str] = ()
+    actual: Sequence[float] = ()
+    predicted: Sequence[float] = ()
+
+
+@dataclass(frozen=True)
+class Validation:
+    """`scheme` says in words where the errors come from. Tables and charts are the method's own."""
+
+    scheme: str
+    figures: Sequence[Figures]
+    notes: Sequence[str] = ()
+    tables: Sequence[Table] = ()
+    charts: Sequence[Chart] = ()
