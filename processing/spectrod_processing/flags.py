@@ -23,6 +23,7 @@ DOUBTFUL = {
     "measures-disagree": "The standard-addition measures disagree, which points to an interferent.",
     "curved": "The response to the additions is not a straight line.",
     "no-crossing": "The curves of the additions do not cross beside the peak.",
+    "no-path-length": "No path length is known, so the value is concentration times metres.",
     "instrument": "The instrument was out of specification.",
 }
 FATAL = {
@@ -31,6 +32,7 @@ FATAL = {
     "wrong-unit": "The spectrum's unit cannot be converted to the model's.",
     "too-few-channels": "Too few usable channels remain.",
     "no-response": "The signal does not rise with the additions.",
+    "bad-conditions": "The path length, pressure, temperature, gain or background is not possible.",
     "failed": "The calculation failed.",
 }
 MEANINGS = HARMLESS | DOUBTFUL | FATAL

@@ -33,7 +33,7 @@ class Model:
 
     def apply(self, spectrum: Spectrum, corrections: Corrections | None = None) -> list[Result]:
         """One result for each analyte. A spectrum that cannot be used gives `invalid` results."""
-        corrections = corrections or Corrections()
+        corrections = self.recipe.in_force(corrections)
         try:
             prepared = self.recipe.prepare(spectrum, corrections)
             estimates = self.quantifier.estimate(prepared, corrections)
@@ -46,7 +46,7 @@ class Model:
 
     def explain(self, spectrum: Spectrum, corrections: Corrections | None = None) -> Explanation:
         """The curves behind `apply`. Raises `UnusableSpectrumError` where that gives `invalid`."""
-        corrections = corrections or Corrections()
+        corrections = self.recipe.in_force(corrections)
         return self.quantifier.explain(self.recipe.prepare(spectrum, corrections), corrections)
 
     def invalid(self, *flags: str) -> list[Result]:

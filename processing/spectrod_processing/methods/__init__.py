@@ -1,6 +1,7 @@
 """The quantification methods, by the name that `calibrate --method` takes."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, Protocol, cast
 
@@ -11,15 +12,33 @@ from spectrod_processing.spectrum import Progress
 if TYPE_CHECKING:
     from spectrod_processing.model import Model
 
+
+@dataclass(frozen=True)
+class Registration:
+    """`options` names the fields of `Options` that the method takes beside the common ones.
+
+    A `regression` needs a reference table in which every analyte varies.
+    """
+
+    module: str
+    options: tuple[str, ...] = ()
+    regression: bool = True
+
+
+COMMON_OPTIONS = ("range", "unit", "steps", "corrections", "seed")
 # Modules are imported on first use, so that a station pays only for the methods it runs.
 METHODS = {
-    "auto": "auto",
-    "library": "library",
-    "simplisma": "simplisma",
-    "pls": "pls",
-    "ipls": "ipls",
-    "ipls-mc": "ipls_mc",
-    "peak": "peak",
+    "auto": Registration("auto"),
+    "library": Registration("library", regression=False),
+    "simplisma": Registration(
+        "simplisma",
+        ("components", "library", "way", "offset", "second_derivative", "refine"),
+        regression=False,
+    ),
+    "pls": Registration("pls", ("components",)),
+    "ipls": Registration("ipls", ("components", "intervals")),
+    "ipls-mc": Registration("ipls_mc", ("components", "intervals", "wavelengths", "draws")),
+    "peak": Registration("peak", ("peaks", "span")),
 }
 
 
@@ -36,4 +55,4 @@ class Method(Protocol):
 def find_method(name: str) -> Method:
     if name not in METHODS:
         raise InputError(f"unknown method {name!r}; choose one of {', '.join(METHODS)}")
-    return cast(Method, import_module(f"{__name__}.{METHODS[name]}"))
+    return cast(Method, import_module(f"{__name__}.{METHODS[name].module}"))

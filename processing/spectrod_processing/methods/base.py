@@ -18,7 +18,8 @@ class Standards:
     """Spectra with their known amounts. Every sequence has one entry for each spectrum.
 
     `values` is spectra × analytes, NaN where an amount is unknown. `groups` joins the replicates
-    that validation never separates. `roles` holds "standard" or "check".
+    that validation never separates. `roles` holds "standard" or "check". `units` has those that
+    the reference table states, by analyte.
     """
 
     spectra: Sequence[Spectrum]
@@ -29,6 +30,7 @@ class Standards:
     roles: Sequence[str]
     has_reference: bool = True
     notes: Sequence[str] = ()
+    units: Mapping[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,8 @@ class Options:
     library: "Model | None" = None
     way: int | None = None
     offset: float | None = None
+    second_derivative: bool | None = None
+    refine: bool | None = None
     intervals: int | None = None
     wavelengths: int | None = None
     draws: int | None = None

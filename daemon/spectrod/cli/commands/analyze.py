@@ -1,0 +1,79 @@
+"""`spectrod analyze`: results for files, with no station."""
+
+import sys
+from collections import Counter
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from spectrod.cli import spectrum_options as shared
+from spectrod_processing.errors import InputError
+
+
+class Format(StrEnum):
+    TABLE = "table"
+    CSV = "csv"
+    JSON = "json"
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(analyze)
+
+
+def analyze(
+    model_path: Annotated[Path, typer.Argument(metavar="MODEL", help="Made by `calibrate`.")],
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="The spectra.")],
+    output_format: Annotated[
+        Format, typer.Option("--format", help="csv and json carry full precision.")
+    ] = Format.TABLE,
+    laser_nm: shared.Laser = None,
+    background: shared.Background = None,
+    span: shared.Span = None,
+    axis_shift: shared.AxisShift = None,
+    gain: shared.Gain = None,
+    path_m: shared.PathLength = None,
+    pressure_kpa: shared.Pressure = None,
+    temperature_c: shared.Temperature = None,
+) -> None:
+    """Turn spectra in files into concentrations."""
+    from spectrod.cli.terminal import note, print_table, progress_bar
+    from spectrod_processing import result_rows
+    from spectrod_processing.flags import HARMLESS, MEANINGS
+    from spectrod_processing.methods import METHODS
+    from spectrod_processing.model import Model
+
+    model = Model.load(model_path)
+    if span and "span" not in METHODS[model.method].options:
+        raise InputError(f"{model_path}: a {model.method} model takes no --span; use --gain")
+    corrections = shared.make_corrections(
+        background=background,
+        span=span,
+        axis_shift=axis_shift,
+        gain=gain,
+        laser_nm=laser_nm,
+        path_m=path_m,
+        pressure_kpa=pressure_kpa,
+        temperature_c=temperature_c,
+    )
+    spectra = shared.read_all(files)
+    rows = []
+    flagged: Counter[str] = Counter()
+    with progress_bar("Analysing") as progress:
+        for done, spectrum in enumerate(spectra, 1):
+            results = model.apply(spectrum, corrections)
+            rows += [result_rows.result_row(spectrum.name, result) for result in results]
+            flagged.update({flag for result in results for flag in result.flags})
+            progress(done, len(spectra))
+
+    if output_format is Format.CSV:
+        result_rows.write_csv(sys.stdout, result_rows.COLUMNS, rows)
+    elif output_format is Format.JSON:
+        result_rows.write_json(sys.stdout, rows)
+    else:
+        print_table(result_rows.COLUMNS, (list(row.values()) for row in rows))
+    sys.stdout.flush()
+    for flag, count in sorted(flagged.items()):
+        if flag == "no-path-length" or (output_format is Format.TABLE and flag not in HARMLESS):
+            note(f"{flag} ({count} of {len(spectra)} spectra): {MEANINGS.get(flag, '')}")

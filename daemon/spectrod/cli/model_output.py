@@ -1,0 +1,63 @@
+"""Saving a model and telling its user how good it is."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+from spectrod.cli.terminal import note, print_table, printable
+from spectrod_processing.errors import InputError
+from spectrod_processing.model import Model
+
+MAX_PRINTED_ROWS = 60
+
+
+def report_path(output: Path) -> Path:
+    return output.with_name(f"{output.name.removesuffix('.model')}.html")
+
+
+def check_output(output: Path, inputs: Iterable[Path | None]) -> None:
+    """Refuse, before any long work, a place where the model cannot go or would destroy an input."""
+    if output.is_dir():
+        raise InputError(f"{output}: this is a folder; give the model's file name with -o")
+    if not output.parent.is_dir():
+        raise InputError(f"{output}: the folder {output.parent} does not exist")
+    if any(path and path.exists() and output.exists() and output.samefile(path) for path in inputs):
+        raise InputError(f"{output}: this is one of the input files; choose another name with -o")
+
+
+def save_and_describe(model: Model, output: Path) -> None:
+    from spectrod.reports import calibration
+
+    model.save(output)
+    validation, axis = model.validation, model.recipe.axis
+    unit_of = dict(zip(model.analytes, model.units, strict=True))
+    print_table(
+        ("analyte", "unit", "RMSE", "bias", "R²", "LOD", "LOQ"),
+        (
+            (
+                one.analyte,
+                unit_of[one.analyte] or None,
+                one.rmse,
+                one.bias,
+                one.r2,
+                one.lod,
+                one.loq,
+            )
+            for one in validation.figures
+        ),
+        f"Validation: {validation.scheme}",
+    )
+    for table in validation.tables:
+        print()
+        print_table(table.columns, table.rows[:MAX_PRINTED_ROWS], table.title)
+        if len(table.rows) > MAX_PRINTED_ROWS:
+            print(f"... and {len(table.rows) - MAX_PRINTED_ROWS} more rows in the report")
+        if table.caption:
+            print(printable(table.caption))
+    print(flush=True)
+    for text in validation.notes:
+        note(text)
+    report = report_path(output)
+    report.write_text(calibration.render(model), encoding="utf-8")
+    channels = f"{axis.size} channels from {axis[0]:g} to {axis[-1]:g} {model.recipe.x_unit}"
+    print(printable(f"Model:  {output} ({model.method}, {channels.strip()}, id {model.id})"))
+    print(printable(f"Report: {report}"))

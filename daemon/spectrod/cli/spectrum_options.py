@@ -1,0 +1,117 @@
+"""Options and file reading that the commands for models share."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from spectrod_processing.errors import InputError
+
+if TYPE_CHECKING:
+    from spectrod_processing.corrections import Corrections
+    from spectrod_processing.spectrum import Spectrum
+
+Laser = Annotated[
+    float | None,
+    typer.Option("--laser-nm", "--laser", help="Laser wavelength, for spectra saved in nm."),
+]
+Background = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="A blank to subtract; several are averaged.")
+]
+Span = Annotated[
+    Path | None,
+    typer.Option(
+        "--span", "--top-standard", metavar="FILE", help="peak: the top standard to divide by."
+    ),
+]
+AxisShift = Annotated[
+    float | None, typer.Option(help="Added to the axis, as `shift-standard` reports it.")
+]
+Gain = Annotated[
+    float | None, typer.Option(help="Multiplies the spectra, to undo a change of power.")
+]
+PathLength = Annotated[
+    float | None, typer.Option("--path-m", help="Path length, where a spectrum states none.")
+]
+Pressure = Annotated[float | None, typer.Option("--pressure-kpa", help="Cell pressure, likewise.")]
+Temperature = Annotated[
+    float | None, typer.Option("--temperature-c", help="Cell temperature, likewise.")
+]
+
+
+def read_all(files: Sequence[Path]) -> list["Spectrum"]:
+    """Every spectrum of every file. The readers' warnings become notes."""
+    from spectrod.cli.terminal import note
+    from spectrod_processing.formats import read_file
+
+    spectra = []
+    for path in files:
+        content = read_file(path)
+        for warning in content.warnings:
+            note(f"{path}: {warning}")
+        spectra += [one if one.name else one.replace(name=path.name) for one in content.spectra]
+    return spectra
+
+
+def read_mean(path: Path | None) -> "Spectrum | None":
+    import numpy as np
+
+    from spectrod_processing.preprocess.resample import same_axis
+
+    if path is None:
+        return None
+    first, *others = spectra = read_all([path])
+    if any(not same_axis(one.x, first.x) or one.exposure_s != first.exposure_s for one in others):
+        raise InputError(f"{path}: its spectra differ in axis or exposure; keep one of them")
+    marks = [one.saturated for one in spectra if one.saturated is not None]
+    mean = np.mean([one.y for one in spectra], axis=0)
+    return first.replace(y=mean, saturated=np.any(marks, axis=0) if marks else None)
+
+
+def make_corrections(
+    *,
+    background: Path | None = None,
+    span: Path | None = None,
+    axis_shift: float | None = None,
+    gain: float | None = None,
+    laser_nm: float | None = None,
+    path_m: float | None = None,
+    pressure_kpa: float | None = None,
+    temperature_c: float | None = None,
+) -> "Corrections":
+    from spectrod_processing.corrections import Corrections
+
+    for option, value, lowest in (
+        ("--axis-shift", axis_shift, -math.inf),
+        ("--gain", gain, 0),
+        ("--laser-nm", laser_nm, 0),
+        ("--path-m", path_m, 0),
+        ("--pressure-kpa", pressure_kpa, 0),
+        ("--temperature-c", temperature_c, -273.15),
+    ):
+        if value is not None and not lowest < value < math.inf:
+            raise InputError(f"{option} {value:g}: give a finite number above {lowest:g}")
+    return Corrections(
+        axis_shift=axis_shift,
+        gain=gain,
+        background=read_mean(background),
+        span=read_mean(span),
+        laser_nm=laser_nm,
+        path_m=path_m,
+        pressure_kpa=pressure_kpa,
+        temperature_c=temperature_c,
+    )
+
+
+def parse_range(text: str | None) -> tuple[float, float] | None:
+    if text is None:
+        return None
+    try:
+        low, high = sorted(map(float, text.split(":")))
+    except ValueError:
+        low = high = math.nan
+    if not low < high:
+        raise InputError(f"--range {text}: write two different numbers as LO:HI, such as 400:1800")
+    return low, high

@@ -1,0 +1,149 @@
+"""From spectra and a reference table to a validated model."""
+
+import difflib
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import fields, replace
+
+import numpy as np
+
+from spectrod_processing.errors import InputError, UnusableSpectrumError
+from spectrod_processing.formats import ReferenceTable
+from spectrod_processing.methods import COMMON_OPTIONS, METHODS, find_method
+from spectrod_processing.methods.base import Options, Standards
+from spectrod_processing.model import Model
+from spectrod_processing.spectrum import Progress, Spectrum, no_progress
+
+_SUFFIX_LENGTH = 5
+
+
+def match_standards(spectra: Sequence[Spectrum], reference: ReferenceTable | None) -> Standards:
+    """Pair spectra with the table's rows by name, in an order that the files' order cannot change.
+
+    Without a table, each spectrum is a compound of its name at amount 1.
+    """
+    if not spectra:
+        raise InputError("no spectra were given")
+    spectra = sorted(spectra, key=lambda spectrum: (spectrum.name, spectrum.y.tobytes()))
+    if reference is None:
+        names = [spectrum.name for spectrum in spectra]
+        analytes = sorted(set(names))
+        column = {name: i for i, name in enumerate(analytes)}
+        values = np.zeros((len(names), len(analytes)))
+        values[np.arange(len(names)), [column[name] for name in names]] = 1
+        blank, roles = [""] * len(names), ["standard"] * len(names)
+        return Standards(spectra, analytes, values, names, blank, roles, has_reference=False)
+
+    rows = _match_rows([spectrum.name for spectrum in spectra], reference.samples)
+    values = np.asarray(reference.values, dtype=np.float64)[rows]
+    samples = [reference.samples[row] for row in rows]
+
+    def column_of(cells: Sequence[str] | None, defaults: Sequence[str]) -> list[str]:
+        if cells is None:
+            return list(defaults)
+        return [cells[row] or default for row, default in zip(rows, defaults, strict=True)]
+
+    return Standards(
+        spectra,
+        tuple(reference.analytes),
+        values,
+        column_of(reference.groups, samples),
+        column_of(reference.batches, [""] * len(rows)),
+        column_of(reference.roles, ["standard"] * len(rows)),
+        notes=tuple(reference.notes),
+        units=reference.units,
+    )
+
+
+def _stem(name: str) -> str:
+    stem, dot, suffix = name.rpartition(".")
+    return stem if dot and len(suffix) <= _SUFFIX_LENGTH and suffix[:1].isalpha() else name
+
+
+def _match_rows(names: Sequence[str], samples: Sequence[str]) -> list[int]:
+    """A sample's name may be written with or without its file's suffix."""
+    if twice := [name for name, count in Counter(samples).items() if count > 1]:
+        raise InputError(f"the reference table lists {_some(twice)} twice; keep one row for each")
+    exact = {sample: row for row, sample in enumerate(samples)}
+    stems = Counter(map(_stem, samples))
+    loose = {_stem(sample): row for sample, row in exact.items() if stems[_stem(sample)] == 1}
+    rows = [exact.get(name, exact.get(_stem(name), loose.get(name, -1))) for name in names]
+    unused = sorted(set(samples) - {samples[row] for row in rows if row >= 0})
+    if missing := [name for name, row in zip(names, rows, strict=True) if row < 0]:
+        near = difflib.get_close_matches(missing[0], unused[:1000], 1)
+        hint = f" (the table has {near[0]!r})" if near else ""
+        raise InputError(
+            f"the reference table has no row for {_some(missing)}{hint}; "
+            "its `sample` column must hold the spectra's names"
+        )
+    if unused:
+        raise InputError(
+            f"the reference table lists {_some(unused)}, which no spectrum is named; "
+            "add the spectra or remove the rows"
+        )
+    return rows
+
+
+def _some(names: Sequence[str]) -> str:
+    more = f" and {len(names) - 3} more" if len(names) > 3 else ""
+    return ", ".join(map(repr, names[:3])) + more
+
+
+def calibrate(
+    standards: Standards,
+    method: str = "auto",
+    options: Options | None = None,
+    progress: Progress = no_progress,
+) -> Model:
+    """Build and validate a model. Raises `InputError` for whatever the user has to correct."""
+    options = options or Options()
+    module = find_method(method)
+    check_options(method, options)
+    _check_amounts(standards, method)
+    try:
+        model = module.calibrate(standards, options, progress)
+    except UnusableSpectrumError as error:
+        raise InputError(f"a standard cannot be used: {error}") from error
+    notes = tuple(dict.fromkeys([*standards.notes, *model.validation.notes]))
+    pairs = zip(model.analytes, model.units, strict=True)
+    units = tuple(standards.units.get(analyte, unit) for analyte, unit in pairs)
+    return replace(model, units=units, validation=replace(model.validation, notes=notes))
+
+
+def check_options(method: str, options: Options) -> None:
+    """Refuse an option that the method would ignore."""
+    find_method(method)
+    defaults = Options()
+    given = [
+        option.name
+        for option in fields(Options)
+        if option.name not in COMMON_OPTIONS
+        and getattr(options, option.name) != getattr(defaults, option.name)
+    ]
+    if options.corrections.span is not None:
+        given.append("span")
+    for name in given:
+        if name not in METHODS[method].options:
+            takers = " or ".join(key for key, entry in METHODS.items() if name in entry.options)
+            option = name.replace("_", "-")
+            raise InputError(f"--method {method} does not take --{option}; it is for {takers}")
+
+
+def _check_amounts(standards: Standards, method: str) -> None:
+    regression = METHODS[method].regression
+    if regression and not standards.has_reference:
+        raise InputError(
+            f"--method {method} needs the standards' amounts; give --reference, "
+            "or use --method library for spectra of pure compounds"
+        )
+    if not standards.analytes:
+        raise InputError("the reference table has no analyte; add a column of amounts")
+    for analyte, column in zip(standards.analytes, standards.values.T, strict=True):
+        known = column[~np.isnan(column)]
+        if not known.size or not np.isfinite(known).all():
+            raise InputError(f"{analyte}: the reference table needs finite amounts for it")
+        if np.ptp(known) == 0 and (regression or known[0] == 0):
+            raise InputError(
+                f"{analyte} is constant ({known[0]:g} in every standard), so it cannot be "
+                "calibrated; add standards at other amounts or remove its column"
+            )
