@@ -1,0 +1,1 @@
+"""Raman: an Ocean Optics QE Pro spectrometer, with or without a Cobolt laser."""

@@ -1,0 +1,101 @@
+"""From the QE Pro's raw pixels to linear counts on a Raman shift axis."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial.polynomial import polyval
+
+from spectrod_processing.spectrum import Bools, Floats
+
+PIXELS = 1044
+ACTIVE = slice(10, 1034)
+ELECTRIC_DARK = np.r_[0:4, 1040:1044]
+"""Read-outs with no pixel behind them: the amplifier's offset alone."""
+COVERED = np.r_[4:10, 1034:1040]
+"""Pixels that get dark current but no light."""
+FULL_SCALE = 200_000
+LARGEST_COUNT = 2**18 - 1
+
+_SATURATED = 0.98 * FULL_SCALE
+_READ_VARIANCE = 25.0
+_RAY_SIGMAS = 8.0
+_RAY_SKIRT_SIGMAS = 3.0
+_FLICKER = 0.05
+_MOST_RAY_PIXELS = 24
+
+
+@dataclass(frozen=True)
+class Average:
+    """The mean of some exposures over the light-sensitive pixels.
+
+    `covered` is the mean of the covered pixels, `noise` their scatter, and `fill` the highest raw
+    count as a share of full scale.
+    """
+
+    counts: Floats
+    saturated: Bools
+    rays: int
+    covered: float
+    noise: float
+    fill: float
+
+
+def wavelengths_nm(coefficients: Sequence[float]) -> Floats:
+    """Of the light-sensitive pixels. The polynomial counts all pixels, the dummies too."""
+    return np.asarray(polyval(np.arange(PIXELS), coefficients)[ACTIVE], dtype=np.float64)
+
+
+def raman_shift_cm1(wavelength_nm: Floats, laser_nm: float) -> Floats:
+    return 1e7 / laser_nm - 1e7 / wavelength_nm
+
+
+def average(raw: Floats, nonlinearity: Sequence[float]) -> Average:
+    """Offset removed, linearised, and averaged without cosmic rays. `raw` is (exposures, 1044)."""
+    counts = raw - raw[:, ELECTRIC_DARK].mean(axis=1, keepdims=True)
+    counts /= polyval(counts, nonlinearity)
+    kept = ~cosmic_rays(counts[:, ACTIVE])
+    highest = np.where(kept, raw[:, ACTIVE], 0).max(axis=0)
+    covered = np.median(counts[:, COVERED], axis=0)
+    return Average(
+        counts=counts[:, ACTIVE].mean(axis=0, where=kept),
+        saturated=highest >= _SATURATED,
+        rays=int(_runs(~kept).sum()),
+        covered=float(np.median(covered)),
+        noise=_robust_sd(covered - np.median(covered)),
+        fill=float(highest.max() / FULL_SCALE),
+    )
+
+
+def cosmic_rays(counts: Floats) -> Bools:
+    """Where one exposure stands far above the others, in a few pixels. (exposures, pixels).
+
+    A sample that changes between exposures lifts many pixels, and is left alone.
+    """
+    if len(counts) < 2:
+        return np.zeros(counts.shape, dtype=np.bool_)
+    # The lower median is a value that was measured, and with two exposures the one without a ray.
+    usual = np.sort(counts, axis=0)[(len(counts) - 1) // 2]
+    level = np.maximum(usual, 0)
+    spread = np.sqrt(level + _READ_VARIANCE)
+    # The gain is not known, so the scale of the noise comes from differences between exposures.
+    spread *= _robust_sd(np.diff(counts, axis=0) / spread)
+    excess = counts - usual - _FLICKER * level
+    hit: Bools = excess > _RAY_SIGMAS * spread
+    skirt = excess > _RAY_SKIRT_SIGMAS * spread
+    for _ in range(2):
+        hit[:, 1:] |= hit[:, :-1] & skirt[:, 1:]
+        hit[:, :-1] |= hit[:, 1:] & skirt[:, :-1]
+    # Rays fall at random; a band that has grown shows in the same pixel more than once.
+    hit[:, hit.sum(axis=0) > 1] = False
+    hit[hit.sum(axis=1) > _MOST_RAY_PIXELS] = False
+    return hit
+
+
+def _runs(marks: Bools) -> Bools:
+    """The first pixel of each run of marks."""
+    return np.diff(marks.astype(np.int8), axis=1, prepend=0) > 0
+
+
+def _robust_sd(deviations: Floats) -> float:
+    return 1.4826 * float(np.median(np.abs(deviations)))
