@@ -44,15 +44,15 @@ _ETHANOL_BANDS = (
 def absorptivity(gas: str) -> Floats:
     """Decadic absorbance on `AXIS` of 1 ppm over 1 m, at 23 °C and 101.325 kPa."""
     check_gases([gas])
-    values = _GASES[gas]()
+    values = GASES[gas]()
     values.flags.writeable = False
     return values
 
 
 def check_gases(names: Iterable[str]) -> None:
     for name in names:
-        if name not in _GASES:
-            raise InputError(f"the FTIR simulator has no gas {name!r}; it has {', '.join(_GASES)}")
+        if name not in GASES:
+            raise InputError(f"the FTIR simulator has no gas {name!r}; it has {', '.join(GASES)}")
 
 
 def band(centre: float, width: float) -> Floats:
@@ -119,7 +119,7 @@ def _water() -> Floats:
     return spectrum
 
 
-_GASES: Mapping[str, Callable[[], Floats]] = {
+GASES: Mapping[str, Callable[[], Floats]] = {
     "ethylene": _ethylene,
     "ethanol": _ethanol,
     WATER: _water,
