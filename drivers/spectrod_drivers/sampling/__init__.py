@@ -1,0 +1,1 @@
+"""Valves and pumps that bring a sample to an instrument."""
