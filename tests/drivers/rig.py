@@ -21,7 +21,7 @@ class BaseRig(ABC):
 
     @abstractmethod
     def driver(self, ports, timeout, context):
-        """The driver, not yet open. Every limit on waiting is `timeout`, a text like "150ms".
+        """The driver, not yet open. Every limit on waiting is `timeout`, a text like "100ms".
 
         `ports` go with `devices()`: each is "socket://127.0.0.1:N" or the path of a terminal.
         """

@@ -29,15 +29,13 @@ _MOST_RAY_PIXELS = 24
 class Average:
     """The mean of some exposures over the light-sensitive pixels.
 
-    `covered` is the mean of the covered pixels, `noise` their scatter, and `fill` the highest raw
-    count as a share of full scale.
+    `covered` is the level of the covered pixels, and `fill` the highest count over full scale.
     """
 
     counts: Floats
     saturated: Bools
     rays: int
     covered: float
-    noise: float
     fill: float
 
 
@@ -56,13 +54,11 @@ def average(raw: Floats, nonlinearity: Sequence[float]) -> Average:
     counts /= polyval(counts, nonlinearity)
     kept = ~cosmic_rays(counts[:, ACTIVE])
     highest = np.where(kept, raw[:, ACTIVE], 0).max(axis=0)
-    covered = np.median(counts[:, COVERED], axis=0)
     return Average(
         counts=counts[:, ACTIVE].mean(axis=0, where=kept),
         saturated=highest >= _SATURATED,
         rays=int(_runs(~kept).sum()),
-        covered=float(np.median(covered)),
-        noise=_robust_sd(covered - np.median(covered)),
+        covered=float(np.median(counts[:, COVERED])),
         fill=float(highest.max() / FULL_SCALE),
     )
 
@@ -90,6 +86,16 @@ def cosmic_rays(counts: Floats) -> Bools:
     hit[:, hit.sum(axis=0) > 1] = False
     hit[hit.sum(axis=1) > _MOST_RAY_PIXELS] = False
     return hit
+
+
+def shows_light(counts: Floats) -> bool:
+    """Whether dark-free counts hold a background or bands. Even a blank scatters some light.
+
+    A dead laser would otherwise read as a clean sample. A cosmic ray is too narrow to count.
+    """
+    noise = _robust_sd(np.diff(counts)) / np.sqrt(2)
+    background = np.median(counts.reshape(16, -1), axis=1).max()
+    return bool(background > 2 * noise or np.quantile(counts, 0.98) > 6 * noise)
 
 
 def _runs(marks: Bools) -> Bools:

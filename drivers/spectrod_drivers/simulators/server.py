@@ -4,6 +4,7 @@ import logging
 import random
 import socket
 import threading
+from collections import deque
 from contextlib import suppress
 from typing import Literal, Self, TypeAlias
 
@@ -24,12 +25,13 @@ _log = logging.getLogger(__name__)
 class Server:
     """Serves one device from one thread. Port number 0 takes a free one; see `address`.
 
-    `requests` and `answers` count since the start, and `struck` the answers that a fault has hit.
+    `sizes` has the lengths of the latest unspoilt answers, and `struck` counts the spoilt ones.
     """
 
     def __init__(self, device: SimulatedDevice, address: str = "socket://127.0.0.1:0") -> None:
         self.device = device
-        self.requests = self.answers = self.struck = 0
+        self.sizes: deque[int] = deque(maxlen=1000)
+        self.struck = 0
         self._endpoint = (
             PtyEndpoint() if address == PTY else TcpEndpoint(address, device.closes_after_answer)
         )
@@ -109,7 +111,6 @@ class Server:
                         buffer.clear()
 
     def _handle(self, request: bytes) -> None:
-        self.requests += 1
         owed, self._owed = self._owed, b""
         if not self.device.closes_after_answer:
             self._send(owed)
@@ -121,6 +122,7 @@ class Server:
                 if fault := self._next_fault():
                     self._spoil(first + b"".join(pieces), fault)
                 else:
+                    self.sizes.append(len(first))
                     self._send(first)
                     for piece in pieces:
                         self._send(piece)
@@ -134,7 +136,6 @@ class Server:
             self._endpoint.hang_up()
 
     def _next_fault(self) -> Fault | None:
-        self.answers += 1
         fault = self._fault
         if fault is None:
             return None

@@ -1,5 +1,6 @@
 """Requests and answers on one port, such that an answer always belongs to its request."""
 
+import math
 import re
 import time
 from collections.abc import Iterator
@@ -20,7 +21,7 @@ from spectrod_drivers.transport.ports import (
     socket_address,
 )
 
-_QUIET_S = 0.04
+_QUIET_S = 0.028
 """Longer than the 16 ms for which USB adapters hold bytes back."""
 _MOST_DISCARDED = 1 << 20
 
@@ -48,6 +49,7 @@ class Line:
     """One port, used by one thread. Reads and writes happen inside `exchange`.
 
     Deadlines go by the machine's clock, not the context's: bytes travel in real time.
+    `pause_s` is the rest that the device needs between an answer and the next request.
     """
 
     def __init__(
@@ -60,12 +62,15 @@ class Line:
         parity: Parity = "N",
         rtscts: bool = False,
         probe: Probe | None = None,
+        pause_s: float = 0.0,
     ) -> None:
         self.port = port
         self.context = context
         self.baud = baud
         self.timeout_s = timeout_s
         self.probe = probe
+        self._pause_s = pause_s
+        self._heard = -math.inf
         self._parity = parity
         self._rtscts = rtscts
         self._port: SocketPort | SerialPort | None = None
@@ -78,6 +83,11 @@ class Line:
     @property
     def is_open(self) -> bool:
         return self._port is not None
+
+    @property
+    def in_step(self) -> bool:
+        """Whether the last exchange ended well, so that no answer is owed."""
+        return self._in_step
 
     def open(self) -> None:
         """Connect. A serial line may still owe answers, so the first exchange resynchronises."""
@@ -151,6 +161,9 @@ class Line:
             return self.read_until(terminator, limit)
 
     def write(self, data: bytes) -> None:
+        if (rest_s := self._heard + self._pause_s - time.monotonic()) > 0:
+            time.sleep(rest_s)
+            self._deadline += rest_s
         self._check_stop()
         try:
             self._connected().send(data)
@@ -228,9 +241,12 @@ class Line:
     def _poll(self, wait: bool) -> bytes | None:
         self._check_stop()
         try:
-            return self._connected().receive(wait)
+            data = self._connected().receive(wait)
         except OSError as error:
             raise self._lost() from error
+        if data:
+            self._heard = time.monotonic()
+        return data
 
     def _receive(self, wait: bool) -> bytes:
         data = self._poll(wait)

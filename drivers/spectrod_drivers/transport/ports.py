@@ -14,7 +14,7 @@ from spectrod_processing.errors import InputError
 
 Parity: TypeAlias = Literal["N", "E", "O"]
 
-POLL_S = 0.02
+POLL_S = 0.015
 """The longest that one `receive` blocks, and so the delay in noticing a stop or a deadline."""
 _CHUNK = 65536
 

@@ -50,7 +50,7 @@ def shift_axis_cm1(laser_nm: float) -> Floats:
 
 @lru_cache(maxsize=64)
 def _neat_rate(name: str, laser_nm: float) -> Floats:
-    """On the fine axis. Natural widths are Lorentzian; the slit spreads a band and keeps its area."""
+    """On the fine axis. A band is Lorentzian, and the slit spreads it but keeps its area."""
     axis = shift_axis_cm1(laser_nm)
     pixel_cm1 = np.gradient(axis)
     table_sigma = TABLE_RESOLUTION_CM1 / _FWHM_SIGMAS
