@@ -1,0 +1,255 @@
+"""Decides when a file is finished, and what to do with one that is not."""
+
+import os
+from collections.abc import Generator, Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Literal
+
+from pydantic import Field
+
+from spectrod_drivers.base import Context, Delivery, Health, Ledger, Settings, Source
+from spectrod_drivers.durations import Duration, PositiveDuration
+from spectrod_drivers.errors import LinkError
+from spectrod_drivers.folder.listing import Listed, Watch, list_files, mount_point
+from spectrod_drivers.folder.record import Record, axis_mark, digest, is_part_of_last_axis
+from spectrod_drivers.folder.taking import take
+from spectrod_processing.errors import InputError
+from spectrod_processing.formats.contents import IncompleteFileError, check_bytes
+from spectrod_processing.formats.reading import parse
+from spectrod_processing.spectrum import Scalar, Spectrum
+
+_LISTING_S = 60.0
+_SLOWEST_BYTES_PER_S = 100_000
+
+
+class FolderSettings(Settings):
+    """`laser_nm`, `x_unit` and `y_unit` fill in what a file does not state."""
+
+    path: str = Field(min_length=1)
+    pattern: str = Field(default="*", min_length=1, pattern=r"^[^/\\]*$")
+    recursive: bool = False
+    settle: Duration = 2.0
+    patience: Duration = 30.0
+    stale_after: PositiveDuration = 3600.0
+    laser_nm: float | None = Field(default=None, gt=150, lt=2000)
+    x_unit: Literal["", "cm-1", "nm", "um", "pixel"] = ""
+    y_unit: Literal["", "counts", "absorbance", "transmittance", "%T", "reflectance", "%R"] = ""
+
+
+class Folder(Source[FolderSettings]):
+    """Every spectrum of every finished file, once. Files are only ever read."""
+
+    settings_type = FolderSettings
+
+    def __init__(self, settings: FolderSettings, context: Context | None = None) -> None:
+        super().__init__(settings, context)
+        self._root = self.context.folder / settings.path
+        self._mount: Path | None = None
+        self._watched: dict[str, Watch] = {}
+        # Hashes of the files that the ledger has confirmed as done spare an idle poll its look-ups.
+        self._done: set[int] = set()
+
+    def open(self) -> None:
+        self._check_folder()
+
+    def close(self) -> None:
+        self._watched, self._done = {}, set()
+
+    def health(self) -> Health:
+        return Health(values={"files_waiting": len(self._watched)})
+
+    def pending_s(self) -> float | None:
+        due = min((watch.look_at for watch in self._watched.values()), default=None)
+        return None if due is None else max(due - self.context.clock.monotonic(), 0.0)
+
+    def poll(self, ledger: Ledger) -> Iterator[Delivery]:
+        self._survey(ledger)
+        now = self.context.clock.monotonic()
+        due = [watch for watch in self._watched.values() if watch.look_at <= now]
+        for watch in sorted(due, key=lambda watch: (watch.file.modified_ns, watch.file.name)):
+            if self.context.stop.is_set():
+                return
+            self.context.expect(_LISTING_S + watch.file.size / _SLOWEST_BYTES_PER_S)
+            for delivery in self._examine(ledger, watch, now):
+                spectrum = delivery.spectrum and self._completed(delivery.spectrum)
+                problem = delivery.problem.encode("utf-8", "replace").decode()
+                yield Delivery(spectrum, problem, delivery.marks)
+
+    def _check_folder(self) -> None:
+        try:
+            os.scandir(self._root).close()
+            mount = mount_point(self._root)
+        except OSError as error:
+            raise self._gone(error.strerror) from error
+        # An unmounted share leaves an empty folder, which would pass for a quiet instrument.
+        if self._mount and mount in self._mount.parents:
+            raise self._gone(f"{self._mount} is no longer mounted")
+        self._mount = mount
+
+    def _gone(self, cause: str | None) -> LinkError:
+        return LinkError(
+            f"cannot read the folder {self._root}: {cause}; check `path` and the share"
+        )
+
+    def _survey(self, ledger: Ledger) -> None:
+        """Bring the watches up to date with the folder."""
+        self.context.expect(_LISTING_S + len(self._done) / 100)
+        self._check_folder()
+        watched: dict[str, Watch] = {}
+        done: set[int] = set()
+        try:
+            for file in list_files(self._root, self.settings.pattern, self.settings.recursive):
+                if hash(file) in self._done or _is_done(ledger, file):
+                    done.add(hash(file))
+                else:
+                    watched[file.name] = self._watch(file)
+                if not (len(done) + len(watched)) % 1000:
+                    self.context.expect(_LISTING_S)
+        except OSError as error:
+            raise self._gone(error.strerror) from error
+        self._watched, self._done = watched, done
+
+    def _watch(self, file: Listed) -> Watch:
+        now, settle = self.context.clock.monotonic(), self.settings.settle
+        watch = self._watched.get(file.name)
+        if watch and watch.file == file:
+            return watch
+        if watch and file.size > watch.file.size and file.inode == watch.file.inode:
+            # A log may never rest for `settle`, but its earlier lines do.
+            look_at = max(watch.growing_since + settle, now)
+            return Watch(file, now, look_at, watch.growing_since, watch.settled_size)
+        return Watch(file, now, now + settle, now, file.size)
+
+    def _examine(self, ledger: Ledger, watch: Watch, now: float) -> Iterator[Delivery]:
+        file = watch.file
+        record = Record.load(ledger, file.name) or Record(file.name)
+        rested_s = max(now - watch.unchanged_since, 0.0)
+        settled = rested_s >= self.settings.settle
+        patient = rested_s < max(self.settings.patience, self.settings.settle)
+        try:
+            data, unchanged = self._read(file)
+        except FileNotFoundError:
+            self._check_folder()
+            del self._watched[file.name]
+            return
+        except OSError as error:  # often the writer's lock, so it is tried again
+            self._check_folder()
+            watch.look_at = now + max(
+                self.settings.settle if patient else self.settings.patience, 1
+            )
+            if not patient:
+                yield from _report(record, file, f"{self._root / file.name}: {error.strerror}", "")
+            return
+        except InputError as error:
+            yield from _report(record, file, f"{self._root / file.name}: {error}", "", done=True)
+            del self._watched[file.name]
+            return
+        if not record.length and (earlier := self._before_renaming(ledger, file, data)):
+            fingerprints = earlier.fingerprints(ledger).elements()
+            record, marks = replace(earlier, name=file.name, signature="", taken=0).adding(
+                fingerprints
+            )
+            yield Delivery(marks=marks | record.marks(file))
+        if not (settled and unchanged):
+            yield from self._take_settled_lines(ledger, record, watch, data, now)
+        elif (yield from self._take_all(ledger, record, file, data, patient)):
+            del self._watched[file.name]
+        else:
+            watch.look_at = watch.unchanged_since + self.settings.patience
+            watch.growing_since, watch.settled_size = now, file.size
+
+    def _read(self, file: Listed) -> tuple[bytes, bool]:
+        """The file's bytes, and whether it is still as it was listed."""
+        check_bytes(file.size)
+        path = self._root / file.name
+        with path.open("rb") as stream:
+            data = stream.read(file.size)
+        status = path.stat()
+        return data, (status.st_size, status.st_mtime_ns) == (len(data), file.modified_ns)
+
+    def _before_renaming(self, ledger: Ledger, file: Listed, data: bytes) -> Record | None:
+        """The record of this file under an earlier name, as a rotated log has one."""
+        earlier = Record.of_inode(ledger, file)
+        if not earlier or earlier.name == file.name or not earlier.is_start_of(data):
+            return None
+        # A new file can get a deleted one's inode, and hold an identical measurement.
+        renamed = len(data) > earlier.length or earlier.modified_ns == file.modified_ns
+        return earlier if renamed else None
+
+    def _take_settled_lines(
+        self, ledger: Ledger, record: Record, watch: Watch, data: bytes, now: float
+    ) -> Iterator[Delivery]:
+        """From a file that still grows, the rows that were whole `settle` ago."""
+        end = max(data.rfind(mark, 0, watch.settled_size) for mark in (b"\n", b"\r")) + 1
+        end += data[end - 2 : end - 1] == b"\0" == data[end : end + 1]  # UTF-16
+        watch.growing_since, watch.settled_size = now, len(data)
+        watch.look_at = now + self.settings.settle
+        if end <= record.length and record.is_start_of(data):
+            return
+        try:
+            contents = parse(data := data[:end], self._root / watch.file.name)
+        except InputError:
+            return  # it is judged once it rests
+        if contents.appendable:
+            yield from take(
+                ledger, record, watch.file, data, contents, count=contents.count, finished=False
+            )
+
+    def _take_all(
+        self, ledger: Ledger, record: Record, file: Listed, data: bytes, patient: bool
+    ) -> Generator[Delivery, None, bool]:
+        """Take a file that rests. Says whether it is done with, or worth waiting for."""
+        try:
+            contents = parse(data, self._root / file.name)
+        except InputError as error:
+            if patient and isinstance(error, IncompleteFileError):
+                return False
+            yield from _report(record, file, str(error), digest(data), done=True)
+            return True
+        # Plain columns cut at a line end look whole, unless the last file had more of that axis.
+        x = contents.load(0).x if contents.open_ended else None
+        shorter = x is not None and is_part_of_last_axis(ledger, x)
+        if patient and (contents.cut or contents.doubt or shorter):
+            if contents.appendable and record.taken:  # a known log is not held up by its last row
+                count = contents.count - bool(contents.doubt)
+                yield from take(ledger, record, file, data, contents, count=count, finished=False)
+            return False
+        deliveries = take(
+            ledger, record, file, data, contents, count=contents.count, finished=not contents.cut
+        )
+        for delivery in deliveries:
+            yield (
+                delivery
+                if x is None
+                else replace(delivery, marks={**delivery.marks, **axis_mark(x)})
+            )
+        if contents.cut:
+            record = Record.load(ledger, file.name) or record
+            yield from _report(record, file, contents.cut, digest(data), done=True)
+        return True
+
+    def _completed(self, spectrum: Spectrum) -> Spectrum:
+        laser: dict[str, Scalar] = {}
+        if self.settings.laser_nm:
+            laser["laser_nm"] = self.settings.laser_nm
+        return spectrum.replace(
+            x_unit=spectrum.x_unit or self.settings.x_unit,
+            y_unit=spectrum.y_unit or self.settings.y_unit,
+            meta={**laser, **spectrum.meta},
+        )
+
+
+def _is_done(ledger: Ledger, file: Listed) -> bool:
+    record = Record.load(ledger, file.name)
+    return record is not None and record.signature == file.signature
+
+
+def _report(
+    record: Record, file: Listed, problem: str, version: str, done: bool = False
+) -> Iterator[Delivery]:
+    """One problem for each version of a file's bytes. `done` ends the tries until it changes."""
+    mark = digest(f"{problem}{version}".encode("utf-8", "replace"))
+    if done or mark != record.problem:
+        after = replace(record, problem=mark, signature=file.signature if done else "")
+        yield Delivery(problem="" if mark == record.problem else problem, marks=after.marks(file))

@@ -1,0 +1,78 @@
+"""The files in a folder, and whether they have stopped changing."""
+
+import fnmatch
+import os
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+# Hidden, lock and temporary files, what systems leave in folders, and tables' side files.
+_IGNORED = re.compile(
+    r"(?is)[.~].*|.*(?:~|\.(?:tmp|temp|part|partial|filepart|crdownload|lock|swp|json))"
+    r"|thumbs\.db|desktop\.ini"
+)
+
+
+@dataclass(frozen=True, slots=True)
+class Listed:
+    """A file as the folder shows it. `name` is its path within the folder."""
+
+    name: str
+    size: int
+    modified_ns: int
+    changed_ns: int
+    inode: int
+
+    @classmethod
+    def of(cls, name: str, status: os.stat_result) -> "Listed":
+        return cls(name, status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino)
+
+    @property
+    def signature(self) -> str:
+        """Differs after any write. A copy can keep size and mtime, but not the change time."""
+        return f"{self.size}:{self.modified_ns}:{self.changed_ns}"
+
+
+@dataclass(slots=True)
+class Watch:
+    """A file that is not done with. Times are monotonic, so no machine's date can mislead."""
+
+    file: Listed
+    unchanged_since: float
+    look_at: float
+    """When to read it, if it stays as it is."""
+    growing_since: float
+    settled_size: int
+    """Its size at `growing_since`."""
+
+
+def list_files(root: Path, pattern: str, recursive: bool) -> Iterator[Listed]:
+    """The regular files whose names match, in any case. Links to folders are not followed."""
+    wanted = re.compile(fnmatch.translate(pattern), re.IGNORECASE)
+    folders = [""]
+    while folders:
+        folder = folders.pop()
+        try:
+            entries = os.scandir(root / folder)
+        except FileNotFoundError:
+            if not folder:
+                raise
+            continue
+        with entries:
+            for entry in entries:
+                if _IGNORED.fullmatch(entry.name):
+                    continue
+                try:
+                    if entry.is_file():
+                        if wanted.match(entry.name):
+                            yield Listed.of(folder + entry.name, entry.stat())
+                    elif recursive and entry.is_dir(follow_symlinks=False):
+                        folders.append(f"{folder}{entry.name}/")
+                except FileNotFoundError:
+                    continue
+
+
+def mount_point(folder: Path) -> Path:
+    resolved = folder.resolve()
+    return next((path for path in (resolved, *resolved.parents) if os.path.ismount(path)), resolved)

@@ -1,0 +1,1 @@
+"""The vendors' binary formats. Each module has `recognises(data)` and `read(data)`."""

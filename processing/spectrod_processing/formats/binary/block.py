@@ -1,0 +1,28 @@
+"""Reads from a binary file that are checked against its length before they allocate."""
+
+import struct
+from typing import Any
+
+import numpy as np
+
+from spectrod_processing.errors import InputError
+from spectrod_processing.formats.contents import cut_short
+from spectrod_processing.spectrum import Floats
+
+
+def require(data: bytes, offset: int, size: int) -> None:
+    if offset < 0 or size < 0:
+        raise InputError("the file is damaged: a block has a negative size or place")
+    if offset + size > len(data):
+        raise cut_short(f"it has {len(data):,} bytes and its header needs {offset + size:,}")
+
+
+def unpack(data: bytes, offset: int, layout: str) -> tuple[Any, ...]:
+    require(data, offset, struct.calcsize(layout))
+    return struct.unpack_from(layout, data, offset)
+
+
+def floats(data: bytes, offset: int, dtype: str, count: int) -> Floats:
+    require(data, offset, count * np.dtype(dtype).itemsize)
+    with np.errstate(invalid="ignore"):  # widening a signalling NaN
+        return np.frombuffer(data, dtype, count, offset).astype(np.float64)

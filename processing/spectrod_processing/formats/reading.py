@@ -1,0 +1,185 @@
+"""From a file to its spectra or reference values. A format is recognised by content alone."""
+
+import stat
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from spectrod_processing.errors import InputError
+from spectrod_processing.formats.binary import omnic, opus, perkinelmer, spc, spe, wdf
+from spectrod_processing.formats.contents import (
+    Contents,
+    IncompleteFileError,
+    NoTableError,
+    check_bytes,
+    cut_short,
+)
+from spectrod_processing.formats.details import side_details
+from spectrod_processing.formats.jcamp import reader as jcamp
+from spectrod_processing.formats.tables import grid, reference, spectra, workbook
+from spectrod_processing.formats.tables.reference import ReferenceTable
+from spectrod_processing.formats.text import decode_guessing, wide_encoding
+from spectrod_processing.spectrum import Floats, Spectrum
+
+# SPC comes last, since it has no signature of its own.
+_BINARY = (opus, omnic, wdf, perkinelmer, spe, spc)
+_UNWRITTEN_BYTES = 512
+_TEXT_BYTES = bytes([*b"\t\n\r\f\x1a\x1b", *range(32, 256)])
+
+
+@dataclass(frozen=True)
+class SpectrumFile:
+    """`warnings` tell the user what was odd, guessed or left out."""
+
+    format: str
+    spectra: list[Spectrum]
+    warnings: list[str] = field(default_factory=list)
+
+
+def read_file(path: Path | str) -> SpectrumFile:
+    """Every spectrum of a whole file, or an `InputError` that names the file and the cause."""
+    path = Path(path)
+    contents = parse(read_bytes(path), path)
+    if contents.cut:
+        raise IncompleteFileError(contents.cut)
+    found = [contents.load(index) for index in range(contents.count)]
+    warnings = [*contents.warnings, *filter(None, [contents.doubt])]
+    if gaps := [spectrum.name for spectrum in found if np.isnan(spectrum.y).any()]:
+        warnings.append(f"values are missing in {len(gaps)} spectra, first in {gaps[0]}")
+    return SpectrumFile(contents.format, found, warnings)
+
+
+def read_spectra(path: Path | str) -> list[Spectrum]:
+    return read_file(path).spectra
+
+
+def read_reference(path: Path | str, names: Collection[str] = ()) -> ReferenceTable:
+    """A reference table. Given the spectra's `names`, the samples may run across the top too."""
+    path = Path(path)
+    data = read_bytes(path)
+    notes: list[str] = []
+    with _blaming(path):
+        if workbook.recognises(data):
+            sheets = workbook.sheets(data)
+        else:
+            lines = grid.split_lines(_text(data, notes))
+            sheets = {"": grid.text_grid(lines, grid.regular_delimiter)}
+        tables, refusal = {}, NoTableError("the workbook has no visible sheet")
+        for title, sheet in sheets.items():
+            try:
+                tables[title] = reference.read_grid(sheet, names)
+            except NoTableError as error:
+                refusal = error
+        if not tables:
+            raise refusal
+    # A sheet of spectra has a `sample` column too, but far more columns.
+    title = min(tables, key=lambda title: len(tables[title].analytes) > 100)
+    if len(tables) > 1:
+        notes.append(f"of the sheets {', '.join(tables)}, only {title} is read")
+    return replace(tables[title], notes=notes + tables[title].notes)
+
+
+def read_bytes(path: Path) -> bytes:
+    try:
+        status = path.stat()
+        with _blaming(path):
+            if not stat.S_ISREG(status.st_mode):
+                raise InputError("this is a folder or a device; name a file")
+            check_bytes(status.st_size)
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from error
+
+
+def parse(data: bytes, path: Path) -> Contents:
+    """The contents of the file at `path`, whose bytes these are. Spectra are made on demand.
+
+    A spectrum without a name of its own gets the file's, and its number if there are several.
+    """
+    with _blaming(path):
+        contents = _recognise(data)
+        restore = side_details(path, contents.warnings) if contents.appendable else None
+    file = path.name.encode("utf-8", "replace").decode()
+
+    def load(index: int) -> Spectrum:
+        with _blaming(path):
+            spectrum = contents.load(index)
+            spectrum = restore(index, spectrum) if restore else spectrum
+            y = np.where(np.isfinite(spectrum.y), spectrum.y, np.nan)
+            return spectrum.replace(
+                y=y,
+                y_unit=_true_scale(spectrum.y_unit, y),
+                name=spectrum.name or (f"{file}#{index + 1}" if contents.count > 1 else file),
+                meta={**spectrum.meta, "file": file},
+            )
+
+    return replace(contents, load=load, cut=contents.cut and f"{path}: {contents.cut}")
+
+
+def _true_scale(unit: str, y: Floats) -> str:
+    """Many files say "transmittance" of percentages. Only noise takes a fraction past 2."""
+    percent = {"transmittance": "%T", "reflectance": "%R"}.get(unit)
+    return percent if percent and (y > 2).sum() > 0.25 * np.isfinite(y).sum() else unit
+
+
+def _recognise(data: bytes) -> Contents:
+    for reader in _BINARY:
+        if reader.recognises(data):
+            contents: Contents = reader.read(data)
+            if not data[-_UNWRITTEN_BYTES:].strip(b"\0") and _ends_in_zeros(contents):
+                contents.doubt = "the file ends in zeros, as one does that is not yet fully copied"
+            return contents
+    if workbook.recognises(data):
+        return spectra.read_workbook(data)
+    notes: list[str] = []
+    text = _text(data, notes)
+    is_jcamp, lines = jcamp.recognises(text), grid.split_lines(text)
+    del text
+    if is_jcamp:
+        contents = jcamp.read(lines)
+    else:
+        contents = spectra.read_grid(grid.text_grid(lines, grid.spectrum_delimiter))
+    if contents.format == "table":  # in a vendor's header the code page touches only remarks
+        contents.warnings += notes
+    return contents
+
+
+def _ends_in_zeros(contents: Contents) -> bool:
+    y = contents.load(contents.count - 1).y
+    return not (y[:16].any() and y[-16:].any())
+
+
+def _text(data: bytes, notes: list[str]) -> str:
+    written = data.rstrip(b"\0")
+    if not written.strip(b" \t\r\n\xef\xbb\xbf\xff\xfe"):
+        raise IncompleteFileError("the file is empty; save or copy it again")
+    if wide_encoding(data):
+        if len(data) % 2:
+            raise cut_short("it ends inside a character")
+    elif len(controls := data[:2000].translate(None, _TEXT_BYTES)) > 20 and controls.strip(b"\0"):
+        raise InputError("this is no format that spectrod reads; export it as JCAMP-DX or text")
+    text, code_page = decode_guessing(data)
+    # Copying and pre-allocating programs leave zeros where they have not written yet.
+    if "\0" * 64 in text or (text.endswith("\0") and text.rstrip("\0")[-1:] not in "\r\n"):
+        raise cut_short("part of it is still zeros")
+    if code_page:
+        notes.append(f"the text is not UTF-8 and was read as {code_page}; check the names")
+    return text.rstrip("\0")
+
+
+@contextmanager
+def _blaming(path: Path) -> Iterator[None]:
+    """Name the file in every error. Damaged bytes can make a library raise anything."""
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    except InputError as error:
+        raise type(error)(f"{path}: {error}") from error
+    except (OSError, MemoryError, ImportError):
+        raise
+    except Exception as error:
+        cause = f"{type(error).__name__}: {str(error).partition(chr(10))[0][:100]}"
+        raise InputError(f"{path}: the file is damaged ({cause}); export it again") from error

@@ -1,0 +1,1 @@
+"""Spectra and reference values in delimited text and workbooks."""

@@ -1,0 +1,176 @@
+"""The stretches of numbers in a table whose axis runs down a column."""
+
+from collections import Counter
+from dataclasses import dataclass
+from itertools import chain
+
+import numpy as np
+
+from spectrod_processing.errors import InputError
+from spectrod_processing.formats import labels
+from spectrod_processing.formats.contents import NoTableError, check_size, cut_short
+from spectrod_processing.formats.tables.facts import last_value_doubt
+from spectrod_processing.formats.tables.grid import SPACES, Grid, filled, spread
+from spectrod_processing.formats.tables.notation import Notation, is_missing, is_number
+from spectrod_processing.spectrum import Floats
+
+_CHUNK_CELLS = 50_000
+
+
+@dataclass(frozen=True)
+class Body:
+    """Consecutive rows of data, of which most reach to the column before `width`."""
+
+    rows: list[int]
+    width: int
+
+    @property
+    def size(self) -> int:
+        return len(self.rows) * self.width
+
+
+def find_bodies(grid: Grid, first: int) -> list[Body]:
+    """The largest stretch and any others as wide, in the order of the file."""
+    key = _key_column(grid, first)
+    runs: list[list[int]] = [[]]
+    for index in range(first, len(grid)):
+        cells = grid.cells(index, key + 1)
+        lead = cells[key] if key < len(cells) else ""
+        if is_number(lead) or (is_missing(lead) and _has_numbers(grid, index, runs[-1])):
+            runs[-1].append(index)
+        elif runs[-1] and not grid.is_comment(index):
+            runs.append([])
+    bodies = [body for run in runs if run and (body := _body(grid, run))]
+    if not bodies:
+        raise NoTableError(
+            "no spectrum found: expected an axis column beside intensities, "
+            "or a header of `sample` and the axis values"
+        )
+    width = max(bodies, key=lambda body: body.size).width
+    return [body for body in bodies if body.width == width]
+
+
+def _key_column(grid: Grid, first: int) -> int:
+    """The first column that mostly holds numbers."""
+    columns = Counter(
+        next((n for n, cell in enumerate(grid.cells(index, 20)[:20]) if is_number(cell)), -1)
+        for index in spread(range(first, len(grid)), 20)
+        if sum(map(is_number, grid.cells(index, 20)[:20])) > 1
+    )
+    return columns.most_common(1)[0][0] if columns else 0
+
+
+def _has_numbers(grid: Grid, index: int, run: list[int]) -> bool:
+    """Whether a row without a leading number goes on with the data, as a longer spectrum does."""
+    return bool(run) and any(map(is_number, grid.cells(index)))
+
+
+def _body(grid: Grid, run: list[int]) -> Body | None:
+    reach = sorted(filled(grid.cells(index))[-1] + 1 for index in spread(run, 10))
+    width = reach[-1] if reach.count(reach[-1]) > 1 else reach[len(reach) // 2]
+    # A count or a year alone on a line above the data is not data.
+    start = next(n for n, index in enumerate(run) if len(grid.cells(index)) >= width)
+    return Body(run[start:], width) if width > 1 else None
+
+
+def check_ending(grid: Grid, body: Body) -> str:
+    """Refuse a last row that is cut; say why one may be."""
+    last = body.rows[-1]
+    if last == len(grid) - 2 and not grid.closed and grid.text(last + 1).strip() in ("-", "+"):
+        raise cut_short("its last line stops before its first number")
+    if last < len(grid) - 1:
+        return ""
+    cells = grid.cells(last)
+    if len(cells) < body.width and len(grid.cells(body.rows[-2:][0])) > len(cells):
+        raise cut_short(f"{grid.place(last)} has {len(cells)} of {body.width} cells")
+    if grid.closed or len(cells) != body.width:
+        return ""
+    if not is_number(cells[-1]) and cells[-1].strip().lower() != "nan":
+        raise cut_short(f"{grid.place(last)} stops inside its last value")
+    column = [grid.cells(index)[body.width - 1 : body.width] for index in body.rows[-201:]]
+    return last_value_doubt(list(chain.from_iterable(column)))
+
+
+def read_values(grid: Grid, body: Body, columns: list[int], ragged: bool) -> Floats:
+    """The numbers of these columns, a row for each row. `ragged` allows rows that end early."""
+    check_size(1, len(body.rows))
+    check_size(len(columns), len(body.rows))
+    probes = map(grid.cells, spread(body.rows, 200))
+    evidence = (cells[n] for cells in probes for n in columns if n < len(cells))
+    notation = Notation.of(evidence, grid.delimiter)
+    values = np.empty((len(body.rows), len(columns)))
+    step = max(_CHUNK_CELLS // body.width, 1)
+    for start in range(0, len(body.rows), step):
+        rows = body.rows[start : start + step]
+        table = [grid.cells(index) for index in rows]
+        for index, cells in zip(rows, table, strict=True):
+            if len(cells) != body.width:
+                _fit(grid, index, cells, body.width, ragged)
+
+        def place(position: int, rows: list[int] = rows) -> str:
+            return grid.place(rows[position // len(columns)], columns[position % len(columns)])
+
+        flat = [cells[n] for cells in table for n in columns]
+        values[start : start + step] = grid.numbers(flat, notation, place).reshape(len(rows), -1)
+    return values
+
+
+def _fit(grid: Grid, index: int, cells: list[str], width: int, ragged: bool) -> None:
+    # With spaces between cells, a short row does not show which of its cells is missing.
+    short = len(cells) < width and (not ragged or grid.delimiter == SPACES)
+    if short or any(map(is_number, cells[width:])):
+        raise InputError(
+            f"{grid.place(index)} has {len(filled(cells))} values where other rows have {width}; "
+            "look for a lost cell, or a comma inside a number"
+        )
+    cells.extend([""] * (width - len(cells)))
+
+
+def heading_rows(grid: Grid, body: Body, after: int) -> list[list[str]]:
+    """The rows above the data that label its columns, nearest first, with a cell a column."""
+    used = sorted({n for index in spread(body.rows, 10) for n in filled(grid.cells(index))})
+    rows: list[list[str]] = []
+    for index in range(body.rows[0] - 1, max(body.rows[0] - 5, after), -1):
+        cells = _aligned(grid, index, used, body.width)
+        if cells is not None and _labels_columns(cells, used):
+            rows.append(cells)
+            if labels.axis_kind(cells[used[0]]) and len(rows) > 1 and body.width < 3:
+                break
+        elif rows and any(labels.axis_kind(cell) for row in rows for cell in row[:8]):
+            break
+    return rows
+
+
+def _aligned(grid: Grid, index: int, used: list[int], width: int) -> list[str] | None:
+    cells = grid.cells(index)
+    if grid.delimiter == SPACES and len(cells) != width:
+        text = grid.text(index).strip("#% ")
+        wide_gaps = [part for part in text.replace("\t", "  ").split("  ") if part.strip()]
+        with_units = text.replace(" (", "\0(").replace(" [", "\0[").replace("n s", "n\0s")
+        words = [word.replace("\0", " ") for word in with_units.replace("n S", "n\0S").split()]
+        cells = next((parts for parts in (wide_gaps, words) if len(parts) == width), cells)
+    positions = filled(cells)
+    if len(cells) > width and len(positions) == len(used) and positions[-1] >= width:
+        # Renishaw puts two tabs between its headings and one between its values.
+        by_column = dict(zip(used, (cells[n] for n in positions), strict=True))
+        return [by_column.get(n, "") for n in range(width)]
+    if len(cells) == width - 1 > 2 and all(map(is_number, cells)):
+        return ["", *cells]  # a matrix without a corner cell
+    if len(cells) < width - 1 or not positions:
+        return None
+    return [*cells, ""][:width]
+
+
+def _labels_columns(cells: list[str], used: list[int]) -> bool:
+    """Tells headings from the "key, value" lines and the titles that also stand above data."""
+    first, positions = cells[used[0]], filled(cells)
+    if not positions or first.rstrip().endswith((":", "=")):
+        return False
+    if not first.strip() or any(map(labels.axis_kind, cells[:8])):
+        return len(positions) > 1 or not first.strip() or labels.x_unit_of(first) != ""
+    if len(used) > 2:
+        return len(positions) >= len(used) / 2 and (len(positions) > 2 or len(used) < 5)
+    second = cells[used[-1]]
+    return bool(second.strip()) and (
+        first.strip().lower() == "sample" or labels.signal_unit(second) is not None
+    )

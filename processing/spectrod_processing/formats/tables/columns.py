@@ -1,0 +1,156 @@
+"""Tables whose axis runs down a column: x-y text, vendors' exports, matrices and long tables."""
+
+from dataclasses import replace
+from itertools import chain, pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+from spectrod_processing.errors import InputError
+from spectrod_processing.formats.contents import Contents, NoTableError, check_size, cut_short
+from spectrod_processing.formats.tables.body import (
+    Body,
+    check_ending,
+    find_bodies,
+    heading_rows,
+    read_values,
+)
+from spectrod_processing.formats.tables.facts import Facts
+from spectrod_processing.formats.tables.grid import Grid
+from spectrod_processing.formats.tables.layout import is_monotonic, rough
+from spectrod_processing.formats.tables.roles import Roles, assign_roles
+from spectrod_processing.formats.text import cell_text
+from spectrod_processing.spectrum import Floats, Spectrum
+
+_FEWEST_POINTS = 2
+
+
+def read_columns(grid: Grid, first: int) -> Contents:
+    bodies = find_bodies(grid, first)
+    doubt = check_ending(grid, bodies[-1])
+    _check_gaps(grid, bodies)
+    longest = max(len(body.rows) for body in bodies)
+    warnings = [
+        f"the few numbers from {grid.place(body.rows[0])} on are left out"
+        for body in bodies
+        if 2 * len(body.rows) < longest
+    ]
+    if warnings and bodies[-1].rows[-1] == len(grid) - 1 and _restarts(grid, bodies):
+        raise cut_short("its last spectrum is shorter than the one before")
+    bodies = [body for body in bodies if 2 * len(body.rows) >= longest]
+    spectra: list[Spectrum] = []
+    vendor, after = "", -1
+    for body in bodies:
+        around = range(after + 1, body.rows[0])
+        footer = range(body.rows[-1] + 1, len(grid) if body is bodies[-1] else 0)
+        facts = Facts.of(grid, chain(around, footer), vendor)
+        found = _spectra(grid, body, max(after, first - 1), facts)
+        facts.check_whole(len(body.rows), found[0].x)
+        spectra += facts.describe(found)
+        vendor, after = facts.vendor, body.rows[-1]
+    contents = Contents.of(vendor or "table", spectra, warnings)
+    return replace(contents, doubt=doubt, open_ended=bodies[-1].rows[-1] == len(grid) - 1)
+
+
+def _leading(grid: Grid, body: Body, rows: list[int]) -> Floats:
+    return rough([next(c for c in grid.cells(row) if c.strip()) for row in rows])
+
+
+def _check_gaps(grid: Grid, bodies: list[Body]) -> None:
+    """Text between two stretches of one axis is damage, where text between two spectra is not."""
+    for before, behind in pairwise(bodies):
+        ends = np.r_[
+            _leading(grid, before, before.rows[-3:]), _leading(grid, behind, behind.rows[:3])
+        ]
+        if behind.rows[0] - before.rows[-1] <= 3 and is_monotonic(ends) and ends.size > 3:
+            index = before.rows[-1] + 1
+            raise InputError(
+                f"{grid.place(index)}: {grid.text(index)[:40]!r} interrupts the data; "
+                "correct or delete the line"
+            )
+
+
+def _restarts(grid: Grid, bodies: list[Body]) -> bool:
+    first, last = (_leading(grid, body, body.rows[:1])[0] for body in (bodies[0], bodies[-1]))
+    return len(bodies[-1].rows) < len(bodies[0].rows) and bool(first == last)
+
+
+def _spectra(grid: Grid, body: Body, after: int, facts: Facts) -> list[Spectrum]:
+    headings = heading_rows(grid, body, after)
+    if not headings and _has_zero_corner(grid, body):
+        headings, body = [["", *grid.cells(body.rows[0])[1:]]], Body(body.rows[1:], body.width)
+    roles = assign_roles(grid, body, headings)
+    columns = sorted({column for curve in roles.curves for column in (curve.x, curve.y)})
+    values = read_values(grid, body, columns, ragged=len({c.x for c in roles.curves}) > 1)
+    position = {column: n for n, column in enumerate(columns)}
+    groups = _groups(grid, body, roles)
+    scans: dict[int, list[tuple[str, NDArray[np.intp]]]] = {}
+    spectra = []
+    for curve in roles.curves:
+        x, y = values[:, position[curve.x]], values[:, position[curve.y]]
+        if curve.x not in scans:
+            scans[curve.x] = [
+                (name, scan) for name, rows in groups for scan in _scans(grid, body, x, rows, roles)
+            ]
+            check_size(len(scans[curve.x]) * len(roles.curves), 1)
+        for name, rows in scans[curve.x]:
+            spectra.append(
+                Spectrum(x[rows], y[rows], name or curve.name, curve.x_unit, curve.y_unit)
+            )
+    if len(scans) == 1 and len(stack := scans[roles.curves[0].x]) > 1:
+        last, before = (values[rows, position[roles.curves[0].x]] for _, rows in stack[:-3:-1])
+        if last.size < before.size and np.array_equal(last, before[: last.size]):
+            raise cut_short(f"its last spectrum has {last.size} of {before.size} points")
+    if max(spectrum.x.size for spectrum in spectra) < _FEWEST_POINTS:
+        raise NoTableError("no spectrum found: the table has a single row of numbers")
+    return spectra
+
+
+def _has_zero_corner(grid: Grid, body: Body) -> bool:
+    """Whether the first row is a matrix's excitations behind a corner cell of 0."""
+    if body.width < 5 or len(body.rows) < 4:
+        return False
+    top = rough(grid.cells(body.rows[0])[: body.width])
+    return top[0] == 0 and is_monotonic(top[1:]) and _leading(grid, body, body.rows[1:2])[0] > 100
+
+
+def _groups(grid: Grid, body: Body, roles: Roles) -> list[tuple[str, NDArray[np.intp]]]:
+    """The rows of each sample or position of a long table, with the sample's name."""
+    if not roles.keys:
+        return [("", np.arange(len(body.rows)))]
+    groups: dict[tuple[str, ...], list[int]] = {}
+    for position, index in enumerate(body.rows):
+        cells = grid.cells(index)
+        groups.setdefault(tuple(cells[n].strip() for n in roles.keys), []).append(position)
+    return [
+        ("" if roles.name is None else cell_text(key[roles.keys.index(roles.name)]), np.array(rows))
+        for key, rows in groups.items()
+    ]
+
+
+def _scans(
+    grid: Grid, body: Body, x: Floats, rows: NDArray[np.intp], roles: Roles
+) -> list[NDArray[np.intp]]:
+    """The rows of each spectrum, where several stand below each other."""
+    rows = rows[~np.isnan(x[rows])]
+    if not rows.size:
+        return []
+    steps = np.diff(x[rows])
+    if rows.size > 2 and not is_monotonic(np.r_[0, steps[steps != 0].cumsum()], 0.6):
+        if roles.labelled and np.unique(x[rows]).size == rows.size:
+            return [rows]  # the rows were sorted by another column
+        raise NoTableError(
+            f"no spectrum found: from {grid.place(body.rows[0])} on, no column rises or falls "
+            "like an axis"
+        )
+    if not roles.labelled and (steps == 0).sum() > 0.3 * steps.size:
+        raise InputError(
+            "the first column repeats its values, as if commas stood both inside and between "
+            "numbers; export with semicolons or decimal points"
+        )
+    direction = 1 if (steps > 0).sum() >= (steps < 0).sum() else -1
+    # A short step back is the overlap of two windows of one spectrum.
+    returns = np.flatnonzero(direction * steps < -0.5 * np.ptp(x[rows])) + 1
+    if returns.size and np.unique(x[rows]).size == rows.size and roles.labelled:
+        return [rows]
+    return np.split(rows, returns)

@@ -1,0 +1,149 @@
+"""Which way a table runs: one spectrum a row, or one a column."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from spectrod_processing.errors import InputError
+from spectrod_processing.formats import labels
+from spectrod_processing.formats.tables.grid import Grid, filled, spread
+from spectrod_processing.formats.tables.notation import Notation, is_number, tidy
+from spectrod_processing.spectrum import Floats
+
+_AFFIXED = re.compile(r"([^\d-]{0,12}?)(-?\d+(?:[.,]\d+)?) ?(\D*|\(?cm\^?-1\)?)")
+_MOST_LABELS = 64
+_MOST_HEADER_ROWS = 1000
+
+
+@dataclass(frozen=True)
+class AxisRow:
+    """A row that holds an axis in the cells from `start` to before `stop`."""
+
+    index: int
+    cells: list[str]
+    start: int
+    stop: int
+    numbers: list[str]
+    unit: str = ""
+
+    @property
+    def corner(self) -> str:
+        return next((cell for cell in self.cells[: self.start] if cell.strip()), "")
+
+
+def rough(cells: Sequence[str]) -> Floats:
+    """Values good enough to see a trend in, with NaN for text."""
+    notation = Notation(Notation.of(cells[:200], "").mark or ("," if "," in cells[0] else "."))
+    values = notation.plain(cells)
+    if values is None:
+        values = np.array([notation.number(c) if is_number(c) else np.nan for c in cells])
+    return values
+
+
+def is_monotonic(values: Floats, share: float = 1.0) -> bool:
+    """Whether at least this share of the steps goes the same way."""
+    steps = np.diff(values)
+    return bool(steps.size and max((steps > 0).sum(), (steps < 0).sum()) >= share * steps.size)
+
+
+def is_counter(values: Floats) -> bool:
+    return bool(values.size and values[0] in (0, 1) and (np.diff(values) == 1).all())
+
+
+def _is_even(values: Floats) -> bool:
+    return values.size > 2 and bool(np.ptp(np.diff(values)) < 1e-3 * abs(values[1] - values[0]))
+
+
+def axis_row(grid: Grid, index: int) -> AxisRow | None:
+    """The row's stretch of numbers, bare or all with one affix ("X400", "400 nm")."""
+    cells = grid.cells(index)
+    found = [position for position, cell in enumerate(cells) if is_number(cell)]
+    if len(found) > 1:
+        start, stop = found[0], found[-1] + 1
+        return AxisRow(index, cells, start, stop, cells[start:stop])
+    parts = [_AFFIXED.fullmatch(tidy(cell)) for cell in cells]
+    middle = parts[len(parts) // 2] if parts else None
+    if not middle:
+        return None
+    affix = middle[1], middle[3]
+    alike = {n: part[2] for n, part in enumerate(parts) if part and (part[1], part[3]) == affix}
+    if len(alike) < 3 or max(alike) - min(alike) >= len(alike):
+        return None
+    unit = labels.x_unit_of(affix[1]) or labels.x_unit_of(affix[0].strip("_ "))
+    return AxisRow(index, cells, min(alike), max(alike) + 1, list(alike.values()), unit)
+
+
+def find_axis_row(grid: Grid, first: int, vendor: str) -> AxisRow | None:
+    """The header of a table with one spectrum a row; None if the axis runs down a column."""
+
+    def numbers_in(index: int) -> int:
+        return sum(map(is_number, grid.cells(index, _MOST_LABELS + 8)[: _MOST_LABELS + 8]))
+
+    rows = range(first, len(grid))
+    counts = sorted(count for count in map(numbers_in, spread(rows, 20)) if count > 1)
+    if not counts or vendor in ("hitachi", "cary", "enlighten", "bwspec"):
+        return None
+    enough = max(counts[len(counts) // 2] / 2, 2)
+    top = next((i for i in rows[:_MOST_HEADER_ROWS] if numbers_in(i) >= enough), None)
+    if top is None or (header := axis_row(grid, top)) is None:
+        return None
+    above = axis_row(grid, top - 1) if top > first and header.start else None
+    if above and above.stop >= header.stop and _is_affixed_axis(above):
+        return above
+    return header if _runs_across(grid, header, vendor) else None
+
+
+def _is_affixed_axis(above: AxisRow) -> bool:
+    """Whether the row above the first numbers is their axis, written as "X400" or "400 nm"."""
+    return is_monotonic(rough(above.numbers)) and not any(map(is_number, above.cells))
+
+
+def _runs_across(grid: Grid, header: AxisRow, vendor: str) -> bool:
+    below = range(header.index + 1, len(grid))
+    across = rough(header.numbers)
+    ordered = is_monotonic(across, 0.9)
+    named = any(map(labels.is_sample_label, (*header.cells[: header.start], header.cells[-1])))
+    if not below:
+        return named or (ordered and across.size > 4)
+    probes = [grid.cells(index, _MOST_LABELS)[:_MOST_LABELS] for index in below[:400]]
+    probes = [cells for cells in probes if len(filled(cells)) > 1]
+    if not probes:
+        return named
+    edge = min(filled(header.cells)[0], *(filled(cells)[0] for cells in probes))
+    down = rough([cells[edge] for cells in probes])
+    down = down[~np.isnan(down)]
+    if header.start == edge:
+        # No corner cell: the first row is an axis only if the first column cannot be one.
+        wider = across.size > max(len(below) + 1, 4)
+        return ordered and wider and not (down.size > 2 and is_monotonic(np.r_[across[0], down]))
+    if 2 * down.size <= len(probes):
+        return named or _is_heading(grid, header, ordered)
+    if not is_monotonic(down, 0.9) and down.size > 1:
+        return (named or ordered) and not labels.axis_kind(header.corner)
+    if named:
+        numbered_samples = is_counter(across) and len(below) > across.size and not is_counter(down)
+        return not numbered_samples and (ordered or len(below) < across.size)
+    if not ordered or labels.axis_kind(header.corner):
+        return False
+    if vendor == "labspec" or header.start - edge > 1 or labels.is_time_label(header.corner):
+        return True
+    if is_counter(across) != is_counter(down):
+        return is_counter(down) and across.size > 4
+    # A fluorometer's matrix has its excitations across the top, whichever way is longer.
+    optical = all(v.min() >= 180 and v.max() <= 1100 for v in (across, down))
+    return not (optical and _is_even(across) and down.size > 2) and across.size > len(below)
+
+
+def _is_heading(grid: Grid, header: AxisRow, ordered: bool) -> bool:
+    """Whether a row that starts with text is a header, or only the first of rows like it."""
+    above = grid.cells(header.index - 1) if header.index else []
+    if any(map(labels.axis_kind, above)) and len(above) >= header.stop:
+        return False  # a long table: sample, wavenumber, intensity
+    if not ordered and header.stop - header.start > 4:
+        raise InputError(
+            f"{grid.place(header.index)}: the first row of numbers is no axis; "
+            "start the table with a row of `sample` and the axis values"
+        )
+    return ordered and (header.stop - header.start > 4 or not header.corner)
