@@ -1,6 +1,7 @@
 """A Cobolt laser. Every change is confirmed by its state and by its power monitor."""
 
 import re
+import time
 from contextlib import suppress
 
 from spectrod_drivers.base import Context
@@ -114,8 +115,9 @@ class Cobolt:
             )
         return power_mw
 
-    def confirm_off(self) -> None:
+    def confirm_still_off(self) -> None:
         if self._flag("l?"):
+            self.off()
             raise self._error("came on by itself during a dark; check its power supply")
 
     def _switch_off(self) -> None:
@@ -124,6 +126,7 @@ class Cobolt:
             # ends any half command that a crash left behind.
             with self._line.exchange(stoppable=False, resync=False):
                 self._line.write(b"\rl0\r")
+            time.sleep(self.settings.pause)
         for _ in range(_TRIES):
             self._command("l0", stoppable=False)
             if not self._flag("l?", stoppable=False) and self._power_mw(stoppable=False) < max(

@@ -20,6 +20,7 @@ _TRIAL_EXPOSURE_US = 10_000
 _COOLING_POLL_S = 0.5
 _COOLING_TOLERANCE_C = 1.0
 _DARK_TOLERANCE_C = 0.5
+_ROUNDING = 0.2
 
 
 @dataclass(frozen=True)
@@ -106,6 +107,7 @@ class QEPro(Spectrometer[QEProSettings]):
         lit = ccd.average(raw, calibration.nonlinearity)
         counts = lit.counts - dark.counts if dark else lit.counts
         readings = self._readings(calibration) | {"fill_percent": round(100 * lit.fill, 1)}
+        self._check_settings()
         if powers_mw:
             readings["laser_mw"] = round(float(np.mean(powers_mw)), 2)
         lightless = not ccd.shows_light(counts if dark else counts - lit.covered)
@@ -133,9 +135,13 @@ class QEPro(Spectrometer[QEProSettings]):
         )
 
     def _ready(self) -> Calibration:
-        """Refuses a unit that has lost what `open` set, which a loss of power does."""
         if self._calibration is None:
             raise LinkError(f"{self.context.name}: {self.settings.port} is not open")
+        self._check_settings()
+        return self._calibration
+
+    def _check_settings(self) -> None:
+        """A loss of power, however brief, brings the factory's back."""
         expected: list[tuple[Message, str, float]] = [
             (Message.GET_EXPOSURE, "I", self._unit.exposure_us),
             (Message.IS_COOLING, "?", self.settings.cooling),
@@ -144,12 +150,11 @@ class QEPro(Spectrometer[QEProSettings]):
             expected.append((Message.GET_SET_POINT, "f", self.settings.cooling_c))
         for message, layout, value in expected:
             found = self._unit.query_if_known(message, layout)
-            if found is not None and not abs(found - value) < _DARK_TOLERANCE_C:
+            if found is not None and not abs(found - value) < _ROUNDING:
                 raise InstrumentError(
                     f"{self.context.name}: the spectrometer has lost its settings; check its "
                     "power supply, and that no other program is using it"
                 )
-        return self._calibration
 
     def _cool(self) -> None:
         """A detector that stays warm still measures, so that is left to `health`."""
@@ -190,9 +195,8 @@ class QEPro(Spectrometer[QEProSettings]):
         self._dark = None
         laser.off()
         # At least two, since a cosmic ray in the dark would dent every spectrum that uses it.
-        raw = self._unit.expose(
-            self._exposure_us, max(self.settings.exposures, 2), laser.confirm_off
-        )
+        count = max(self.settings.exposures, 2)
+        raw = self._unit.expose(self._exposure_us, count, laser.confirm_still_off)
         dark = ccd.average(raw, calibration.nonlinearity)
         if dark.saturated.any():
             raise InstrumentError(

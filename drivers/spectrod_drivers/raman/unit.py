@@ -60,6 +60,8 @@ class Unit:
     def open(self) -> None:
         self._last = None
         self._line.open()
+        # The first frame may still take as long as an earlier program asked for.
+        self.exposure_us = self.query_if_known(Message.GET_EXPOSURE, "I") or self.exposure_us
 
     def close(self) -> None:
         self._line.close()
