@@ -1,6 +1,5 @@
 """What the station knows about the background that OPUS holds. No command gives its age."""
 
-import os
 from contextlib import suppress
 from typing import Literal
 
@@ -10,6 +9,7 @@ from spectrod_drivers.base import Context, Health
 from spectrod_drivers.durations import format_duration
 from spectrod_drivers.errors import InstrumentError
 from spectrod_drivers.ftir.settings import OpusSettings
+from spectrod_processing.files import write_durably
 
 _REMEDY = "take a background with zero gas in the cell"
 _CLOCK_SLACK_S = 60.0
@@ -76,14 +76,9 @@ class Background:
     def _save(self, **changes: object) -> None:
         record = self._record.model_copy(update=changes)
         if self._path:
-            partial = self._path.with_suffix(".partial")
             try:
                 self._path.parent.mkdir(parents=True, exist_ok=True)
-                with partial.open("w", encoding="utf-8") as file:
-                    file.write(record.model_dump_json())
-                    file.flush()
-                    os.fsync(file.fileno())
-                partial.replace(self._path)
+                write_durably(self._path, record.model_dump_json().encode())
             except OSError as error:
                 raise InstrumentError(
                     f"{self._context.name}: cannot note the background in {self._path}: "

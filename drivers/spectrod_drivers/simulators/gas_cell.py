@@ -53,7 +53,8 @@ def single_beam(
     light = _planck(_SOURCE_K - 60 * wear) * _response()
     light *= 10 ** -(absorbance + ice + drift + flicker)
     noise = np.convolve(random.standard_normal(AXIS.size + 2), _APODISATION, "valid")
-    return light + noise * _NOISE_PER_SCAN / np.sqrt(scans) / np.linalg.norm(_APODISATION)
+    light += noise * _NOISE_PER_SCAN / np.sqrt(scans) / np.linalg.norm(_APODISATION)
+    return light
 
 
 def ratio(sample: Floats, background: Floats) -> Floats:
