@@ -7,22 +7,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, ClassVar, Generic, Literal, Protocol, TypeAlias, TypeVar
 
-from pydantic import BaseModel, ConfigDict
-
 from spectrod_drivers.clock import Clock
 from spectrod_drivers.errors import InstrumentError, StoppedError
+from spectrod_drivers.settings import Settings as Settings
 from spectrod_processing.spectrum import Progress, Scalar, Spectrum, no_progress
 
 Condition: TypeAlias = Literal["good", "maintenance", "out-of-spec", "check", "failure"]
 """The NAMUR NE 107 signals, mildest first."""
-
-
-class Settings(BaseModel):
-    """A table of a station file. Unknown keys and numbers that are not finite are errors."""
-
-    model_config = ConfigDict(
-        extra="forbid", frozen=True, allow_inf_nan=False, str_strip_whitespace=True
-    )
 
 
 @dataclass(frozen=True)
@@ -130,7 +121,7 @@ class Source(Device[SettingsT]):
 
     @abstractmethod
     def poll(self, ledger: Ledger) -> Iterator[Delivery]:
-        """All that waits, oldest first. `ledger` has a delivery's marks before the next is asked for.
+        """All that waits, oldest first. `ledger` has each delivery's marks before the next.
 
         The owner may stop early; what it did not mark comes again in the next poll.
         """

@@ -3,7 +3,7 @@
 from importlib.metadata import EntryPoint, entry_points
 
 from spectrod_drivers.base import AnyDevice
-from spectrod_processing.errors import InputError
+from spectrod_drivers.settings import choose
 
 ENTRY_POINT_GROUP = "spectrod.drivers"
 
@@ -22,15 +22,19 @@ def _installed() -> dict[str, EntryPoint]:
     return {point.name: point for point in entry_points(group=ENTRY_POINT_GROUP)}
 
 
+def driver_name(written: str) -> str:
+    """A driver's own spelling of its name."""
+    if written in _BUILT_IN:
+        return written
+    return choose(written, [*_BUILT_IN, *_installed()], "driver")
+
+
 def find_driver(name: str) -> type[AnyDevice]:
     """The built-in driver of that name, else the one that another package registers."""
-    point: EntryPoint | None
+    name = driver_name(name)
     if name in _BUILT_IN:
         point = EntryPoint(name, f"spectrod_drivers.{_BUILT_IN[name]}", ENTRY_POINT_GROUP)
     else:
-        point = _installed().get(name)
-    if point is None:
-        known = ", ".join([*_BUILT_IN, *_installed()])
-        raise InputError(f"unknown driver {name!r}; choose one of {known}")
+        point = _installed()[name]
     driver: type[AnyDevice] = point.load()
     return driver

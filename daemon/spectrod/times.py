@@ -1,0 +1,33 @@
+"""Instants: seconds since 1970 in memory, ISO 8601 with an offset for people and programs."""
+
+import secrets
+import uuid
+from datetime import UTC, datetime
+
+from spectrod_drivers.durations import parse_duration
+from spectrod_processing.errors import InputError
+
+
+def iso(seconds: float, timespec: str = "microseconds") -> str:
+    return datetime.fromtimestamp(seconds, UTC).isoformat(timespec=timespec)
+
+
+def parse_time(text: str, now: float) -> float:
+    """An ISO 8601 time (local, if it has no offset), or a duration before `now`."""
+    try:
+        return datetime.fromisoformat(text.strip()).timestamp()
+    except (ValueError, OverflowError, OSError):
+        pass
+    try:
+        return now - parse_duration(text)
+    except InputError:
+        raise InputError(
+            f"{text!r} is not a time; write 2026-05-01, 2026-05-01T08:00+02:00, or 8h (ago)"
+        ) from None
+
+
+def new_id(now: float) -> str:
+    """A version 7 UUID: unique across stations and databases, and roughly in order of time."""
+    milliseconds = max(int(now * 1000), 0) % 2**48
+    random = secrets.randbits(12) << 64 | secrets.randbits(62)
+    return str(uuid.UUID(int=milliseconds << 80 | 7 << 76 | 2 << 62 | random))

@@ -1,0 +1,70 @@
+"""The base of every table in a station file."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+from typing import Any, Literal, get_args, get_origin
+
+from pydantic import BaseModel, ConfigDict, model_validator
+
+from spectrod_processing.errors import InputError
+
+
+def _plain(word: str) -> str:
+    return word.strip().casefold().replace("-", "_")
+
+
+def choose(word: str, known: Iterable[str], what: str) -> str:
+    """The one of `known` that `word` spells, whatever its case; else an error that suggests one."""
+    names = list(known)
+    if word in names:
+        return word
+    alike = [name for name in names if _plain(name) == _plain(word)]
+    if len(alike) == 1:
+        return alike[0]
+    if nearest := get_close_matches(word.casefold(), names, n=1):
+        raise InputError(f"unknown {what} {word!r}; did you mean {nearest[0]!r}?")
+    choices = f"choose from {', '.join(names)}" if names else "none is defined"
+    raise InputError(f"unknown {what} {word!r}; {choices}")
+
+
+def _alternatives(annotation: Any) -> list[Any]:
+    """The types and literal words that an annotation allows."""
+    if get_origin(annotation) is Literal:
+        return list(get_args(annotation))
+    inner = get_args(annotation)
+    return [item for part in inner for item in _alternatives(part)] if inner else [annotation]
+
+
+class Settings(BaseModel):
+    """Keys and fixed words may be in any case. Unknown keys and non-finite numbers are errors."""
+
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, str_strip_whitespace=True
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _as_people_type(cls, table: Any) -> Any:
+        if not isinstance(table, dict):
+            return table
+        fields = {field.alias or name: field for name, field in cls.model_fields.items()}
+        tidy = {}
+        for written, value in table.items():
+            if cls.model_config.get("extra") == "allow" and _plain(written) not in fields:
+                tidy[written] = value
+                continue
+            key = choose(written, fields, "key")
+            if key in tidy:
+                raise InputError(f"{key!r} is given twice")
+            allowed = _alternatives(fields[key].annotation)
+            if (
+                isinstance(value, bool)
+                and bool not in allowed
+                and (int in allowed or float in allowed)
+            ):
+                raise InputError(f"{key!r} takes a number, not {str(value).lower()}")
+            if isinstance(value, str):
+                words = (word for word in allowed if isinstance(word, str))
+                value = next((word for word in words if _plain(word) == _plain(value)), value)
+            tidy[key] = value
+        return tidy
