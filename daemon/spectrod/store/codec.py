@@ -1,0 +1,107 @@
+"""Spectra and corrections as compact bytes. Nothing is rounded, so reprocessing repeats a run."""
+
+import dataclasses
+import json
+import zlib
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+
+from spectrod_processing.corrections import Corrections
+from spectrod_processing.spectrum import Floats, Spectrum
+
+_FLOAT64, _FLOAT32, _MOST_DECIMALS = 255, 254, 6
+
+
+def _by_byte(array: np.ndarray[Any, Any]) -> bytes:
+    """All first bytes, then all second bytes, and so on: neighbours then compress well."""
+    return zlib.compress(array.view(np.uint8).reshape(-1, array.itemsize).T.tobytes(), 3)
+
+
+def pack_array(values: Floats) -> bytes:
+    """One byte for the form (a count of decimals, or a float width), then the numbers."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        for decimals in range(_MOST_DECIMALS + 1):
+            whole = np.rint(values * 10.0**decimals)
+            if np.abs(whole).max() < 2**29 and np.array_equal(whole / 10.0**decimals, values):
+                steps = np.diff(whole, prepend=0).astype("<i4")
+                return bytes([decimals]) + _by_byte((steps << 1) ^ (steps >> 31))
+        single = values.astype("<f4")
+    if np.array_equal(single, values, equal_nan=True):
+        return bytes([_FLOAT32]) + _by_byte(single)
+    return bytes([_FLOAT64]) + _by_byte(values.astype("<f8"))
+
+
+def unpack_array(data: bytes) -> Floats:
+    form = data[0]
+    dtype = np.dtype({_FLOAT64: "<f8", _FLOAT32: "<f4"}.get(form, "<i4"))
+    planes = np.frombuffer(zlib.decompress(data[1:]), np.uint8).reshape(dtype.itemsize, -1)
+    numbers = planes.T.copy().view(dtype).ravel()
+    if form > _MOST_DECIMALS:
+        return numbers.astype(np.float64)
+    values: Floats = np.cumsum((numbers >> 1) ^ -(numbers & 1), dtype=np.int64) / 10.0**form
+    return values
+
+
+def _join(*parts: bytes) -> bytes:
+    return b"".join(len(part).to_bytes(4, "little") + part for part in parts)
+
+
+def _split(data: bytes) -> list[bytes]:
+    parts, start = [], 0
+    while start < len(data):
+        end = start + 4 + int.from_bytes(data[start : start + 4], "little")
+        parts.append(data[start + 4 : end])
+        start = end
+    return parts
+
+
+def _json(value: object) -> bytes:
+    return json.dumps(value, separators=(",", ":"), default=lambda number: number.item()).encode()
+
+
+def pack_signal(spectrum: Spectrum) -> bytes:
+    """All of a spectrum but its axis."""
+    header = {
+        "name": spectrum.name,
+        "x_unit": spectrum.x_unit,
+        "y_unit": spectrum.y_unit,
+        "time": spectrum.time and spectrum.time.isoformat(),
+        "exposure_s": spectrum.exposure_s,
+        "meta": dict(spectrum.meta),
+    }
+    saturated = b"" if spectrum.saturated is None else _by_byte(np.packbits(spectrum.saturated))
+    return _join(_json(header), pack_array(spectrum.y), saturated)
+
+
+def unpack_signal(data: bytes, x: Floats) -> Spectrum:
+    text, y, marks = _split(data)
+    header = json.loads(text)
+    header["time"] = header["time"] and datetime.fromisoformat(header["time"])
+    if marks:
+        bits = np.frombuffer(zlib.decompress(marks), np.uint8)
+        header["saturated"] = np.unpackbits(bits, count=len(x)).astype(bool)
+    return Spectrum(x, unpack_array(y), **header)
+
+
+def pack_spectrum(spectrum: Spectrum) -> bytes:
+    return _join(pack_array(spectrum.x), pack_signal(spectrum))
+
+
+def unpack_spectrum(data: bytes) -> Spectrum:
+    axis, signal = _split(data)
+    return unpack_signal(signal, unpack_array(axis))
+
+
+def pack_corrections(corrections: Corrections) -> bytes:
+    fields = {f.name: getattr(corrections, f.name) for f in dataclasses.fields(corrections)}
+    curves = {name: value for name, value in fields.items() if isinstance(value, Spectrum)}
+    numbers = {n: value for n, value in fields.items() if value is not None and n not in curves}
+    return _join(_json([numbers, list(curves)]), *map(pack_spectrum, curves.values()))
+
+
+def unpack_corrections(data: bytes) -> Corrections:
+    header, *curves = _split(data)
+    fields, names = json.loads(header)
+    return Corrections(**fields | dict(zip(names, map(unpack_spectrum, curves), strict=True)))

@@ -1,0 +1,79 @@
+"""Connections to the database file, set up so that SQLite loses nothing."""
+
+import sqlite3
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from sqlalchemy import Connection, Engine, NullPool, StaticPool, create_engine, event
+from sqlalchemy.exc import DBAPIError
+
+from spectrod_processing.errors import SpectrodError
+
+DATABASE_NAME = "spectrod.db"
+_WAL_LIMIT_BYTES = 16 * 2**20
+
+
+class StoreError(SpectrodError):
+    """The database cannot be read or written."""
+
+
+def cause_of(error: Exception) -> BaseException:
+    """SQLite's own error, without the statement and its parameters."""
+    return error.orig if isinstance(error, DBAPIError) and error.orig else error
+
+
+def is_corruption(error: Exception) -> bool:
+    code = getattr(cause_of(error), "sqlite_errorcode", 0)
+    return code & 0xFF in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
+
+
+def writing_engine(path: Path) -> Engine:
+    """The one connection that writes and checkpoints. Some SQLite versions lose commits when
+    a second connection does either."""
+
+    def connect() -> sqlite3.Connection:
+        # The driver's own transactions leave out DDL; ours begin in the listener below.
+        connection = sqlite3.connect(path, isolation_level=None, check_same_thread=False)
+        try:
+            for pragma in (
+                "auto_vacuum=INCREMENTAL",
+                "journal_mode=WAL",
+                "synchronous=FULL",
+                "foreign_keys=ON",
+                f"journal_size_limit={_WAL_LIMIT_BYTES}",
+            ):
+                connection.execute(f"PRAGMA {pragma}")
+        except sqlite3.Error:
+            connection.close()
+            raise
+        return connection
+
+    engine = create_engine("sqlite://", creator=connect, poolclass=StaticPool)
+    event.listen(engine, "begin", lambda connection: connection.exec_driver_sql("BEGIN IMMEDIATE"))
+    return engine
+
+
+def open_read_only(path: Path) -> sqlite3.Connection:
+    uri = f"{path.absolute().as_uri()}?mode=ro"
+    return sqlite3.connect(uri, uri=True, isolation_level=None, check_same_thread=False)
+
+
+class Reader:
+    """Read-only access for any thread or process. Keep each `connect` short: it is one snapshot,
+    and the write-ahead log grows while it lasts."""
+
+    def __init__(self, data_dir: Path) -> None:
+        self.path = data_dir / DATABASE_NAME
+        self._engine = create_engine(
+            "sqlite://", creator=lambda: open_read_only(self.path), poolclass=NullPool
+        )
+        event.listen(self._engine, "begin", lambda connection: connection.exec_driver_sql("BEGIN"))
+
+    @contextmanager
+    def connect(self) -> Iterator[Connection]:
+        try:
+            with self._engine.connect() as connection:
+                yield connection
+        except (DBAPIError, sqlite3.Error) as error:
+            raise StoreError(f"{self.path}: cannot be read ({cause_of(error)})") from error

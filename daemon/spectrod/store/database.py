@@ -1,0 +1,126 @@
+"""The database file: opened, upgraded, and set aside when it is corrupt."""
+
+import logging
+import sqlite3
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import closing, contextmanager
+from itertools import count
+from pathlib import Path
+
+from sqlalchemy import Connection, insert, select
+from sqlalchemy.exc import DBAPIError
+
+from spectrod.store import schema
+from spectrod.store.connect import DATABASE_NAME, is_corruption, open_read_only, writing_engine
+from spectrod.store.ledger_copy import LedgerCopy, Mark
+from spectrod.store.migrate import migrate
+
+log = logging.getLogger(__name__)
+
+# Reading a larger file through would delay the first measurement by minutes on an SD card.
+CHECKED_AT_START_BYTES = 200 * 2**20
+_PUT_MARKS = insert(schema.ledger).prefix_with("OR REPLACE")
+
+
+def put_marks(connection: Connection, marks: Iterable[Mark]) -> None:
+    if rows := [{"instrument": i, "key": k, "value": v} for i, k, v in marks]:
+        connection.execute(_PUT_MARKS, rows)
+
+
+def is_sound(path: Path) -> bool:
+    """Read the whole file. Only damage gives False; any other failure is raised."""
+    try:
+        with closing(open_read_only(path)) as connection:
+            return bool(connection.execute("PRAGMA quick_check(1)").fetchone() == ("ok",))
+    except sqlite3.Error as error:
+        if is_corruption(error):
+            return False
+        raise
+
+
+class Database:
+    """For one thread at a time, in the process that holds the data folder's lock."""
+
+    def __init__(self, data_dir: Path) -> None:
+        self.path = data_dir / DATABASE_NAME
+        self._copy = LedgerCopy(self._beside("-taken"))
+        # Holds the name of a file set aside, from before the move until people have been told.
+        self._notice = self._beside("-replaced")
+        self._engine = writing_engine(self.path)
+        self.is_open = False
+
+    def _beside(self, suffix: str) -> Path:
+        return self.path.with_name(self.path.name + suffix)
+
+    def open(self) -> None:
+        size = self.path.stat().st_size if self.path.exists() else None
+        emptied = size == 0 and self._copy.path.exists()
+        if emptied or (size and size <= CHECKED_AT_START_BYTES and not is_sound(self.path)):
+            self.set_aside()
+        try:
+            self._prepare()
+        except (DBAPIError, sqlite3.Error) as error:
+            if not is_corruption(error):
+                raise
+            self.set_aside()
+            self._prepare()
+        self.is_open = True
+
+    def _prepare(self) -> None:
+        migrate(self._engine, self.path)
+        if self.replaced():
+            with self.begin() as connection:
+                if not connection.execute(select(schema.ledger).limit(1)).first():
+                    put_marks(connection, self._copy.read())
+        self.copy_marks([])
+
+    def set_aside(self) -> None:
+        """Move the damaged file and its log to names of their own. Nothing is overwritten."""
+        names = (self.path.with_name(f"spectrod-corrupt-{n}.db") for n in count(1))
+        target = next(name for name in names if not name.exists())
+        self._notice.write_text(target.name)
+        # Closing folds the log into the file, so where the system allows it, move first.
+        for attempt in (1, 2):
+            try:
+                for suffix in ("-wal", "-shm", ""):
+                    if self._beside(suffix).exists():
+                        self._beside(suffix).rename(f"{target}{suffix}")
+                break
+            except PermissionError:
+                if attempt == 2:
+                    raise
+            finally:
+                self.close()
+        log.error("%s was corrupt and is now %s", self.path, target.name)
+
+    def replaced(self) -> str | None:
+        """The name of a corrupt file that was set aside, until `forget_replaced`."""
+        return (self._notice.read_text() or "a new name") if self._notice.exists() else None
+
+    def forget_replaced(self) -> None:
+        self._notice.unlink(missing_ok=True)
+
+    @contextmanager
+    def begin(self) -> Iterator[Connection]:
+        with self._engine.begin() as connection:
+            yield connection
+
+    def pragma(self, statement: str) -> list[tuple[object, ...]]:
+        """Run a pragma outside any transaction, as checkpoints and vacuuming need."""
+        with self._engine.connect() as connection:
+            cursor = connection.connection.cursor()
+            cursor.execute(f"PRAGMA {statement}")
+            return [tuple(row) for row in cursor.fetchall()]
+
+    def copy_marks(self, marks: Sequence[Mark]) -> None:
+        """Add committed marks to the second copy."""
+        try:
+            if not self._copy.append(marks):
+                with self.begin() as connection:
+                    self._copy.rewrite(connection.execute(select(schema.ledger)))
+        except OSError as error:
+            log.warning("%s: %s", self._copy.path, error.strerror)
+
+    def close(self) -> None:
+        self.is_open = False
+        self._engine.dispose()

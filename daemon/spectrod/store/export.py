@@ -1,0 +1,143 @@
+"""Stored data as rows for `export`: in order of time, a page at a time."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, TypeAlias
+
+from sqlalchemy import ColumnElement, Table, select
+
+from spectrod.store import codec, schema
+from spectrod.store.connect import Reader
+from spectrod.store.queries import AnyRow, between, load_spectra, pages
+from spectrod.times import iso
+from spectrod_processing.result_rows import COLUMNS
+from spectrod_processing.spectrum import Spectrum
+
+_acquisitions = schema.acquisitions.c
+_TIMES = ("time", "received", "last_time")
+
+
+@dataclass(frozen=True)
+class Selection:
+    since: float | None = None
+    until: float | None = None
+    measurement: str | None = None
+    origin: str | None = None
+
+    def on(self, time: ColumnElement[Any], name: ColumnElement[Any]) -> list[ColumnElement[bool]]:
+        named = [] if self.measurement is None else [name == self.measurement]
+        return between(time, self.since, self.until) + named
+
+
+_Rows: TypeAlias = Callable[[Reader, Selection], Iterator[dict[str, Any]]]
+
+
+def _readable(row: AnyRow) -> dict[str, Any]:
+    cells = row._asdict()
+    return cells | {name: iso(cells[name]) for name in _TIMES if name in cells}
+
+
+def _acquisition_pages(
+    reader: Reader, selection: Selection, size: int, *conditions: ColumnElement[bool]
+) -> Iterator[Sequence[AnyRow]]:
+    where = selection.on(_acquisitions.time, _acquisitions.measurement)
+    query = select(schema.acquisitions).where(*where, *conditions)
+    return pages(reader, query, _acquisitions.time, _acquisitions.id, size=size)
+
+
+def _results(reader: Reader, selection: Selection, *, checks: bool) -> Iterator[dict[str, Any]]:
+    table = schema.results.c
+    kind = _acquisitions.kind != "sample" if checks else _acquisitions.kind == "sample"
+    origin = [table.origin == selection.origin] if selection.origin else []
+    for page in _acquisition_pages(reader, selection, 500, kind):
+        query = select(schema.results).where(
+            table.acquisition_id.in_([a.id for a in page]), *origin
+        )
+        found: dict[int, list[AnyRow]] = {}
+        with reader.connect() as connection:
+            for row in connection.execute(query.order_by(table.id)):
+                found.setdefault(row.acquisition_id, []).append(row)
+        for acquisition in page:
+            shared = _readable(acquisition) | {"acquisition": acquisition.uid}
+            for row in found.get(acquisition.id, ()):
+                yield row._asdict() | shared | {"model": row.model_id}
+
+
+def _log(table: Table, name: str) -> _Rows:
+    def rows(reader: Reader, selection: Selection) -> Iterator[dict[str, Any]]:
+        query = select(table).where(*selection.on(table.c.time, table.c[name]))
+        # An alarm's changes go in the order they happened, whatever times their data bore.
+        order = (table.c.id,) if table is schema.alarm_log else (table.c.time, table.c.id)
+        for page in pages(reader, query, *order):
+            yield from (_readable(row) | {"id": row.uid} for row in page)
+
+    return rows
+
+
+_RESULT_COLUMNS = ("time", "measurement", *COLUMNS, "origin", "model", "acquisition", "received")
+_ALARM_COLUMNS = ("time", "alarm", "state", "value", "unit", "happening", "active", "severity")
+_TABLES: dict[str, tuple[Sequence[str], _Rows]] = {
+    "results": (_RESULT_COLUMNS, partial(_results, checks=False)),
+    "checks": ((*_RESULT_COLUMNS, "kind"), partial(_results, checks=True)),
+    "alarms": (
+        (*_ALARM_COLUMNS, "measurement", "message", "by", "reason", "id"),
+        _log(schema.alarm_log, "measurement"),
+    ),
+    "events": (
+        ("time", "kind", "source", "message", "count", "last_time", "id"),
+        _log(schema.events, "source"),
+    ),
+}
+
+
+def table_rows(
+    reader: Reader, what: str, selection: Selection
+) -> tuple[Sequence[str], Iterator[dict[str, Any]]]:
+    """The columns and the rows of "results", "checks", "alarms" or "events"."""
+    columns, rows = _TABLES[what]
+    found = rows(reader, selection) if reader.path.exists() else ()
+    return columns, ({name: row[name] for name in columns} for row in found)
+
+
+def stored_spectra(
+    reader: Reader, selection: Selection
+) -> Iterator[tuple[dict[str, Any], Spectrum]]:
+    """Each raw spectrum, named by its sample, with the facts of its acquisition.
+
+    Those of checks come only when the selection names the check.
+    """
+    samples = [] if selection.measurement else [_acquisitions.kind == "sample"]
+    for page in _acquisition_pages(reader, selection, 100, *samples):
+        with reader.connect() as connection:
+            found = load_spectra(connection, [acquisition.id for acquisition in page])
+        for row in page:
+            facts = {"time": iso(row.time), "measurement": row.measurement, "acquisition": row.uid}
+            scans = found.get(row.id, [])
+            for n, scan in enumerate(scans, 1):
+                yield facts, scan.replace(name=row.sample + (f"#{n}" if len(scans) > 1 else ""))
+
+
+def unknown_spectra(
+    reader: Reader, selection: Selection
+) -> Iterator[tuple[dict[str, Any], Spectrum]]:
+    """Each unknown compound's spectrum, with its matches and its trend in multiples of it."""
+    table, trend = schema.unknowns.c, schema.unknown_trend.c
+    query = select(schema.unknowns).where(*selection.on(table.last_time, table.measurement))
+    for page in pages(reader, query, table.id, size=20):
+        for row in page:
+            with reader.connect() as connection:
+                points = select(trend.time, trend.amount).filter_by(unknown_id=row.id)
+                course = [_readable(p) for p in connection.execute(points.order_by(trend.time))]
+            facts = {"time": iso(row.time), "measurement": row.measurement}
+            yield (
+                facts | {"matches": row.matches, "trend": course},
+                codec.unpack_spectrum(row.spectrum),
+            )
+
+
+def spectrum_json(spectrum: Spectrum) -> dict[str, Any]:
+    y = [value if math.isfinite(value) else None for value in spectrum.y.tolist()]
+    units = {"x_unit": spectrum.x_unit, "y_unit": spectrum.y_unit}
+    return {"sample": spectrum.name, **units, "x": spectrum.x.tolist(), "y": y}

@@ -1,0 +1,68 @@
+"""Brings a database to this release's schema, after copying it."""
+
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+from sqlalchemy import Connection, Engine, inspect, text
+
+from spectrod.store.connect import StoreError, open_read_only
+
+SCRIPTS = Path(__file__).with_name("migrations")
+
+
+def revisions(scripts: Path = SCRIPTS) -> list[str]:
+    """The revisions, oldest first. Their files are named by them, so Alembic need not load."""
+    return sorted(path.name.partition("_")[0] for path in scripts.glob("versions/[0-9]*.py"))
+
+
+def revision_of(connection: Connection) -> str | None:
+    if not inspect(connection).has_table("alembic_version"):
+        return None
+    revision: str | None = connection.scalar(text("SELECT version_num FROM alembic_version"))
+    return revision
+
+
+def copy_database(path: Path, target: Path) -> None:
+    """One consistent snapshot of a database that may be in use, in place only once it is whole."""
+    partial = target.with_name(f"{target.name}.partial")
+    partial.unlink(missing_ok=True)
+    try:
+        with closing(open_read_only(path)) as source, closing(sqlite3.connect(partial)) as copy:
+            source.backup(copy)
+        partial.replace(target)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def upgrade(connection: Connection, scripts: Path = SCRIPTS) -> None:
+    """Run the missing revisions inside the connection's transaction."""
+    from alembic import command
+    from alembic.config import Config
+
+    config = Config(attributes={"connection": connection})
+    config.set_main_option("script_location", str(scripts).replace("%", "%%"))
+    command.upgrade(config, "head")
+
+
+def migrate(engine: Engine, path: Path, scripts: Path = SCRIPTS) -> None:
+    known = revisions(scripts)
+    with engine.connect() as connection:
+        with connection.begin():
+            current = revision_of(connection)
+        if current == known[-1]:
+            return
+        if current is not None:
+            if current not in known:
+                raise StoreError(f"{path} was written by a newer spectrod; upgrade spectrod")
+            copy_database(path, path.with_name(f"{path.stem}-schema-{current}.db"))
+        # With foreign keys on, rebuilding a table would delete the rows that refer to it.
+        cursor = connection.connection.cursor()
+        cursor.execute("PRAGMA foreign_keys=OFF")
+        try:
+            with connection.begin():
+                upgrade(connection, scripts)
+                if connection.exec_driver_sql("PRAGMA foreign_key_check").first():
+                    raise StoreError(f"{path}: upgrading would orphan rows, so it is unchanged")
+        finally:
+            cursor.execute("PRAGMA foreign_keys=ON")

@@ -1,0 +1,197 @@
+"""The tables. A change here needs a new revision in `migrations/versions`."""
+
+from typing import Any
+
+from sqlalchemy import (
+    JSON,
+    BigInteger,
+    Boolean,
+    Column,
+    Dialect,
+    Float,
+    ForeignKey,
+    Index,
+    Integer,
+    LargeBinary,
+    MetaData,
+    Table,
+    Text,
+    TypeDecorator,
+)
+
+metadata = MetaData()
+
+
+class Instant(TypeDecorator[float]):
+    """Seconds since 1970 in Python; whole microseconds, UTC, in the database."""
+
+    impl = BigInteger
+    cache_ok = True
+
+    def process_bind_param(self, value: float | None, dialect: Dialect) -> int | None:
+        return None if value is None else round(value * 1e6)
+
+    def process_result_value(self, value: int | None, dialect: Dialect) -> float | None:
+        return None if value is None else value / 1e6
+
+
+def _log(name: str, *columns: Any) -> Table:
+    """A table whose ids only ever rise, so that they can serve as cursors."""
+    key = Column("id", Integer, primary_key=True)
+    return Table(name, metadata, key, *columns, sqlite_autoincrement=True)
+
+
+def _required(name: str, kind: Any = Text, **options: Any) -> Column[Any]:
+    return Column(name, kind, nullable=False, **options)
+
+
+def _acquisition(**options: Any) -> Column[Any]:
+    parent = ForeignKey("acquisitions.id", ondelete="CASCADE")
+    return Column("acquisition_id", Integer, parent, nullable=False, **options)
+
+
+models = Table(
+    "models", metadata, _required("id", primary_key=True), _required("data", LargeBinary)
+)
+
+# Axes and corrections repeat from one acquisition to the next, so each is kept once, by its hash.
+blobs = Table("blobs", metadata, _required("id", primary_key=True), _required("data", LargeBinary))
+
+acquisitions = _log(
+    "acquisitions",
+    _required("uid", unique=True),
+    _required("measurement"),
+    _required("instrument"),
+    _required("kind"),  # "sample", or the kind of a check
+    _required("sample"),
+    _required("time", Instant),
+    _required("received", Instant),
+    Column("corrections_id", Text, ForeignKey("blobs.id")),
+    Index("acquisitions_by_measurement", "measurement", "time"),
+    Index("acquisitions_by_time", "time"),
+)
+
+spectra = _log(
+    "spectra",
+    _acquisition(index=True),
+    Column("axis_id", Text, ForeignKey("blobs.id"), nullable=False),
+    _required("data", LargeBinary),
+)
+
+results = _log(
+    "results",
+    _acquisition(index=True),
+    _required("measurement"),
+    _required("origin"),  # "live", "reprocessed" or "check"
+    _required("analyte"),
+    _required("time", Instant),
+    Column("value", Float),
+    _required("unit"),
+    Column("low", Float),
+    Column("high", Float),
+    Column("lod", Float),
+    _required("status"),
+    _required("flags"),
+    Column("model_id", Text, ForeignKey("models.id")),
+    Index("results_by_time", "measurement", "origin", "analyte", "time"),
+)
+
+# A repeat of an event replaces its row under the same uid, so that cursors see the new count.
+events = _log(
+    "events",
+    _required("uid", unique=True),
+    _required("time", Instant, index=True),
+    _required("last_time", Instant),
+    _required("count", Integer),
+    _required("kind"),
+    _required("source"),
+    _required("message"),
+)
+
+alarm_log = _log(
+    "alarm_log",
+    _required("uid", unique=True),
+    _required("time", Instant, index=True),
+    _required("alarm"),
+    _required("state"),
+    Column("value", Float),
+    _required("unit"),
+    _required("happening"),
+    _required("active", Boolean),
+    _required("severity"),
+    _required("measurement"),
+    _required("message"),
+    _required("by"),
+    _required("reason"),
+    Column("acquisition_uid", Text),
+)
+
+outbox = _log(
+    "outbox", _required("receiver"), _required("uid", index=True), _required("data", JSON)
+)
+
+ledger = Table(
+    "ledger",
+    metadata,
+    _required("instrument", primary_key=True),
+    _required("key", primary_key=True),
+    _required("value"),
+    sqlite_with_rowid=False,
+)
+
+# What a restart must remember: alarm states, latest values, corrections, pauses.
+state = Table("state", metadata, _required("key", primary_key=True), _required("value", JSON))
+
+# The id of the last row of each table that an output has delivered.
+cursors = Table(
+    "cursors",
+    metadata,
+    _required("output", primary_key=True),
+    _required("table_name", primary_key=True),
+    _required("position", Integer),
+)
+
+unknowns = _log(
+    "unknowns",
+    _required("uid", unique=True),
+    _required("name"),
+    _required("measurement"),
+    _required("time", Instant),
+    _required("last_time", Instant),
+    _required("spectrum", LargeBinary),
+    _required("matches", JSON),
+)
+
+unknown_trend = Table(
+    "unknown_trend",
+    metadata,
+    Column("unknown_id", Integer, ForeignKey("unknowns.id", ondelete="CASCADE"), primary_key=True),
+    _required("time", Instant, primary_key=True),
+    _required("amount", Float),
+)
+
+# The points of the control charts. `quantity` is an analyte, or "shift" or "intensity".
+check_points = _log(
+    "check_points",
+    _acquisition(index=True),
+    _required("name"),
+    _required("quantity"),
+    _required("time", Instant),
+    Column("value", Float),
+    _required("expected", Float),
+    _required("sd", Float),
+    _required("unit"),
+    _required("verdict"),  # "good", "warning" or "failed"
+    _required("detail", JSON),
+    Index("check_points_by_time", "name", "quantity", "time"),
+)
+
+lab_values = Table(
+    "lab_values",
+    metadata,
+    _acquisition(primary_key=True),
+    _required("analyte", primary_key=True),
+    _required("value", Float),
+    _required("by"),
+    _required("entered", Instant),
+)
