@@ -1,0 +1,1 @@
+"""What leaves the station: notifications, and data for other systems."""
