@@ -11,10 +11,7 @@ from rich.progress import Progress
 from rich.table import Table
 from rich.text import Text
 
-
-def printable(text: str) -> str:
-    """Text without the control characters that would steer a terminal."""
-    return "".join(char if char.isprintable() else " " for char in text)
+from spectrod.text import printable as printable
 
 
 def note(message: str) -> None:

@@ -1,0 +1,47 @@
+"""`spectrod check`: is this station ready to run?"""
+
+import typer
+
+from spectrod.cli.station_options import StationFile
+from spectrod_processing.errors import InputError, SpectrodError
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(check)
+
+
+def check(station: StationFile) -> None:
+    """Validate a station file and its models, and talk to each instrument."""
+    import sqlite3
+
+    from spectrod.cli.terminal import printable
+    from spectrod.signals import interruptible
+    from spectrod.station.plan import load_plan
+    from spectrod.station.readiness import instrument_findings, try_building
+
+    plan = load_plan(station)
+    try_building(plan)
+    settings = plan.settings
+
+    def say(text: str) -> None:
+        print(printable(settings.redact(text)), flush=True)
+
+    say(f"{settings.path}: valid; SQLite {sqlite3.sqlite_version}")
+    for name, measurement in plan.measurements.items():
+        model = measurement.model
+        how = f"{model.method} model {model.id}" if model else "standard addition"
+        say(f"{name}: {how} for {', '.join(measurement.units)}")
+    for warning in plan.warnings():
+        say(f"warning: {warning}")
+    if settings.alarms and not settings.notify:
+        say("warning: nobody is told of alarms; add a [notify.NAME] table")
+    failed = []
+    with interruptible():
+        for finding in instrument_findings(settings):
+            if finding.works:
+                say(f"{finding.name}: {finding.message}")
+            else:
+                failed.append(finding)
+    if failed:
+        message = settings.redact("\n".join(f"{f.name}: {f.message}" for f in failed))
+        raise (InputError if all(f.is_source for f in failed) else SpectrodError)(message)

@@ -1,0 +1,17 @@
+"""`spectrod run`: the daemon."""
+
+import typer
+
+from spectrod.cli.station_options import RunFor, StationFile, seconds
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(run)
+
+
+def run(station: StationFile, duration: RunFor = None) -> None:
+    """Measure, store and raise alarms until stopped. SIGHUP reloads the file."""
+    from spectrod.cli.running import run_station
+    from spectrod.station.plan import load_plan
+
+    run_station(load_plan(station), seconds(duration))

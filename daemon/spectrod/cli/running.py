@@ -1,0 +1,38 @@
+"""Runs a station in the foreground, as `run` and `demo` do."""
+
+import sys
+from collections.abc import Callable
+
+from spectrod.cli.logs import start_logging
+from spectrod.cli.status_view import live_status
+from spectrod.signals import handling
+from spectrod.station.daemon import Daemon
+from spectrod.station.plan import Plan
+
+
+def run_station(
+    plan: Plan,
+    duration_s: float | None,
+    footer: str = "Ctrl-C stops the station.",
+    each_turn: Callable[[Daemon], None] = lambda daemon: None,
+) -> None:
+    daemon = Daemon(plan)
+    start_logging(lambda text: daemon.plan.settings.redact(text))
+    has_terminal = sys.stdout.isatty()
+
+    def on_signal(name: str) -> None:
+        # A closed terminal also sends SIGHUP. Nobody could then stop the station, or its laser.
+        hung_up = has_terminal and not sys.stdout.isatty()
+        daemon.on_signal("SIGTERM" if hung_up else name)
+
+    with (
+        handling(on_signal),
+        daemon,
+        live_status(lambda: daemon.station.status(), footer) as redraw,
+    ):
+
+        def show() -> None:
+            each_turn(daemon)
+            redraw()
+
+        daemon.serve(duration_s, show)

@@ -1,0 +1,1 @@
+"""The running station: what is measured when, by whom, and what becomes of it."""

@@ -1,0 +1,140 @@
+"""The life of the process: start, reload, and a clean stop."""
+
+import logging
+import threading
+from collections.abc import Callable
+from contextlib import ExitStack
+
+from spectrod.service import explain
+from spectrod.station.commands import Commands
+from spectrod.station.control import ControlServer
+from spectrod.station.desk import Desk
+from spectrod.station.plan import Plan, load_plan
+from spectrod.station.station import Station
+from spectrod.station.status import VERSION
+from spectrod.station.systemd import Systemd
+from spectrod.store.keys import ALIVE, RUNNING, VALID
+from spectrod.times import iso
+from spectrod_drivers.clock import Clock
+from spectrod_processing.errors import InputError
+
+log = logging.getLogger("spectrod")
+
+_TURN_S = 0.25
+
+
+class Daemon:
+    """A context manager that runs a station. `serve` keeps the calling thread until the end."""
+
+    def __init__(self, plan: Plan, clock: Clock | None = None) -> None:
+        self.plan = plan
+        self._clock = clock or Clock()
+        self._systemd = Systemd()
+        # Plain flags: a signal handler must not take a lock that its own thread may hold.
+        self.stop_asked = self.reload_asked = False
+
+    def __enter__(self) -> "Daemon":
+        with ExitStack() as stack:
+            self.desk = desk = Desk(self.plan.settings, self._clock)
+            stack.callback(desk.close)
+            self.station = Station(self.plan, desk)
+            stack.callback(self._stop_station)
+            crashed = bool(desk.store.get(RUNNING))
+            self._note_start(crashed)
+            stack.callback(self._systemd.tell, "STOPPING=1")
+            self.station.start(crashed)
+            control = ControlServer(
+                desk.store.data_dir,
+                lambda: Commands(desk, self.station),
+                lambda text: desk.settings.redact(text),
+            )
+            stack.callback(control.stop)
+            self._systemd.tell("READY=1")
+            self._stack = stack.pop_all()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._stack.close()
+
+    def _note_start(self, crashed: bool) -> None:
+        store, events = self.desk.store, self.desk.events
+        seen = max(map(store.get, [*store.keys(ALIVE), *store.keys(VALID)]), default=None)
+        store.put(RUNNING, True)
+        store.put(ALIVE, self._clock.now())
+        if seen is not None:
+            cause = "a crash, a kill or a power cut" if crashed else "a stop"
+            message = f"not running since {iso(seen, 'seconds')}, after {cause}"
+            level = logging.WARNING if crashed else logging.INFO
+            events.record("gap", "station", message, level=level, since=seen)
+        events.record("started", "station", f"spectrod {VERSION} started", level=logging.INFO)
+        self._warn()
+
+    def _warn(self) -> None:
+        for warning in self.plan.warnings():
+            log.warning("%s", warning)
+
+    def _stop_station(self) -> None:
+        if not self.station.stop():
+            self._report_hung()
+        self.desk.store.put(RUNNING, None)
+        self.desk.store.put(ALIVE, self._clock.now())
+        self.desk.events.record("stopped", "station", "stopped", level=logging.INFO)
+
+    def _report_hung(self) -> None:
+        for worker in self.station.workers.values():
+            if not worker.join(0.0):
+                message = "its worker did not end in time; run `spectrod safe` to switch it off"
+                self.desk.events.record("unsafe", worker.name, message, level=logging.ERROR)
+
+    def reload(self) -> None:
+        """Take up the station file and its models anew. If they are bad, nothing changes."""
+        self._systemd.tell("RELOADING=1", f"MONOTONIC_USEC={int(self._clock.monotonic() * 1e6)}")
+        try:
+            plan = load_plan(self.plan.settings.path)
+            if plan.settings.station.data_dir != self.plan.settings.station.data_dir:
+                raise InputError("a new data_dir needs a restart")
+            Station(plan, self.desk)
+            self._switch(plan)
+        except Exception as error:
+            message = f"the old settings stay in force: {explain(error)}"
+            self.desk.events.record("reload-failed", "station", message, level=logging.ERROR)
+        else:
+            self.desk.events.record("reloaded", "station", "reloaded", level=logging.INFO)
+            self._warn()
+        self._systemd.tell("READY=1")
+
+    def _switch(self, plan: Plan) -> None:
+        self.station.stop()
+        try:
+            self.station = Station(plan, self.desk)
+            self.station.start(carry_on=True)
+        except Exception:
+            self.station.stop()
+            self.station = Station(self.plan, self.desk)
+            self.station.start(carry_on=True)
+            raise
+        self.plan = plan
+
+    def serve(
+        self, duration_s: float | None = None, show: Callable[[], None] | None = None
+    ) -> None:
+        """Until a stop is asked for or the time is up. `show` is called a few times a second."""
+        clock, never = self._clock, threading.Event()
+        end = clock.monotonic() + (float("inf") if duration_s is None else duration_s)
+        feed_s, next_feed = self._systemd.feed_every_s, 0.0
+        while not self.stop_asked and (now := clock.monotonic()) < end:
+            if self.reload_asked:
+                self.reload_asked = False
+                self.reload()
+            if feed_s and now >= next_feed and self.station.is_alive():
+                self._systemd.tell("WATCHDOG=1")
+                next_feed = now + feed_s
+            if show:
+                show()
+            clock.wait(never, min(_TURN_S, end - now))
+
+    def on_signal(self, name: str) -> None:
+        if name == "SIGHUP":
+            self.reload_asked = True
+        else:
+            self.stop_asked = True

@@ -1,0 +1,89 @@
+"""An instrument with its valve and pump, opened and closed as one."""
+
+from typing import cast
+
+from spectrod.settings.instruments import DeviceSettings
+from spectrod_drivers.base import AnyDevice, Context, Health, Pump, Source, Spectrometer, Valve
+from spectrod_drivers.errors import DriverError, InstrumentError
+from spectrod_drivers.settings import Settings
+from spectrod_processing.spectrum import Spectrum
+
+_MILDEST_FIRST = ("good", "maintenance", "out-of-spec", "check", "failure")
+
+
+def worst(*healths: Health) -> Health:
+    """The gravest condition, with the readings of all."""
+    gravest = max(healths, key=lambda health: _MILDEST_FIRST.index(health.condition))
+    values = {name: value for health in healths for name, value in health.values.items()}
+    return Health(gravest.condition, gravest.message, values)
+
+
+class Rack:
+    """Used by one thread: the instrument's worker, or a command that holds the data folder."""
+
+    def __init__(self, settings: DeviceSettings, context: Context) -> None:
+        self.context = context
+        self.device = settings.build(context)
+        self.valve = cast(Valve[Settings] | None, settings.valve and settings.valve.build(context))
+        self.pump = cast(Pump[Settings] | None, settings.pump and settings.pump.build(context))
+        self.is_open = False
+        self._stream: int | None = None
+        self._flowing_since = 0.0
+
+    @property
+    def devices(self) -> list[AnyDevice]:
+        return [device for device in (self.device, self.valve, self.pump) if device]
+
+    @property
+    def spectrometer(self) -> Spectrometer[Settings]:
+        if not isinstance(self.device, Spectrometer):
+            raise InstrumentError(f"{self.context.name} cannot be told to measure")
+        return self.device
+
+    @property
+    def source(self) -> Source[Settings]:
+        return cast(Source[Settings], self.device)
+
+    def open(self) -> None:
+        """After an error the caller closes the rack, as after any other."""
+        self._stream = None
+        for device in self.devices:
+            device.open()
+        self.is_open = True
+
+    def close(self) -> None:
+        """Closes every device, then raises if one could not be made safe."""
+        self.is_open = False
+        errors = []
+        for device in self.devices:
+            try:
+                device.close()
+            except Exception as error:
+                errors.append(error)
+        if errors:
+            raise DriverError("; ".join(map(str, errors)))
+
+    def health(self) -> Health:
+        return worst(*(device.health() for device in self.devices))
+
+    def select(self, stream: int | None, purge_s: float | None = None) -> None:
+        """Let a stream flow until it has done so for `purge_s`. Without a valve, nothing."""
+        if self.valve is None or stream is None:
+            return
+        clock = self.context.clock
+        if stream != self._stream or self.valve.position() != stream:
+            self._stream = None
+            self.valve.select(stream)
+            self._stream, self._flowing_since = stream, clock.monotonic()
+        self.context.sleep(max(self._flowing_since + (purge_s or 0.0) - clock.monotonic(), 0.0))
+
+    def confirm_stream(self) -> None:
+        """Raise unless the valve still stands where it was put."""
+        if self.valve and self._stream is not None and self.valve.position() != self._stream:
+            raise InstrumentError(f"{self.context.name}: the valve moved during the measurement")
+
+    def acquire(self, stream: int | None = None, purge_s: float | None = None) -> Spectrum:
+        self.select(stream, purge_s)
+        spectrum = self.spectrometer.acquire()
+        self.confirm_stream()
+        return spectrum

@@ -1,0 +1,64 @@
+"""Tries a station without running it."""
+
+import tempfile
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from spectrod.service import explain
+from spectrod.settings import StationSettings
+from spectrod.station.client import is_running
+from spectrod.station.desk import Desk
+from spectrod.station.jobs import Errand
+from spectrod.station.overview import current_status
+from spectrod.station.plan import Plan
+from spectrod.station.rack import Rack
+from spectrod.station.station import Station, context_for
+from spectrod.store.lock import lock_folder
+from spectrod_drivers.base import Health
+
+
+@dataclass(frozen=True)
+class Finding:
+    name: str
+    works: bool
+    message: str
+    is_source: bool
+
+
+def try_building(plan: Plan) -> None:
+    """Raise whatever `run` would raise about the file. The station's own data stay untouched."""
+    with tempfile.TemporaryDirectory() as scratch:
+        desk = Desk(plan.settings, data_dir=Path(scratch))
+        try:
+            Station(plan, desk)
+        finally:
+            desk.close()
+
+
+def _finding(settings: StationSettings, name: str, health: Health) -> Finding:
+    works, is_source = health.condition != "failure", settings.instruments[name].is_source
+    readings = (
+        f"{k} {v:.4g}" if isinstance(v, float) else f"{k} {v}" for k, v in health.values.items()
+    )
+    words = [health.condition, health.message, *readings] if works else [health.message]
+    return Finding(name, works, ", ".join(filter(None, words)), is_source)
+
+
+def instrument_findings(settings: StationSettings) -> Iterator[Finding]:
+    """A running daemon owns the instruments, so then it is asked."""
+    if is_running(settings):
+        for each in current_status(settings).instruments:
+            if each.name in settings.instruments:
+                yield _finding(
+                    settings, each.name, Health(each.condition, each.message, each.values)
+                )
+        return
+    with lock_folder(settings.station.data_dir):
+        for name, table in settings.instruments.items():
+            rack = Rack(table, context_for(settings, name, settings.station.data_dir))
+            try:
+                health = Errand("check", Rack.health).result_on(rack)
+            except Exception as error:
+                health = Health("failure", explain(error).removeprefix(f"{name}: "))
+            yield _finding(settings, name, health)

@@ -1,0 +1,105 @@
+"""Runs a model over stored spectra: on all cores, in bounded memory, and resumably."""
+
+import base64
+import os
+import threading
+import time
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from joblib import Parallel, cpu_count, delayed
+from sqlalchemy import func, select
+
+from spectrod.station.client import Call
+from spectrod.station.quantify import quantify
+from spectrod.store import schema
+from spectrod.store.connect import Reader, StoreError
+from spectrod.store.queries import load_corrections, load_model, load_spectra, pages
+from spectrod.store.reprocessed import to_reprocess
+from spectrod_processing.model import Model
+from spectrod_processing.spectrum import Progress
+
+_CHUNK = 100
+_WORTH_PROCESSES = 500
+
+
+@lru_cache(maxsize=1)
+def _opened(data_dir: Path, model_id: str) -> tuple[Reader, Model]:
+    reader = Reader(data_dir)
+    with reader.connect() as connection:
+        model = load_model(connection, model_id)
+    if model is None:
+        raise StoreError(f"{reader.path} was replaced meanwhile; run reprocess again")
+    return reader, model
+
+
+def _process(
+    data_dir: Path, model_id: str, chunk: Sequence[tuple[int, str, str | None]], parent: int
+) -> list[dict[str, Any]]:
+    if os.getpid() != parent:
+        _serve_only(parent)
+    reader, model = _opened(data_dir, model_id)
+    with reader.connect() as connection:
+        spectra = load_spectra(connection, [row_id for row_id, _, _ in chunk])
+        corrections = {key: load_corrections(connection, key) for key in {row[2] for row in chunk}}
+    return [
+        # Of a standard-addition series, the first scan is the sample as it came.
+        {
+            "acquisition_uid": uid,
+            "results": list(map(vars, quantify(model, scans[0], corrections[key]))),
+        }
+        for row_id, uid, key in chunk
+        if (scans := spectra.get(row_id))
+    ]
+
+
+@lru_cache(maxsize=1)
+def _serve_only(parent: int) -> None:
+    """Keep a helper process behind the daemon for the CPU, and end it if its parent is killed."""
+    if hasattr(os, "nice"):
+        os.nice(10)
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(1.0)
+        os._exit(1)
+
+    if os.getppid() == parent:
+        threading.Thread(target=watch, daemon=True).start()
+
+
+def reprocess(
+    reader: Reader,
+    call: Call,
+    measurement: str,
+    model: Model,
+    period: tuple[float | None, float | None],
+    progress: Progress,
+) -> int:
+    """Returns how many acquisitions got new results. Those that have this model's are skipped."""
+    table = schema.acquisitions.c
+    with reader.connect() as connection:
+        # What a running station adds from now on is left out, or this might never end.
+        newest = connection.scalar(select(func.max(table.id))) or 0
+        query = to_reprocess(measurement, model.id, *period).where(table.id <= newest)
+        total = connection.scalar(select(func.count()).select_from(query.subquery())) or 0
+    if not total:
+        return 0
+    call("add_model", data=base64.b64encode(model.to_bytes()).decode())
+    chunks: Iterator[list[tuple[int, str, str | None]]] = (
+        [(row.id, row.uid, row.corrections_id) for row in page]
+        for page in pages(reader, query, table.time, table.id, size=_CHUNK)
+    )
+    cores = cpu_count() if total >= _WORTH_PROCESSES else 1
+    done = 0
+    with Parallel(n_jobs=cores, return_as="generator", batch_size=1) as parallel:
+        # In rounds, since joblib would run ahead of a slow disk without bound.
+        while some := list(islice(chunks, 16 * cores)):
+            work = (delayed(_process)(reader.path.parent, model.id, c, os.getpid()) for c in some)
+            for batch in parallel(work):
+                done += call("add_results", model_id=model.id, batch=batch)
+                progress(done, total)
+    return done

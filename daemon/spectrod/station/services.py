@@ -1,0 +1,55 @@
+"""The services that a station file asks for."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from spectrod.outputs.heartbeat import Heartbeat
+from spectrod.outputs.notifier import Notifier
+from spectrod.outputs.receivers import make_receiver
+from spectrod.service import Service
+from spectrod.settings.station import in_table
+from spectrod.station.unknowns import UnknownSearch
+from spectrod_processing.errors import InputError
+
+if TYPE_CHECKING:
+    from spectrod.station.station import Station
+
+# For each table: the module and the class, which takes the station. They load only when used.
+_BY_TABLE = {
+    "web": ("spectrod.web.server", "WebServer"),
+    "mqtt": ("spectrod.outputs.mqtt", "MqttOutput"),
+    "postgres": ("spectrod.outputs.postgres", "PostgresOutput"),
+    "modbus": ("spectrod.outputs.modbus", "ModbusOutput"),
+}
+_EXTRAS = {"paho": "mqtt", "psycopg": "postgres", "pymodbus": "modbus"}
+
+
+def _load(table: str, station: "Station") -> Service:
+    module, name = _BY_TABLE[table]
+    try:
+        service: Service = getattr(import_module(module), name)(station)
+    except ModuleNotFoundError as error:
+        if (extra := _EXTRAS.get((error.name or "").partition(".")[0])) is None:
+            raise
+        raise InputError(
+            f'needs the extra spectrod[{extra}]; in the checkout, run pip install ".[{extra}]"'
+        ) from None
+    return service
+
+
+def make_services(station: "Station") -> list[Service]:
+    settings, clock = station.settings, station.clock
+    services: list[Service] = [UnknownSearch(station)]
+    for name, table in settings.notify.items():
+        with in_table(f"[notify.{name}]"):
+            receiver = make_receiver(settings.station.name, table, settings.folder)
+        services.append(Notifier(name, table, receiver, station.desk.outbox, clock))
+    if settings.heartbeat:
+        with in_table("[heartbeat]"):
+            name = settings.station.name
+            services.append(Heartbeat(name, settings.heartbeat, station.is_alive, clock))
+    for key in _BY_TABLE:
+        if getattr(settings, key) is not None:
+            with in_table(f"[{key}]"):
+                services.append(_load(key, station))
+    return services
