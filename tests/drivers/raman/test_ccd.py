@@ -1,3 +1,6 @@
+import csv
+from itertools import groupby
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -68,3 +71,18 @@ def test_darkness_with_rays_is_told_from_faint_light(seed):
     dark[[100, 101, 102, 700]] += 5000
     assert not ccd.shows_light(dark)
     assert ccd.shows_light(dark + 10 * np.exp(-(((PIXEL - 300) / 200) ** 2)))
+
+
+def test_real_rays_are_found_between_real_repeats(real_data):
+    with (real_data / "raman" / "spike-repeats.csv").open() as table:
+        rows = list(csv.reader(table))[1:]
+    with (real_data / "raman" / "spike-labels.csv").open() as table:
+        labels = list(csv.DictReader(table))
+    hits = {}
+    for _, repeats in groupby(rows, lambda row: row[0].rpartition("_")[0]):
+        scans = {row[0]: row[1:] for row in repeats}
+        counts = np.array(list(scans.values()), float)
+        offset = np.quantile(counts, 0.02)
+        hits.update(zip(scans, ccd.cosmic_rays(counts - offset), strict=True))
+    assert all(hits[label["sample"]][int(label["index"])] for label in labels)
+    assert np.mean(list(hits.values())) < 0.001
