@@ -14,7 +14,7 @@ def run_station(
     plan: Plan,
     duration_s: float | None,
     footer: str = "Ctrl-C stops the station.",
-    each_turn: Callable[[Daemon], None] = lambda daemon: None,
+    on_start: Callable[[], None] = lambda: None,
 ) -> None:
     daemon = Daemon(plan)
     start_logging(lambda text: daemon.plan.settings.redact(text))
@@ -30,9 +30,5 @@ def run_station(
         daemon,
         live_status(lambda: daemon.station.status(), footer) as redraw,
     ):
-
-        def show() -> None:
-            each_turn(daemon)
-            redraw()
-
-        daemon.serve(duration_s, show)
+        on_start()
+        daemon.serve(duration_s, redraw)

@@ -164,10 +164,9 @@ class Commands:
             rack.confirm_stream()
 
         instrument = choose(instrument, self._desk.settings.instruments, "instrument")
-        if action not in getattr(self._rack(instrument).device, "actions", ()):
-            raise InputError(f"the driver of {instrument} takes no {action} of its own")
+        action = choose(action, getattr(self._rack(instrument).device, "actions", ()), "action")
         self._with_rack(instrument, Errand(action, work))
-        self._log(action, instrument, f"took a {action}", by)
+        self._log("action", instrument, f"{action} done", by)
 
     @validate_call
     def add_model(self, data: str) -> None:

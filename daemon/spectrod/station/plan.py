@@ -15,6 +15,8 @@ from spectrod_processing.errors import InputError
 from spectrod_processing.formats import read_spectra
 from spectrod_processing.model import Model
 
+SIMULATED = "Calibrated on simulated spectra: its numbers mean nothing on a real instrument."
+"""The note that marks the models of the example stations."""
 _FOLDER_STALE_S = 3600.0
 _LEAST_STALE_S = 60.0
 
@@ -60,6 +62,8 @@ class Plan:
             if measurement.model is None:
                 continue
             validation = measurement.model.validation
+            if SIMULATED in validation.notes:
+                found.append(f"[measurements.{name}]: {SIMULATED}")
             loq = {figures.analyte: figures.loq for figures in validation.figures}
             for rule in self.rules(name):
                 least = sum(loq.get(analyte, 0.0) ** 2 for analyte in rule.analytes) ** 0.5

@@ -27,9 +27,9 @@ def acquire(
     force: Annotated[bool, typer.Option("--force", help="Replace the file.")] = False,
     stream: Annotated[int | None, typer.Option(min=1, help="The valve's position.")] = None,
     purge: Annotated[str | None, typer.Option(metavar="T", help="Let it flow this long.")] = None,
-    background: Annotated[
-        bool, typer.Option("--background", help="Have the instrument take its own background.")
-    ] = False,
+    action: Annotated[
+        str | None, typer.Option(metavar="NAME", help="A driver's own action, such as background.")
+    ] = None,
 ) -> None:
     """Record spectra into a file. A running station fits this between its measurements."""
     import base64
@@ -50,12 +50,12 @@ def acquire(
     purges = [table.purge or 0.0 for table in tables if table.instrument == instrument]
     purge_s = seconds(purge) if purge else max(purges, default=None)
     where = {"instrument": instrument, "stream": stream, "purge_s": purge_s}
-    if background == (output is not None):
-        raise InputError("give either -o FILE or --background")
+    if (action is None) == (output is None):
+        raise InputError("give either -o FILE or --action NAME")
     if output is None:
-        with interruptible(), commanding(settings) as call, progress_bar("Background"):
-            call("perform", action="background", by=person(None), **where)
-        print(f"{instrument} has a new background")
+        with interruptible(), commanding(settings) as call, progress_bar("Working"):
+            call("perform", action=action, by=person(None), **where)
+        print(f"{instrument}: {action} done")
         return
     if not output.absolute().parent.is_dir():
         raise InputError(f"{output}: the folder {output.parent} does not exist")

@@ -1,0 +1,50 @@
+"""`spectrod demo`: the whole product on simulated instruments."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from spectrod.cli.station_options import RunFor, seconds
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(demo)
+
+
+def demo(
+    folder: Annotated[
+        Path, typer.Option("--dir", metavar="D", help="Where its station file and data go.")
+    ] = Path("spectrod-demo"),
+    port: Annotated[
+        int | None,
+        typer.Option(min=0, max=65535, metavar="N", help="Of the dashboard. Default: 8650."),
+    ] = None,
+    duration: RunFor = None,
+) -> None:
+    """Run simulated instruments through a spill, its alarm and an unknown compound."""
+    from spectrod.cli.running import run_station
+    from spectrod.demo.show import FollowUp, set_up
+    from spectrod.demo.simulation import simulating
+    from spectrod.station.plan import make_plan
+
+    duration_s = seconds(duration)
+    print(f"Calibrating on simulated standards, in {folder} ...", flush=True)
+    plan = make_plan(set_up(folder, port))
+    web = plan.settings.web
+    address = f"http://{web.listen[0]}:{web.listen[1]}/" if web else ""
+    follow_up = FollowUp(plan)
+    with simulating(plan.settings) as samples:
+
+        def begin() -> None:
+            for sample in samples.values():
+                sample.restart()
+            follow_up.start()
+            print(f"Dashboard: {address}")
+            print("Benzene spills after 10 s, and chloroform appears after 30 s.", flush=True)
+
+        try:
+            run_station(plan, duration_s, f"Dashboard: {address}   Ctrl-C stops the demo.", begin)
+        finally:
+            follow_up.stop()
+    print(f"The data stay in {folder}; try `spectrod export {plan.settings.path}`.")

@@ -1,0 +1,30 @@
+"""`spectrod init`: a station to start from."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from spectrod_processing.errors import InputError
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(init)
+
+
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write it.")],
+    name: Annotated[
+        str, typer.Option("--template", help="field, bench, alarm, ethanol, ftir or bap.")
+    ] = "bench",
+) -> None:
+    """Write a commented station file that runs against `simulate` as it is."""
+    from spectrod.demo.scaffold import write_station
+    from spectrod.demo.templates import template
+
+    text, path = template(name), folder / "station.toml"
+    if path.exists():
+        raise InputError(f"{path} exists; choose another folder, or move that file away")
+    write_station(folder, text)
+    print(f"Wrote {path}. To try it, run each of these in a terminal of its own:")
+    print(f"    spectrod simulate {path}\n    spectrod run {path}")

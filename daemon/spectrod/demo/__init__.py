@@ -1,0 +1,1 @@
+"""Simulated stations. Nothing else in the daemon imports a simulator."""

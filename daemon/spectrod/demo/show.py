@@ -1,0 +1,89 @@
+"""The demo: a simulated station, and a chemist who follows up its unknown compound."""
+
+import logging
+import re
+import socket
+from contextlib import ExitStack
+from pathlib import Path
+
+from sqlalchemy import select
+
+from spectrod.demo.scaffold import write_station
+from spectrod.demo.templates import template
+from spectrod.service import Loop
+from spectrod.settings import StationSettings
+from spectrod.station.client import ask_daemon
+from spectrod.station.plan import Plan
+from spectrod.store import codec, schema
+from spectrod.store.connect import Reader
+from spectrod.store.lock import lock_folder
+from spectrod_drivers.clock import Clock
+from spectrod_processing.errors import InputError
+from spectrod_processing.methods.library import add_compound
+from spectrod_processing.spectrum import no_progress
+
+log = logging.getLogger("spectrod")
+
+USUAL_PORT = 8650
+_SIMULATED_PORT = re.compile(r"(?<=127\.0\.0\.1:)(:?)(86[6-9]\d)\b")
+
+
+def _free_port(held: ExitStack, wish: int = 0) -> int:
+    """Holding each socket until all are chosen keeps the ports distinct."""
+    listener = held.enter_context(socket.socket())
+    try:
+        listener.bind(("127.0.0.1", wish))
+    except OSError:
+        listener.bind(("127.0.0.1", 0))
+    return int(listener.getsockname()[1])
+
+
+def set_up(folder: Path, web_port: int | None) -> StationSettings:
+    """Write the demo's station with ports that are free. An earlier demo's data stay."""
+    text, path = template("demo"), folder / "station.toml"
+    if path.exists() and not path.read_bytes().startswith(text[:27].encode()):
+        raise InputError(f"{path} is not the demo's own; choose another folder with --dir")
+    with ExitStack() as held:
+        held.enter_context(lock_folder(folder / "data"))
+        web_port = web_port or _free_port(held, USUAL_PORT)
+        text = _SIMULATED_PORT.sub(lambda found: f"{found[1]}{_free_port(held)}", text)
+        return write_station(folder, text.replace(f':{USUAL_PORT}"', f':{web_port}"'))
+
+
+class FollowUp(Loop):
+    """Does once what `add-compound` and `reprocess` would do with the first unknown compound."""
+
+    def __init__(self, plan: Plan) -> None:
+        super().__init__("follow-up", Clock())
+        self._settings = plan.settings
+        self._model = plan.measurements["btex"].model
+        self._reader = Reader(plan.settings.station.data_dir)
+        self._since = self.clock.now()
+
+    def step(self) -> float:
+        from spectrod.station.reprocess import reprocess
+
+        with self._reader.connect() as connection:
+            query = select(schema.unknowns).where(schema.unknowns.c.last_time > self._since)
+            found = connection.execute(query.filter_by(measurement="btex")).first()
+        # A second look at a compound, once it has fully arrived, gives the cleaner spectrum.
+        if not (self._model and found and found.matches and found.last_time > found.time):
+            return 1.0
+        name, amount, unit = (found.matches[0][key] for key in ("name", "amount", "unit"))
+        model = add_compound(self._model, codec.unpack_spectrum(found.spectrum), name, amount, unit)
+        path = self._settings.folder / f"simulated-btex-{name}.model"
+        model.save(path)
+
+        def call(command: str, /, **arguments: object) -> object:
+            return ask_daemon(self._settings, command, arguments)
+
+        done = reprocess(self._reader, call, "btex", model, (self._since, None), no_progress)
+        log.info(
+            "demo: added %s as %s to %s, and reprocessed %d spectra",
+            found.name,
+            name,
+            path.name,
+            done,
+        )
+        self.stopping.set()
+        return 0.0
