@@ -23,7 +23,7 @@ def strongest_band(
     """Height and place of the highest band, or None if the axis covers none of the windows.
 
     Heights are taken above the line between a window's ends, so that drift does not count.
-    A window that dips further than it rises has height 0: that gas was in the old background.
+    A window that is mainly negative has height 0: that gas was in the old background.
     """
     found = []
     for low, high in windows:
@@ -31,12 +31,18 @@ def strongest_band(
         x, y = spectrum.x[inside], spectrum.y[inside]
         if x.size < _LEAST_POINTS:
             continue
+        y = np.where(np.isfinite(y), y, OPAQUE_ABSORBANCE)
+        if y.max() >= OPAQUE_ABSORBANCE:
+            # The ends may be opaque too, and would hide the band.
+            found.append((float(y.max()), float(x[y.argmax()])))
+            continue
         end = max(x.size // 20, 3)
         chord = np.polyfit(
             [x[:end].mean(), x[-end:].mean()], [np.median(y[:end]), np.median(y[-end:])], 1
         )
         width = max(round(_SMOOTH_CM1 * x.size / np.ptp(x)), 1)
         above = np.convolve(y - np.polyval(chord, x), np.full(width, 1 / width), "same")
-        height = above.max() if above.max() > -above.min() else 0.0
+        negative = -above.min() > above.max() and -y.min() > y.max()
+        height = 0.0 if negative else above.max()
         found.append((float(height), float(x[above.argmax()])))
     return max(found, default=None)

@@ -2,7 +2,9 @@ import numpy as np
 import pytest
 
 from spectrod_drivers.errors import InstrumentError, NoAnswerError
-from spectrod_drivers.simulators.gases import absorptivity
+from spectrod_drivers.ftir.absorbance import strongest_band
+from spectrod_drivers.simulators.gases import AXIS, absorptivity
+from spectrod_processing.spectrum import Spectrum
 
 NITROGEN = {}
 DRY = {"water": 0, "carbon-dioxide": 0}
@@ -96,3 +98,9 @@ def test_the_age_is_unknown_after_another_experiment_a_clock_step_or_a_damaged_n
 def test_windows_beside_the_axis_do_not_pass_for_a_check(analyser):
     with pytest.raises(InstrumentError, match="zero_windows"):
         analyser.open(zero_windows=[[6000, 7000]]).perform("background")
+
+
+@pytest.mark.parametrize("value", [6.0, np.nan])
+def test_a_window_without_light_is_no_zero_gas(value):
+    height, _ = strongest_band(Spectrum(AXIS, np.full_like(AXIS, value)), [(800, 1250)])
+    assert height >= 2
