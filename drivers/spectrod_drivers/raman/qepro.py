@@ -223,13 +223,14 @@ class QEPro(Spectrometer[QEProSettings]):
         set_mw = settings.laser.power_mw if settings.laser else 1.0
         power_mw = float(readings.get("laser_mw", set_mw))
         findings: list[tuple[bool, Condition, str]] = [
-            (saturated > 0, "out-of-spec", f"{saturated} pixels saturate; shorten the exposure"),
             (
                 self._warm(detector_c),
                 "out-of-spec",
                 f"the detector is at {detector_c:.1f} °C, not {settings.cooling_c:g} °C; check "
                 "the ventilation, or raise cooling_c",
             ),
+            # The model judges saturated pixels for each analyte, so they cast no general doubt.
+            (saturated > 0, "maintenance", f"{saturated} pixels saturate; shorten the exposure"),
             (
                 abs(power_mw / set_mw - 1) > POWER_TOLERANCE / 2,
                 "maintenance",

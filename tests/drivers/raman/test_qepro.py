@@ -110,7 +110,7 @@ def test_saturation_is_marked(bench):
     spectrum = b.driver.acquire()
     assert spectrum.saturated[np.abs(spectrum.x - 1006).argmin()]
     assert not spectrum.saturated[spectrum.x > 1300].any()
-    assert b.driver.health().condition == "out-of-spec"
+    assert b.driver.health().condition == "maintenance"
 
 
 def test_a_dead_laser_does_not_pass_for_a_clean_sample(bench):
