@@ -28,16 +28,18 @@ class Registration:
 COMMON_OPTIONS = ("range", "unit", "steps", "corrections", "seed")
 # Modules are imported on first use, so that a station pays only for the methods it runs.
 METHODS = {
-    "auto": Registration("auto"),
+    "auto": Registration("auto", ("holdout",)),
     "library": Registration("library", regression=False),
     "simplisma": Registration(
         "simplisma",
         ("components", "library", "way", "offset", "second_derivative", "refine"),
         regression=False,
     ),
-    "pls": Registration("pls", ("components",)),
-    "ipls": Registration("ipls", ("components", "intervals")),
-    "ipls-mc": Registration("ipls_mc", ("components", "intervals", "wavelengths", "draws")),
+    "pls": Registration("pls", ("components", "holdout")),
+    "ipls": Registration("ipls", ("components", "intervals", "holdout")),
+    "ipls-mc": Registration(
+        "ipls_mc", ("components", "intervals", "wavelengths", "draws", "holdout")
+    ),
     "peak": Registration("peak", ("peaks", "span")),
 }
 

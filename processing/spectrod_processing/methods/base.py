@@ -50,6 +50,7 @@ class Options:
     intervals: int | None = None
     wavelengths: int | None = None
     draws: int | None = None
+    holdout: float | None = None
     seed: int = 0
     peaks: Sequence[float] | None = None
 

@@ -74,6 +74,14 @@ def calibrate(
         int | None, typer.Option(min=1, help="ipls-mc: channels in each draw.")
     ] = None,
     draws: Annotated[int | None, typer.Option(min=1, help="ipls-mc: the number of draws.")] = None,
+    holdout: Annotated[
+        float | None,
+        typer.Option(
+            metavar="SHARE",
+            help="auto, pls, ipls, ipls-mc: keep this share, such as 0.33, as check samples. "
+            "Kennard-Stone chooses the standards.",
+        ),
+    ] = None,
     seed: Annotated[int, typer.Option(min=0, help="The seed of any random choice.")] = 0,
     peaks: Annotated[
         str | None, typer.Option(metavar="X,X", help="peak: the positions, such as 880,2937.")
@@ -111,6 +119,7 @@ def calibrate(
         intervals=intervals,
         wavelengths=wavelengths,
         draws=draws,
+        holdout=holdout,
         seed=seed,
         peaks=_parse_peaks(peaks),
     )

@@ -1,0 +1,16 @@
+"""PLS on the whole range, with the rank at the least RMSECV."""
+
+from functools import partial
+
+from spectrod_processing.methods.base import Options, Standards
+from spectrod_processing.model import Model
+from spectrod_processing.regression import nested, selection
+from spectrod_processing.spectrum import Progress
+
+
+def calibrate(standards: Standards, options: Options, progress: Progress) -> Model:
+    select = partial(selection.select_rank, rank=options.components)
+    return nested.calibrate("pls", select, standards, options, progress)
+
+
+restore = nested.restore

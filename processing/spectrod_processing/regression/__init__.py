@@ -1,0 +1,1 @@
+"""Inverse calibration: PLS, channel selection, the self-tuning ensemble, and their checks."""

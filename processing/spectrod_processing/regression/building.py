@@ -1,0 +1,169 @@
+"""What every regression method does around its own search: checks, intervals and the record."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from spectrod_processing.methods.base import Options, Standards
+from spectrod_processing.model import Model
+from spectrod_processing.regression.domain import survey
+from spectrod_processing.regression.quantifier import (
+    Predictor,
+    Regression,
+    RegressionQuantifier,
+    Uncertainty,
+)
+from spectrod_processing.regression.standards import Sheet, listed, tabulate
+from spectrod_processing.spectrum import Bools, Floats, Progress
+from spectrod_processing.validation import figures
+from spectrod_processing.validation.record import Chart, Figures, Table, Validation
+from spectrod_processing.validation.samples import Samples
+
+ADVISED_GROUPS = 24  # ASTM E1655
+RANGE_MARGIN = 0.05
+POOR_R2 = 0.5
+_STEPS = 100
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """One analyte to be fitted. `tick` is told the share of the work that is done."""
+
+    analyte: str
+    samples: Samples
+    sheet: Sheet
+    tick: Callable[[float], None]
+
+    @property
+    def axis(self) -> Floats:
+        return self.sheet.recipe.axis[self.sheet.channels]
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """`samples` are the standards that the search kept. `unseen` and `spread` are their
+    predictions from outside the search, and `watched` the channels to check on new spectra."""
+
+    predictor: Predictor
+    samples: Samples
+    unseen: Floats
+    spread: Floats
+    watched: Bools
+    summary: str
+    charts: Sequence[Chart] = ()
+    tables: Sequence[Table] = ()
+    notes: Sequence[str] = ()
+
+
+def build_model(
+    method: str,
+    scheme: str,
+    search: Callable[[Task], Outcome],
+    standards: Standards,
+    options: Options,
+    progress: Progress,
+) -> Model:
+    from threadpoolctl import threadpool_limits
+
+    def tick(done: int, share: float) -> None:
+        progress(round(_STEPS * (done + share)), _STEPS * len(standards.analytes))
+
+    sheet = tabulate(standards, options)
+    # Every analyte's faults come out before the long work on the first.
+    divided = [sheet.samples(i, options.holdout) for i in range(len(standards.analytes))]
+    regressions, records, summaries, checked = [], [], [], []
+    notes, charts, tables = list(sheet.notes), list[Chart](), list[Table]()
+    # The matrices are small: more threads only wait for each other, and change the rounding.
+    with threadpool_limits(1):
+        for i, (samples, check) in enumerate(divided):
+            task = Task(standards.analytes[i], samples, sheet, partial(tick, i))
+            outcome = search(task)
+            regression, record, remarks = _complete(task, outcome)
+            regressions.append(regression)
+            records.append(record)
+            notes += [*outcome.notes, *remarks]
+            charts += outcome.charts
+            tables += outcome.tables
+            r = figures.correlation(outcome.samples.values, outcome.unseen)
+            summaries.append((task.analyte, outcome.summary, len(outcome.samples), record.rmse, r))
+            if check.any():
+                checked.append((task.analyte, *_check(sheet, regression, check, i)))
+            task.tick(1.0)
+    if checked:
+        columns = ("analyte", "spectra", "RMSEP", "Rp", "bias", "within interval", "not good")
+        chosen = " Kennard-Stone chose the standards and left these." if options.holdout else ""
+        tables.insert(0, Table("Check samples", columns, checked, f"Never fitted.{chosen}"))
+    tables.insert(0, Table("Models", ("analyte", "model", "spectra", "RMSECV", "Rc"), summaries))
+    return Model(
+        method,
+        tuple(standards.analytes),
+        (options.unit,) * len(standards.analytes),
+        sheet.recipe,
+        RegressionQuantifier(sheet.channels, regressions),
+        Validation(scheme, records, notes, tables, charts),
+    )
+
+
+def _complete(task: Task, outcome: Outcome) -> tuple[Regression, Figures, list[str]]:
+    samples, watched = outcome.samples, outcome.watched
+    values, names = samples.values, np.array(task.sheet.names(samples.origin))
+    errors = outcome.unseen - values
+    record = figures.figures_of(
+        task.analyte, names.tolist(), values, outcome.unseen, samples.group_count
+    )
+    surveyed = survey(samples.with_rows(samples.rows[:, watched]))
+    square = float(np.mean(errors**2))
+    # The errors already hold the usual disagreement between models; only more than that is news.
+    variance = max(square - float(np.median(outcome.spread**2)), square / 2)
+    factor = figures.coverage_factor(samples.group_count - 1)
+    margin = max(RANGE_MARGIN * float(np.ptp(values)), factor * square**0.5)
+    regression = Regression(
+        outcome.predictor,
+        watched,
+        surveyed.domain,
+        _reliance(outcome.predictor.coefficients, samples)[watched],
+        Uncertainty(variance, factor, record.lod),
+        float(values.min()) - margin,
+        float(values.max()) + margin,
+    )
+
+    remarks = []
+    if (far := figures.far_errors(errors, values)).any():
+        remarks.append(f"check the reference of {listed(names[far])}, predicted far from it")
+    if surveyed.strange.any():
+        remarks.append(f"check the spectrum of {listed(names[surveyed.strange])}, unlike the rest")
+    if square > (1 - POOR_R2) * values.var():
+        remarks.append("the spectra explain less than half of its variance; do not rely on it")
+    if samples.group_count < ADVISED_GROUPS:
+        remarks.append(
+            f"with {samples.group_count} independent samples the errors and limits are rough; "
+            f"{ADVISED_GROUPS} or more are advised"
+        )
+    return regression, record, [f"{task.analyte}: {remark}." for remark in remarks]
+
+
+def _reliance(coefficients: Floats, samples: Samples) -> Floats:
+    """Mostly where the analyte's signal enters the value; a tenth is spread over all that is used,
+    since a channel without that signal can still be what cancels an interferent."""
+    signal = np.abs(coefficients * ((samples.values - samples.values.mean()) @ samples.rows))
+    used = coefficients != 0
+    return np.asarray(0.9 * signal / (signal.sum() or 1.0) + 0.1 * used / max(used.sum(), 1))
+
+
+def _check(
+    sheet: Sheet, regression: Regression, check: Bools, analyte: int
+) -> tuple[int, float | None, float | None, float | None, int, int]:
+    """The check samples as `analyze` would report them."""
+    quantifier = RegressionQuantifier(sheet.channels, [regression])
+    spectra = [sheet.prepared[row] for row in np.flatnonzero(check).tolist()]
+    estimates = [quantifier.estimate(one, sheet.recipe.own)[0] for one in spectra]
+    value, low, high = np.array([(one.value, one.low, one.high) for one in estimates]).T
+    actual, answered = sheet.standards.values[check, analyte], np.isfinite(value)
+    within = int(((low <= actual) & (actual <= high)).sum())
+    doubted = sum(bool(one.flags) for one in estimates)
+    if not answered.any():
+        return len(spectra), None, None, None, within, doubted
+    errors, r = (value - actual)[answered], figures.correlation(actual[answered], value[answered])
+    return len(spectra), figures.rms(errors), r, float(errors.mean()), within, doubted

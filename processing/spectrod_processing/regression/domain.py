@@ -1,0 +1,130 @@
+"""What the standards' spectra look like, and how far another spectrum lies from them.
+
+Modelled on the leverage and residual tests of ASTM E1655, with principal components in place of
+the model's own factors so that one check serves every regression. The limits come from standards
+that the components were not fitted to, as a fitted standard always looks too familiar.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from spectrod_processing.regression.numerics import principal_axes, single, smooth, thin
+from spectrod_processing.spectrum import Bools, Floats
+from spectrod_processing.validation.figures import MAD_TO_SD
+from spectrod_processing.validation.samples import Samples
+
+MOST_COMPONENTS = 20
+MOST_FITTED = 500
+BLOCKS = 24
+NARROWEST_BLOCK = 12
+MARGIN = 1.5
+STRANGE = 4.0
+"""A standard is strange if its residual is this many times that of nine standards in ten."""
+
+
+@dataclass(frozen=True, eq=False)
+class Placement:
+    """`rows` has the unusable channels filled in, and `fitted` is what the components explain."""
+
+    rows: Floats
+    fitted: Floats
+    leverage: Floats
+    residual: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Domain:
+    """`basis` (components × channels) spans (spectrum - `centre`) / `noise`; the standards'
+    scores on it have the root sums of squares `lengths`."""
+
+    centre: Floats
+    noise: Floats
+    basis: Floats
+    lengths: Floats
+    count: int
+    leverage_limit: float = np.inf
+    residual_limit: float = np.inf
+    usual_leverage: float = 0.0
+
+    def place(self, rows: Floats, usable: Bools | None = None) -> Placement:
+        scaled = (rows - self.centre) / self.noise
+        if usable is None or usable.all():
+            scores = scaled @ self.basis.T
+            usable = np.ones(self.centre.size, np.bool_)
+        else:
+            seen = self.basis[:, usable].astype(np.float64)
+            normal = seen @ seen.T + np.diag(self.count / self.lengths**2)
+            scores = np.asarray(np.linalg.solve(normal, seen @ scaled[:, usable].T).T, np.float64)
+        explained = scores @ self.basis
+        fitted = self.centre + self.noise * explained
+        leverage = 1 / self.count + ((scores / self.lengths) ** 2).sum(axis=1)
+        residual = _worst_block((scaled - explained) * usable)
+        return Placement(np.where(usable, rows, fitted), fitted, leverage, residual)
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """A domain, and each standard's figures when left out of it."""
+
+    domain: Domain
+    leverage: Floats
+    residual: Floats
+    strange: Bools
+
+
+def survey(samples: Samples) -> Survey:
+    rows, (count, channels) = samples.rows, samples.rows.shape
+    most = max(1, min(MOST_COMPONENTS, samples.group_count // 2, channels // 2))
+    fitted = rows[thin(count, MOST_FITTED)]
+    noise = _noise(fitted, most)
+    lengths, _ = principal_axes((fitted - fitted.mean(axis=0)) / noise)
+    # Noise alone gives singular values of about the median's size (Gavish and Donoho, 2014).
+    components = int(np.clip((lengths > 1.5 * np.median(lengths)).sum(), 1, most))
+    leverage, residual = np.empty((2, count))
+    for training, held in samples.splits():
+        placed = _fit(training.rows, noise, components).place(rows[held])
+        leverage[held], residual[held] = placed.leverage * len(training) / count, placed.residual
+    strange = residual > STRANGE * max(1.0, float(np.quantile(residual, 0.9, method="lower")))
+    domain = replace(
+        _fit(rows, noise, components),
+        leverage_limit=max(_limit(leverage[~strange]), 3 * (components + 1) / count),
+        residual_limit=max(_limit(residual[~strange]), 1.0),
+        usual_leverage=float(np.median(leverage)),
+    )
+    return Survey(domain, leverage, residual, strange)
+
+
+def _fit(rows: Floats, noise: Floats, components: int) -> Domain:
+    centre = rows.mean(axis=0)
+    scaled = (rows - centre) / noise
+    basis = single(principal_axes(scaled[thin(len(rows), MOST_FITTED)], components)[1])
+    lengths = np.maximum(np.linalg.norm(scaled @ basis.T, axis=0), np.sqrt(len(rows)))
+    return Domain(centre, noise, basis, lengths, len(rows))
+
+
+def _noise(rows: Floats, components: int) -> Floats:
+    """Each channel's unexplained scatter, so that a noisy region does not hide a quiet one."""
+    centred = rows - rows.mean(axis=0)
+    # Without this first scaling, the components would be spent on the noisiest region.
+    rough = np.median(np.abs(centred - smooth(centred, 1.0)), axis=0)
+    floor = 1e-4 * np.sqrt(np.mean(centred**2)) + 1e-6 * np.abs(rows).max() or 1.0
+    rough = smooth(rough, 4.0) + np.median(rough) + floor
+    _, basis = principal_axes(centred / rough, components)
+    left = centred - ((centred / rough) @ basis.T @ basis) * rough
+    scatter = smooth(MAD_TO_SD * np.median(np.abs(left), axis=0), 4.0)
+    return np.asarray(np.hypot(scatter, 0.5 * np.median(scatter)) + floor)
+
+
+def _worst_block(residuals: Floats) -> Floats:
+    """The largest RMS over stretches of the axis; one over all of it would dilute a narrow band."""
+    channels = residuals.shape[1]
+    blocks = max(1, min(BLOCKS, channels // NARROWEST_BLOCK))
+    edges = np.linspace(0, channels, blocks + 1).astype(np.intp)
+    squares = np.add.reduceat(residuals**2, edges[:-1], axis=1) / np.diff(edges)
+    return np.asarray(np.sqrt(squares.max(axis=1)))
+
+
+def _limit(values: Floats) -> float:
+    """Above all but one standard in a hundred, with a margin for what a few cannot show."""
+    return MARGIN * float(np.quantile(values, 0.99))

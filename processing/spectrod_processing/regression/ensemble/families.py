@@ -1,0 +1,190 @@
+"""The kinds of model in the ensemble. Each is fitted to every fold and to all the standards."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from spectrod_processing.regression import pls
+from spectrod_processing.regression.ensemble.evidence import PENALTIES, Contrasts, Evidence, matern
+from spectrod_processing.regression.ensemble.predictor import Curve, Member
+from spectrod_processing.regression.numerics import principal_axes, single, smooth, thin
+from spectrod_processing.spectrum import Bools, Floats
+from spectrod_processing.validation.samples import Samples
+from spectrod_processing.validation.splits import content_ranks
+
+MOST_TUNED = 400
+MOST_SOLVED = 1500
+CURVE_COMPONENTS = 20
+KERNELS = ((1.5, 0.03), (1.5, 3.0), (5.0, 30.0), (16.0, 300.0), (50.0, 3000.0))
+"""Length and height of the curved part beside the linear one, from nearly none to a slow bend."""
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """The standards in one view, multiplied by `scale`, which ends up in the coefficients."""
+
+    name: str
+    view: str
+    samples: Samples
+    scale: Floats
+
+    @cached_property
+    def training(self) -> Bools:
+        """One row for each fold, and a last for all the standards."""
+        return np.vstack([~self.samples.held_out(), np.ones(len(self.samples), np.bool_)])
+
+    @cached_property
+    def distinct(self) -> Bools:
+        """Copies of a spectrum would pass for replicates that agree without any noise."""
+        first = np.unique(content_ranks(self.samples.rows), return_index=True)[1]
+        return np.isin(np.arange(len(self.samples)), first)
+
+    def subset(self, training: Bools, most: int) -> Samples:
+        keep = training & self.distinct
+        keep[keep] = thin(int(keep.sum()), most)
+        return self.samples.take(keep)
+
+
+@dataclass(frozen=True, eq=False)
+class Family:
+    """Variants of one model, such as its ranks: one row of each array for each.
+
+    `unseen` holds the cross-validated predictions, and `prior` is the weight of a variant before
+    its errors are known: many similar variants must not outvote a few.
+    """
+
+    design: Design
+    kind: str
+    start: int
+    coefficients: Floats
+    intercepts: Floats
+    unseen: Floats
+    prior: float
+    curve: Curve | None = None
+
+    @property
+    def window(self) -> slice:
+        return slice(self.start, self.start + self.coefficients.shape[1])
+
+    def member(self, shares: Floats) -> Member:
+        coefficients = shares @ self.coefficients * self.design.scale[self.window]
+        intercept = float(shares @ self.intercepts)
+        return Member(self.design.view, self.start, coefficients, intercept, self.curve)
+
+
+def pls_family(design: Design, window: slice, ranks: int, prior: float) -> Family:
+    rows = design.samples.rows[:, window]
+    ranks = min(ranks, pls.highest_rank(design.samples, rows.shape[1]))
+    path = pls.pls_path(rows, design.samples.values, design.training, ranks)
+    unseen = (path.fitted * ~design.training).sum(axis=1)
+    bagged = pls.PlsPath(path.rows, path.centre, _bag(path.duals), _bag(path.fitted))
+    return Family(design, "PLS", window.start, *bagged.models(), unseen, prior)
+
+
+def _bag(fits: Floats) -> Floats:
+    """Half the fit to all standards and half the mean of the folds', which is steadier."""
+    return np.asarray((fits[:, :-1].mean(axis=1) + fits[:, -1]) / 2)
+
+
+def band_family(design: Design, bands: int, rounds: Sequence[int]) -> Family:
+    """Ridge regression whose channels are weighted by relevance, after each of `rounds` updates."""
+    rows, fits = design.samples.rows, []
+    for training in design.training:
+        subset = design.subset(training, MOST_TUNED)
+        path = _relevance_path(subset, bands, max(rounds))[1][list(rounds)]
+        mean = Contrasts(subset.groups).mean_weights
+        fits.append(np.column_stack([path, mean @ subset.values - path @ (mean @ subset.rows)]))
+    models = np.stack(fits, axis=1)
+    fitted = models[..., :-1] @ rows.T + models[..., -1:]
+    unseen, bagged = (fitted * ~design.training).sum(axis=1), _bag(models)
+    return Family(design, "band-weighted ridge", 0, bagged[:, :-1], bagged[:, -1], unseen, 0.7)
+
+
+def _relevance_path(samples: Samples, bands: int, rounds: int) -> tuple[Floats, Floats]:
+    """The last channel weights, and the coefficients before the first round and after each.
+
+    MacKay's update for automatic relevance determination: a channel's prior variance grows by the
+    ratio of its squared gradient to what the model expects of it. Both are smoothed over about one
+    of `bands` parts of the axis, since chance favours single channels but hardly whole bands.
+    """
+    contrasts = Contrasts(samples.groups)
+    rows, values = contrasts.of(samples.rows), contrasts.of(samples.values)
+    weights, width, path = np.ones(rows.shape[1]), max(rows.shape[1] / bands, 0.2), []
+    for done in range(rounds + 1):
+        weighted = rows * np.sqrt(weights)
+        evidence = Evidence.of(weighted @ weighted.T, values)
+        path.append(weights * (evidence.duals() @ rows))
+        if done == rounds:
+            break
+        inverse, rotated = 1 / evidence.variances[evidence.best], evidence.vectors.T @ weighted
+        level = (evidence.rotated**2 @ inverse) / (len(values) - 1) or 1.0
+        found = smooth(((evidence.rotated * inverse) @ rotated) ** 2 / level, width)
+        expected = smooth(inverse @ rotated**2, width)
+        floor = 1e-12 * evidence.scale
+        weights = weights * (found + floor) / (expected + floor)
+        weights /= weights.mean()
+    return weights, np.array(path)
+
+
+def process_family(design: Design, metric: str) -> Family:
+    """A Gaussian process: linear, plus a Matérn kernel on the leading principal components.
+
+    `metric` is "plain", "band-weighted", or "whitened" to give minor components more say.
+    """
+    unseen = np.zeros(len(design.samples))
+    for training in design.training:
+        model = _fit_process(design, training, metric)
+        unseen[~training] = model.predict(design.samples.rows[~training])
+    curve = model.curve and Curve(
+        model.curve.centre / design.scale,
+        single(model.curve.basis * design.scale),
+        single(model.curve.points),
+        model.curve.duals,
+    )
+    kind = "Gaussian process" if metric == "plain" else f"{metric} Gaussian process"
+    intercepts = np.array([model.intercept])
+    return Family(design, kind, 0, model.coefficients[None], intercepts, unseen[None], 2.0, curve)
+
+
+def _fit_process(design: Design, training: Bools, metric: str) -> Member:
+    tuned = design.subset(training, MOST_TUNED)
+    centre = tuned.rows.mean(axis=0)
+    root = np.sqrt(_relevance_path(tuned, 25, 2)[0] if metric == "band-weighted" else 1.0)
+    weighted = (tuned.rows - centre) * root
+    lengths, basis = principal_axes(weighted, CURVE_COMPONENTS)
+    lengths, size = lengths[: len(basis)], np.linalg.norm(weighted)
+    if metric == "whitened" and size:
+        gains = (lengths**2 + (0.01 * lengths[0]) ** 2) ** -0.25
+        basis, size = basis * gains[:, None], np.linalg.norm(lengths * gains)
+    unit = np.sqrt(len(tuned) - 1) / (size or 1.0)
+    basis = basis * root * unit
+
+    def features(samples: Samples) -> tuple[Floats, Floats]:
+        scores = (samples.rows - centre) @ basis.T
+        return scores, scores if metric == "whitened" else (samples.rows - centre) * root * unit
+
+    def kernels(samples: Samples) -> Callable[[float, float], Floats]:
+        scores, straight = features(samples)
+        linear = straight @ straight.T
+        return lambda length, height: linear + height * matern(scores / length, scores / length)
+
+    kernel, contrasts = kernels(tuned), Contrasts(tuned.groups)
+    values = contrasts.of(tuned.values)
+    tried = {key: Evidence.of(contrasts.of_kernel(kernel(*key)), values) for key in KERNELS}
+    (length, height), evidence = max(tried.items(), key=lambda item: item[1].total)
+    solved = design.subset(training, MOST_SOLVED)
+    if len(solved) == len(tuned):
+        matrix, duals = kernel(length, height), evidence.duals()
+    else:
+        matrix, contrasts = kernels(solved)(length, height), Contrasts(solved.groups)
+        ridge = PENALTIES[evidence.best] * evidence.scale * np.eye(len(solved))
+        duals = np.linalg.solve(contrasts.of_kernel(matrix) + ridge, contrasts.of(solved.values))
+    duals = contrasts.back(duals)
+    scores, straight = features(solved)
+    slopes = duals @ straight
+    coefficients = slopes @ basis if metric == "whitened" else slopes * root * unit
+    intercept = contrasts.mean_weights @ (solved.values - matrix @ duals) - coefficients @ centre
+    curve = Curve(centre, basis / length, scores / length, height * duals)
+    return Member(design.view, 0, coefficients, float(intercept), curve)

@@ -1,0 +1,109 @@
+"""The fitted ensemble: plain arrays, and the way their predictions become one value."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from spectrod_processing.regression.ensemble.evidence import matern
+from spectrod_processing.regression.ensemble.views import Views, binned
+from spectrod_processing.regression.pls import Linear
+from spectrod_processing.spectrum import Floats
+
+TRIMMED = 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """A Gaussian process's departure from its linear part. `points` are the standards' scores on
+    `basis` (components × channels), which is scaled to the kernel's length."""
+
+    centre: Floats
+    basis: Floats
+    points: Floats
+    duals: Floats
+
+    def predict(self, rows: Floats) -> Floats:
+        scores = (rows - self.centre) @ self.basis.T
+        return matern(scores, self.points.astype(np.float64)) @ self.duals
+
+
+@dataclass(frozen=True, eq=False)
+class Member:
+    """A model on the channels of `view` from `start` on."""
+
+    view: str
+    start: int
+    coefficients: Floats
+    intercept: float
+    curve: Curve | None = None
+
+    def predict(self, rows: Floats) -> Floats:
+        """`rows` are already in the member's view."""
+        window = rows[:, self.start : self.start + self.coefficients.size]
+        straight = window @ self.coefficients + self.intercept
+        return straight + self.curve.predict(rows) if self.curve else straight
+
+
+@dataclass(frozen=True, eq=False)
+class Guard:
+    """Keeps a spill from being flattened, as kernels and normalised spectra would flatten it.
+
+    Whatever a strictly linear `gauge` reads beyond `low` to `high` is taken out of the spectrum,
+    as that much of the analyte's `signal`, and added to the members' answer for the rest.
+    """
+
+    gauge: Linear
+    signal: Floats
+    low: float
+    high: float
+
+    def excess(self, rows: Floats) -> Floats:
+        reading = self.gauge.predict(rows)
+        return reading - np.clip(reading, self.low, self.high)
+
+
+@dataclass(frozen=True, eq=False)
+class Ensemble:
+    """The members and the guard work on means of `bin_width` channels; `coefficients` is a linear
+    likeness of the whole on the original channels."""
+
+    bin_width: int
+    members: Sequence[Member]
+    weights: Floats
+    guard: Guard
+    coefficients: Floats
+
+    def predict(self, rows: Floats) -> Floats:
+        return self.predict_with_spread(rows)[0]
+
+    def predict_with_spread(self, rows: Floats) -> tuple[Floats, Floats]:
+        rows = binned(rows, self.bin_width)
+        excess = self.guard.excess(rows)
+        views = Views(rows - np.outer(excess, self.guard.signal))
+        answers = np.array([member.predict(views[member.view]) for member in self.members])
+        values, spread = combine(answers, self.weights)
+        return values + excess, spread
+
+    @classmethod
+    def from_fields(cls, **fields: Any) -> "Ensemble":
+        def member(data: Mapping[str, Any]) -> Member:
+            return Member(**{**data, "curve": data["curve"] and Curve(**data["curve"])})
+
+        guard = Guard(**fields["guard"] | {"gauge": Linear(**fields["guard"]["gauge"])})
+        fields.update(members=list(map(member, fields["members"])), guard=guard)
+        return cls(**fields)
+
+
+def combine(answers: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """The weighted mean of the middle half of `answers` (members × spectra), and their spread.
+
+    A member that an unusual spectrum leads astray then has no say in the value.
+    """
+    order = np.argsort(answers, axis=0, kind="stable")
+    upto = np.cumsum(weights[order], axis=0)
+    edges = np.clip([upto - weights[order], upto], TRIMMED, 1 - TRIMMED)
+    shares = (edges[1] - edges[0]) / (1 - 2 * TRIMMED)
+    values = (shares * np.take_along_axis(answers, order, axis=0)).sum(axis=0)
+    return values, np.sqrt(weights @ (answers - values) ** 2)

@@ -1,0 +1,138 @@
+"""The regressions as scikit-learn estimators, for pipelines and grid searches.
+
+Nothing else in the project imports this module, so that a station never loads scikit-learn.
+"""
+
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.utils.validation import check_consistent_length, check_is_fitted, validate_data
+from threadpoolctl import threadpool_limits
+
+from spectrod_processing.errors import InputError
+from spectrod_processing.regression import pls, selection
+from spectrod_processing.regression.ensemble.search import search
+from spectrod_processing.regression.quantifier import Predictor
+from spectrod_processing.regression.standards import FEWEST_GROUPS
+from spectrod_processing.spectrum import Floats
+from spectrod_processing.validation.figures import rms
+from spectrod_processing.validation.samples import Samples
+
+
+class _Regressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
+    def fit(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> Self:  # noqa: N803
+        """`X` is spectra × channels and `y` one analyte. Validation never separates a group."""
+        rows, values = validate_data(self, X, y, dtype=np.float64, y_numeric=True)
+        check_consistent_length(rows, groups)
+        labels = None if groups is None else np.asarray(groups)
+        samples = Samples.arrange(rows, values.astype(np.float64), labels)
+        if samples.group_count < FEWEST_GROUPS:
+            raise InputError(
+                f"{samples.group_count} sample(s) or group(s) are too few; give {FEWEST_GROUPS}"
+            )
+        with threadpool_limits(1):
+            self.model_ = self._fit(samples)
+        return self
+
+    def predict(self, X: ArrayLike) -> Floats:  # noqa: N803
+        check_is_fitted(self)
+        rows = validate_data(self, X, dtype=np.float64, reset=False)
+        return self.model_.predict_with_spread(rows)[0]
+
+    def _fit(self, samples: Samples) -> Predictor:
+        raise NotImplementedError
+
+
+class _Selector(_Regressor):
+    """Predicts `X @ coef_ + intercept_` from `channels_` with `n_components_` latent variables.
+
+    `selection_rmsecv_` won the selection and is optimistic: cross-validate the whole estimator.
+    """
+
+    n_components: int | None
+
+    def _fit(self, samples: Samples) -> Predictor:
+        if self.n_components is not None and self.n_components < 1:
+            raise InputError(f"n_components is {self.n_components}; give 1 or more, or None")
+        found = self._select(samples)
+        self.coef_, self.intercept_ = found.model.coefficients, found.model.intercept
+        self.channels_, self.n_components_ = found.chosen.channels, found.chosen.rank
+        self.selection_rmsecv_ = found.chosen.error
+        return found.model
+
+    def _select(self, samples: Samples) -> selection.Selection:
+        raise NotImplementedError
+
+
+class PLS(_Selector):
+    """Centred, unscaled PLS. Without `n_components`, the rank with the least RMSECV."""
+
+    def __init__(self, n_components: int | None = None) -> None:
+        self.n_components = n_components
+
+    def _select(self, samples: Samples) -> selection.Selection:
+        return selection.select_rank(samples, self.n_components)
+
+
+class IntervalPLS(_Selector):
+    """PLS on the best of `intervals` equal parts of the spectrum."""
+
+    def __init__(self, intervals: int | None = None, n_components: int | None = None) -> None:
+        self.intervals = intervals
+        self.n_components = n_components
+
+    def _select(self, samples: Samples) -> selection.Selection:
+        return selection.select_interval(samples, self.intervals, self.n_components)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.regressor_tags.poor_score = True  # where the features are not a spectrum
+        return tags
+
+
+class MonteCarloPLS(IntervalPLS):
+    """iPLS-MC: PLS on the best of `draws` sets of `wavelengths` channels from good intervals."""
+
+    def __init__(
+        self,
+        intervals: int | None = None,
+        wavelengths: int | None = None,
+        draws: int = selection.DRAWS,
+        n_components: int | None = None,
+        random_state: int = 0,
+    ) -> None:
+        super().__init__(intervals, n_components)
+        self.wavelengths = wavelengths
+        self.draws = draws
+        self.random_state = random_state
+
+    def _select(self, samples: Samples) -> selection.Selection:
+        return selection.select_channels(
+            samples,
+            self.intervals,
+            self.wavelengths,
+            self.draws,
+            self.random_state,
+            self.n_components,
+        )
+
+
+class AutoRegressor(_Regressor):
+    """The ensemble of `--method auto`. `effort` scales the work spent on a large set.
+
+    `outliers_` holds the indices of the rows that were left out, and `rmsecv_` the others' error.
+    """
+
+    def __init__(self, effort: float = 1.0) -> None:
+        self.effort = effort
+
+    def _fit(self, samples: Samples) -> Predictor:
+        if not np.ptp(samples.values):
+            self.outliers_, self.rmsecv_ = np.empty(0, np.intp), 0.0
+            return pls.Linear(np.zeros(samples.rows.shape[1]), float(samples.values[0]))
+        found = search(samples, self.effort)
+        self.outliers_ = np.setdiff1d(samples.origin, found.samples.origin)
+        self.rmsecv_ = rms(found.unseen - found.samples.values)
+        return found.ensemble

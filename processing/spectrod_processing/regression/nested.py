@@ -1,0 +1,103 @@
+"""Running a PLS selection under nested validation, and describing what it chose."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from itertools import count
+from typing import Any
+
+import numpy as np
+
+from spectrod_processing.errors import InputError
+from spectrod_processing.methods.base import Options, Standards
+from spectrod_processing.model import Model
+from spectrod_processing.regression import charts, pls
+from spectrod_processing.regression.building import Outcome, Task, build_model
+from spectrod_processing.regression.quantifier import RegressionQuantifier
+from spectrod_processing.regression.selection import Selection
+from spectrod_processing.spectrum import Bools, Floats, Progress
+from spectrod_processing.validation.record import Table
+from spectrod_processing.validation.samples import Samples
+from spectrod_processing.validation.splits import FOLDS
+
+SCHEME = "nested cross-validation by group: 5 outer folds, each choosing anew on 5 inner folds"
+SURROUNDINGS = 0.025
+"""The share of the axis, on each side of a selected interval, whose residual is checked too."""
+
+
+def calibrate(
+    method: str,
+    select: Callable[[Samples], Selection],
+    standards: Standards,
+    options: Options,
+    progress: Progress,
+) -> Model:
+    search = partial(_search, select=select, rank=options.components)
+    return build_model(method, SCHEME, search, standards, options, progress)
+
+
+def restore(data: Mapping[str, Any]) -> RegressionQuantifier:
+    return RegressionQuantifier.from_data(data, pls.Linear)
+
+
+def _search(task: Task, select: Callable[[Samples], Selection], rank: int | None) -> Outcome:
+    samples, fits = task.samples, count(1)
+    most = pls.highest_rank(samples, samples.rows.shape[1])
+    if rank is not None and not 1 <= rank <= most:
+        raise InputError(f"{task.analyte}: these standards allow --components 1 to {most}")
+
+    def fit(training: Samples) -> Callable[[Floats], Floats]:
+        task.tick(next(fits) / (FOLDS + 1))
+        return select(training).model.predict
+
+    selection = select(samples)
+    unseen = samples.predict_unseen(fit)
+    chosen, full = selection.chosen, selection.full
+    curves, notes, tables = {"full spectrum": full.errors}, [], []
+    summary = f"rank {chosen.rank}, {chosen.channels.size} channels"
+    if rank and chosen.rank < rank:
+        notes.append(f"{task.analyte}: the chosen channels allow only rank {chosen.rank}.")
+    if selection.intervals:
+        curves["chosen channels"] = chosen.errors
+        figures = [
+            charts.interval_chart(task, selection),
+            charts.channel_chart(task, chosen.channels, as_points=bool(selection.pool)),
+        ]
+        if not selection.better_intervals:
+            fallback = (
+                "the channels were drawn from all of it"
+                if selection.pool
+                else "the best one is used, but --method pls or auto should do better"
+            )
+            notes.append(f"{task.analyte}: no interval beats the full spectrum; {fallback}.")
+    else:
+        figures = [charts.coefficient_chart(task, selection.model.coefficients)]
+    if selection.pool:
+        summary += f" from {len(selection.pool)} of {len(selection.intervals)} intervals"
+        tables.append(_channel_table(task, selection))
+    elif selection.intervals:
+        summary += f", {charts.span(task, chosen.channels)}"
+    if len(selection.sizes) > 1:
+        figures.append(charts.size_chart(task, selection.sizes))
+    figures.insert(0, charts.rank_chart(task, curves, chosen))
+    spread, watched = np.zeros(len(samples)), _watched(selection)
+    return Outcome(
+        selection.model, samples, unseen, spread, watched, summary, figures, tables, notes
+    )
+
+
+def _watched(selection: Selection) -> Bools:
+    """A model on a few channels is blind to the rest, so the bands around them are checked."""
+    watched = np.zeros(selection.full.channels.size, np.bool_)
+    margin = max(8, round(SURROUNDINGS * watched.size))
+    for interval in selection.pool or [selection.chosen]:
+        watched[max(0, interval.channels[0] - margin) : interval.channels[-1] + margin + 1] = True
+    return watched
+
+
+def _channel_table(task: Task, selection: Selection) -> Table:
+    rows = []
+    for interval in sorted(selection.pool, key=lambda one: one.channels[0]):
+        drawn = task.axis[np.intersect1d(interval.channels, selection.chosen.channels)]
+        places = ", ".join(f"{x:.5g}" for x in drawn)
+        rows.append((charts.span(task, interval.channels), interval.error, places or None))
+    return Table(f"{task.analyte}: chosen channels", ("interval", "RMSECV", "channels"), rows)

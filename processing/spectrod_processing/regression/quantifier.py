@@ -1,0 +1,125 @@
+"""A fitted regression at work: the value, its interval, and the reasons to doubt it."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from spectrod_processing.corrections import Corrections
+from spectrod_processing.methods.base import Estimate
+from spectrod_processing.preprocess import Prepared
+from spectrod_processing.regression.domain import Domain, Placement
+from spectrod_processing.result import Explanation
+from spectrod_processing.spectrum import Bools, Floats
+
+NOTICEABLE_LOSS = 0.005
+MOST_MISSING = 0.5
+MOST_LOST = 0.9
+
+
+class Predictor(Protocol):
+    """A dataclass of plain data."""
+
+    @property
+    def coefficients(self) -> Floats:
+        """The change of the value for a unit change of each channel, among the standards."""
+
+    def predict_with_spread(self, rows: Floats) -> tuple[Floats, Floats]:
+        """The values, and the standard deviation between the models behind each."""
+
+
+@dataclass(frozen=True)
+class Uncertainty:
+    """Half an interval is `factor` times the root of `variance` plus the models' own variance."""
+
+    variance: float
+    factor: float
+    lod: float
+
+    def half_width(self, spread: Floats, placed: Placement, domain: Domain) -> Floats:
+        distance = (1 + placed.leverage) / (1 + domain.usual_leverage)
+        # What the standards do not explain cannot have been validated either.
+        novelty = np.maximum(placed.residual / domain.residual_limit, 1.0)
+        variance: Floats = self.variance * np.maximum(distance, novelty**2) + spread**2
+        return self.factor * np.sqrt(variance)
+
+
+@dataclass(frozen=True, eq=False)
+class Regression:
+    """One analyte. `watched` marks the channels that `domain` covers, a superset of those that
+    the predictor uses; `reliance` is each one's share in the value."""
+
+    predictor: Predictor
+    watched: Bools
+    domain: Domain
+    reliance: Floats
+    uncertainty: Uncertainty
+    lowest: float
+    highest: float
+
+    def estimate(self, row: Floats, usable: Bools, saturated: Bools) -> Estimate:
+        usable, saturated = usable[self.watched], saturated[self.watched]
+        clipped = float(self.reliance[saturated].sum())
+        missing = float(self.reliance[~usable & ~saturated].sum())
+        tests = {"saturated": clipped, "missing-channels": missing}
+        flags = [flag for flag, loss in tests.items() if loss > NOTICEABLE_LOSS]
+        if missing > MOST_MISSING or clipped + missing > MOST_LOST:
+            return Estimate(math.nan, math.nan, math.nan, math.nan, ("too-few-channels", *flags))
+
+        placed = self.domain.place(row[None, self.watched], usable)
+        filled = row[None].copy()
+        filled[:, self.watched] = placed.rows
+        values, spread = self.predictor.predict_with_spread(filled)
+        value = float(values[0])
+        half = float(self.uncertainty.half_width(spread, placed, self.domain)[0])
+        checks = {
+            "residual": placed.residual[0] > self.domain.residual_limit,
+            "leverage": placed.leverage[0] > self.domain.leverage_limit,
+            "above-range": value > self.highest,
+            "below-range": value < self.lowest,
+        }
+        flags += [flag for flag, failed in checks.items() if failed]
+        return Estimate(value, value - half, value + half, self.uncertainty.lod, tuple(flags))
+
+
+@dataclass(frozen=True, eq=False)
+class RegressionQuantifier:
+    """`channels` marks the part of the model's axis that was usable in every standard."""
+
+    channels: Bools
+    regressions: Sequence[Regression]
+
+    def estimate(self, prepared: Prepared, corrections: Corrections) -> list[Estimate]:
+        row, usable = prepared.y[self.channels], prepared.usable[self.channels]
+        saturated = (prepared.saturated | prepared.opaque)[self.channels]
+        # An absurd spectrum may overflow; the model turns a value that is not finite into invalid.
+        with np.errstate(all="ignore"):
+            return [one.estimate(row, usable, saturated) for one in self.regressions]
+
+    def explain(self, prepared: Prepared, corrections: Corrections) -> Explanation:
+        """The fit is the nearest spectrum that the standards' components can make."""
+        fit = np.full(prepared.x.size, np.nan)
+        for one in self.regressions:
+            where = np.flatnonzero(self.channels)[one.watched]
+            fit[where] = one.domain.place(prepared.y[None, where], prepared.usable[where]).fitted[0]
+        return Explanation(prepared.x, np.where(prepared.usable, prepared.y, np.nan), fit)
+
+    def to_data(self) -> dict[str, Any]:
+        return asdict(self)
+
+    @classmethod
+    def from_data(
+        cls, data: Mapping[str, Any], predictor: Callable[..., Predictor]
+    ) -> "RegressionQuantifier":
+        """`predictor` rebuilds one from its fields, given as keywords."""
+        regressions = []
+        for fields in data["regressions"]:
+            parts = {
+                "predictor": predictor(**fields["predictor"]),
+                "domain": Domain(**fields["domain"]),
+                "uncertainty": Uncertainty(**fields["uncertainty"]),
+            }
+            regressions.append(Regression(**(fields | parts)))
+        return cls(data["channels"], regressions)

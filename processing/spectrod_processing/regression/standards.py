@@ -1,0 +1,126 @@
+"""From standards to the arrays that a regression is fitted to."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from spectrod_processing.errors import InputError
+from spectrod_processing.methods.base import Options, Standards
+from spectrod_processing.preprocess import Prepared, Recipe
+from spectrod_processing.preprocess.despike import despike
+from spectrod_processing.preprocess.recipe import ABSORBANCE
+from spectrod_processing.spectrum import Bools, Floats
+from spectrod_processing.validation.samples import Samples
+from spectrod_processing.validation.splits import group_means, kennard_stone
+
+FEWEST_GROUPS = 5
+MOST_SPECTRA = 5000
+MOST_POINTS = 50_000_000
+MOST_CHANNELS_COST = 0.2
+FEWEST_FOR_DESPIKE = 100
+
+
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    """`rows` holds every standard on the `channels` that all the `kept` ones could measure."""
+
+    standards: Standards
+    recipe: Recipe
+    prepared: Sequence[Prepared]
+    channels: Bools
+    rows: Floats
+    kept: Bools
+    notes: Sequence[str]
+
+    def samples(self, analyte: int, holdout: float | None) -> tuple[Samples, Bools]:
+        """One analyte's standards, whose `origin` indexes this sheet, and its check samples."""
+        name, values = self.standards.analytes[analyte], self.standards.values[:, analyte]
+        known = self.kept & ~np.isnan(values)
+        check = known & (np.array(self.standards.roles) == "check")
+        where = np.flatnonzero(known & ~check)
+        labels = np.array(self.standards.groups)[where]
+        require_groups(name, len(set(labels)))
+        own = Samples.arrange(self.rows[where], values[where], labels)
+        samples = Samples(own.rows, own.values, own.groups, where[own.origin])
+        if holdout:
+            count = min(round(samples.group_count * (1 - holdout)), samples.group_count - 1)
+            require_groups(name, count)
+            chosen = kennard_stone(group_means(samples.rows, samples.groups), count)
+            training = np.isin(samples.groups, chosen)
+            check[samples.origin[~training]] = True
+            samples = samples.take(training)
+        require_groups(name, samples.group_count)
+        if np.ptp(samples.values) == 0:
+            raise InputError(f"{name} is constant in the standards that remain; add other amounts")
+        return samples, check
+
+    def names(self, where: Iterable[int]) -> list[str]:
+        return [self.standards.spectra[row].name for row in where]
+
+
+def require_groups(analyte: str, count: int) -> None:
+    if count < FEWEST_GROUPS:
+        raise InputError(
+            f"{analyte}: too few samples to fit and validate: {count}, where a group of replicates "
+            f"counts once; give at least {FEWEST_GROUPS}, or use --method library"
+        )
+
+
+def tabulate(standards: Standards, options: Options) -> Sheet:
+    spectra = standards.spectra
+    if options.holdout is not None and not 0 < options.holdout < 1:
+        raise InputError(f"--holdout {options.holdout:g}: give a share between 0 and 1, like 0.33")
+    if len(spectra) > MOST_SPECTRA or sum(one.x.size for one in spectra) > MOST_POINTS:
+        raise InputError(
+            f"a regression takes at most {MOST_SPECTRA} standards and {MOST_POINTS:,} points in "
+            "all; average the replicates or choose a subset"
+        )
+    recipe = Recipe.for_standards(spectra, options)
+    prepared = recipe.prepare_standards(spectra)
+    if options.steps is None and _can_despike(recipe, prepared):
+        recipe = recipe.replace(steps=("despike",))
+        prepared = recipe.prepare_standards(spectra)
+
+    usable = np.array([one.usable for one in prepared])
+    common = usable.mean(axis=0) > 0.5
+    kept = (common & ~usable).sum(axis=1) <= MOST_CHANNELS_COST * common.sum()
+    channels = usable[kept & (np.array(standards.roles) != "check")].all(axis=0)
+    rows = np.array([one.y[channels] for one in prepared])
+    if not kept.any() or not channels.any():
+        raise InputError(
+            "no channel is usable in all standards; leave out those with gaps or saturation"
+        )
+    if not np.ptp(rows[kept], axis=0).any():
+        raise InputError("the standards' spectra are all the same; check the files")
+
+    notes = []
+    if spiked := [one.source.name for one in prepared if "spike-removed" in one.flags]:
+        notes.append(f"Spikes were removed from {listed(spiked)}.")
+    if gappy := [one.name for one, keep in zip(spectra, kept, strict=True) if not keep]:
+        notes.append(f"Left out, with too many missing or saturated channels: {listed(gappy)}.")
+    if lost := int((~channels).sum()):
+        notes.append(
+            f"{lost} of {channels.size} channels are missing, saturated or opaque in a standard, "
+            "and the model does without them."
+        )
+    return Sheet(standards, recipe, prepared, channels, rows, kept, notes)
+
+
+def _can_despike(recipe: Recipe, prepared: Sequence[Prepared]) -> bool:
+    """Only where no real band could be taken for a cosmic ray, as a gas's lines would be."""
+    if recipe.y_unit == ABSORBANCE or recipe.axis.size < FEWEST_FOR_DESPIKE:
+        return False
+    ordered = np.sort([one.y for one in prepared], axis=0)
+    # A spike is in one spectrum and a band in many, so trimming leaves only the bands. A mean has
+    # less noise than its spectra, and so also shows those that would first be mistaken in a spill.
+    trim = max(1, len(ordered) // 10)
+    trimmed = ordered[: max(1, len(ordered) - trim)]
+    means = trimmed.mean(axis=0), trimmed[len(trimmed) // 2 :].mean(axis=0)
+    return not any(despike(mean)[1].any() for mean in means)
+
+
+def listed(names: Iterable[str], most: int = 12) -> str:
+    unique = sorted(set(names))
+    more = f" and {len(unique) - most} more" if len(unique) > most else ""
+    return ", ".join(unique[:most]) + more

@@ -1,0 +1,63 @@
+"""Ways to divide standards that depend on their content alone, never on their order or names."""
+
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from spectrod_processing.errors import InputError
+from spectrod_processing.spectrum import Floats
+
+Ints: TypeAlias = NDArray[np.intp]
+FOLDS = 5
+
+
+def content_ranks(rows: Floats) -> Ints:
+    """Each row's place among the distinct rows, compared channel by channel."""
+    # Flipping the sign bit, or all bits of a negative, makes big-endian bytes sort as numbers do.
+    bits = np.ascontiguousarray(rows + 0.0).view(np.int64)
+    keys = (bits ^ ((bits >> 63) | np.int64(-(2**63)))).astype(">i8")
+    whole_rows = keys.view(f"V{8 * rows.shape[1]}").ravel()
+    return np.unique(whole_rows, return_inverse=True)[1]
+
+
+def join_copies(groups: Ints, content: Ints) -> Ints:
+    """Groups that hold the same spectrum become one, since a copy validates nothing."""
+    while True:
+        least = np.full(content.max() + 1, groups.max())
+        np.minimum.at(least, content, groups)
+        renamed = np.arange(groups.max() + 1)
+        np.minimum.at(renamed, groups, least[content])
+        if (renamed[groups] == groups).all():
+            return np.unique(groups, return_inverse=True)[1]
+        groups = renamed[groups]
+
+
+def group_means(array: Floats, groups: Ints) -> Floats:
+    """The mean over each of the groups 0, 1, 2, ... along the first axis."""
+    order, counts = np.argsort(groups, kind="stable"), np.bincount(groups)
+    sums = np.add.reduceat(array[order], np.cumsum(counts) - counts)
+    return np.asarray((sums.T / counts).T)
+
+
+def kennard_stone(rows: Floats, count: int) -> Ints:
+    """The indices of `count` rows that span the set, in the order chosen.
+
+    Kennard and Stone, Technometrics 11, 137 (1969): the two rows furthest apart, then always the
+    row furthest from its nearest chosen one. Ties go by content, so the rows' order has no effect.
+    """
+    if not 2 <= count <= len(rows):
+        raise InputError(f"Kennard-Stone cannot choose {count} of {len(rows)} spectra")
+    if not np.isfinite(rows).all():
+        raise InputError("Kennard-Stone needs spectra without missing values")
+    order = np.argsort(content_ranks(rows), kind="stable")
+    centred = rows[order] - rows[order].mean(axis=0)
+    squares = np.einsum("ij,ij->i", centred, centred)
+    distances = squares[:, None] + squares - 2 * (centred @ centred.T)
+    np.fill_diagonal(distances, -np.inf)
+    chosen = sorted(divmod(int(distances.argmax()), len(rows)))
+    nearest = distances[chosen].min(axis=0)
+    while len(chosen) < count:
+        chosen.append(int(nearest.argmax()))
+        nearest = np.minimum(nearest, distances[chosen[-1]])
+    return order[chosen]
