@@ -23,6 +23,7 @@ DOUBTFUL = {
     "measures-disagree": "The standard-addition measures disagree, which points to an interferent.",
     "curved": "The response to the additions is not a straight line.",
     "no-crossing": "The curves of the additions do not cross beside the peak.",
+    "scattered": "The scans scatter about the line of the additions; a dose may have failed.",
     "no-path-length": "No path length is known, so the value is concentration times metres.",
     "instrument": "The instrument was out of specification.",
 }

@@ -1,0 +1,29 @@
+"""Standard addition on second-derivative spectra, after Li et al., Analyst 136, 2802 (2011)."""
+
+from spectrod_processing.methods.standard_addition.classical import Lobe
+from spectrod_processing.methods.standard_addition.evaluation import (
+    MEASURES,
+    Evaluation,
+    MeasureName,
+    Procedure,
+    evaluate,
+)
+from spectrod_processing.methods.standard_addition.extrapolation import (
+    Measure,
+    detection_limits,
+    recovery_percent,
+)
+from spectrod_processing.methods.standard_addition.series import check_additions
+
+__all__ = [
+    "MEASURES",
+    "Evaluation",
+    "Lobe",
+    "Measure",
+    "MeasureName",
+    "Procedure",
+    "check_additions",
+    "detection_limits",
+    "evaluate",
+    "recovery_percent",
+]

@@ -1,0 +1,205 @@
+"""A whole series in, one judged result out."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal, TypeAlias, get_args
+
+import numpy as np
+
+from spectrod_processing.errors import InputError, UnusableSpectrumError
+from spectrod_processing.flags import status_of
+from spectrod_processing.methods.standard_addition import extrapolation
+from spectrod_processing.methods.standard_addition.band import (
+    LOBE_REACH,
+    Band,
+    Form,
+    find_band,
+    no_response,
+    recognise,
+)
+from spectrod_processing.methods.standard_addition.classical import Lobe, read_heights
+from spectrod_processing.methods.standard_addition.extrapolation import Measure
+from spectrod_processing.methods.standard_addition.series import Series, assemble
+from spectrod_processing.methods.standard_addition.shape import ShapeFit, fit_shape
+from spectrod_processing.methods.standard_addition.smoothing import differentiate
+from spectrod_processing.result import Result
+from spectrod_processing.spectrum import Spectrum
+
+MeasureName: TypeAlias = Literal[
+    "derivative-baseline", "zero", "tangent", "trough", "positive-lobe", "shape"
+]
+MEASURES: tuple[MeasureName, ...] = get_args(MeasureName)
+FEWEST_BLANKS = 3
+
+_DISAGREEMENT = 0.2  # the derivative baseline itself errs by up to 14 % where it is said to hold
+_SCATTER = 0.04  # of the range of the additions
+
+
+@dataclass(frozen=True)
+class Procedure:
+    """How to read a series. The defaults find everything out from the spectra.
+
+    `stock` is the standard's concentration in the unit of the additions; with it, the dilution
+    by the additions is corrected. `factor` takes results from that unit to the sample's.
+    `derivative` says how often the spectra are differentiated already.
+    """
+
+    measure: MeasureName = "shape"
+    peak: float | None = None
+    lobe: Lobe = "upper"
+    derivative: int | None = None
+    stock: float | None = None
+    factor: float = 1.0
+
+    def __post_init__(self) -> None:
+        if self.measure not in MEASURES:
+            raise InputError(f"unknown measure {self.measure!r}; choose from {', '.join(MEASURES)}")
+        if self.derivative not in (None, 0, 1, 2):
+            raise InputError(f"the derivative must be 0, 1 or 2, not {self.derivative}")
+        for name, number in (("stock", self.stock), ("factor", self.factor)):
+            if number is not None and not 0 < number < np.inf:
+                raise InputError(f"the {name} must be a number above zero, not {number:g}")
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    """The result of the procedure's measure, in the sample's unit, and all that led to it.
+
+    `measures` are in the unit of the additions, and lack those that could not be read.
+    `lod` comes from blanks if there were any, else from the series' own noise and background.
+    """
+
+    value: float
+    low: float
+    high: float
+    lod: float
+    loq: float
+    flags: tuple[str, ...]
+    measures: Mapping[str, Measure]
+    procedure: Procedure
+    series: Series
+    band: Band
+    fit: ShapeFit
+
+    def result(self, analyte: str, unit: str) -> Result:
+        status = status_of(self.flags)
+        return Result(analyte, self.value, unit, self.low, self.high, self.lod, status, self.flags)
+
+
+def evaluate(
+    spectra: Sequence[Spectrum],
+    added: Sequence[float],
+    procedure: Procedure | None = None,
+    blanks: Sequence[Spectrum] = (),
+) -> Evaluation:
+    """The amount in the sample. `added` has the total added so far for each spectrum.
+
+    Raises `InputError` for a series that is ill-formed, and `UnusableSpectrumError` for one
+    that holds no answer.
+    """
+    procedure = procedure or Procedure()
+    if 0 < len(blanks) < FEWEST_BLANKS:
+        raise InputError(
+            f"a detection limit needs at least {FEWEST_BLANKS} blanks, and 11 are usual; "
+            f"there are {len(blanks)}"
+        )
+    series = assemble(spectra, added, blanks, procedure.stock)
+    form = recognise(series) if procedure.derivative is None else Form(procedure.derivative)
+    band = find_band(series, form, procedure.peak)
+    fit = fit_shape(series, band)
+    shape = extrapolation.extrapolate_shape(series.added, fit)
+    # A band that shrinks looks like an upside-down one that grows from less than nothing.
+    if shape.slope <= 0 or shape.value + series.added.mean() <= 0:
+        raise no_response()
+
+    readings = read_heights(band, band.curves, procedure.lobe)
+    lines = {name: extrapolation.extrapolate(series.added, h) for name, h in readings.items()}
+    measures = {name: line for name, line in lines.items() if line} | {"shape": shape}
+    if procedure.measure not in measures:
+        why = "does not rise" if band.crossings else "needs crossing points on both sides"
+        raise InputError(f"the measure {procedure.measure!r} {why} in this series; use 'shape'")
+    chosen = measures[procedure.measure]
+    if chosen.low is None or chosen.high is None:
+        raise UnusableSpectrumError(
+            "the band's rise with the additions is too far from a straight line to extrapolate; "
+            "check the amounts and their order, and add less if the response flattens",
+            "no-response",
+        )
+
+    sd = _blank_sd(series, band, fit, procedure, chosen)
+    lod, loq = extrapolation.detection_limits(sd, chosen.slope, procedure.factor)
+    value, low, high = (procedure.factor * c for c in (chosen.value, chosen.low, chosen.high))
+    flags = _judge(series, band, fit, measures, chosen)
+    if value < lod:
+        flags.append("below-lod")
+    return Evaluation(
+        value, low, high, lod, loq, tuple(flags), measures, procedure, series, band, fit
+    )
+
+
+def _blank_sd(
+    series: Series, band: Band, fit: ShapeFit, procedure: Procedure, chosen: Measure
+) -> float:
+    """The standard deviation of the chosen measure's height where there is no analyte."""
+    if not len(series.blanks):
+        if procedure.measure == "shape":
+            return extrapolation.noise_sd(series.added, fit) * chosen.slope
+        residuals = chosen.heights - chosen.intercept - chosen.slope * series.added
+        return float(np.sqrt((residuals**2).sum() / (series.added.size - 2)))
+    heights = fit.blanks
+    if procedure.measure != "shape":
+        curves = differentiate(series.x, series.blanks, band.x, band.smoothing, 2 - band.form.order)
+        heights = read_heights(band, band.form.sign * curves, procedure.lobe)[procedure.measure]
+    if np.ptp(series.blanks, axis=0).max() == 0:
+        raise InputError("the blanks are all the same spectrum; measure each one anew")
+    return float(heights.std(ddof=1))
+
+
+def _judge(
+    series: Series, band: Band, fit: ShapeFit, measures: Mapping[str, Measure], chosen: Measure
+) -> list[str]:
+    span = float(np.ptp(series.added))
+    shape = measures["shape"]
+    # Differences are judged against the amount, but not against less than the series resolves.
+    amount = max(abs(shape.value), 0.02 * span)
+    clipped = series.saturated[np.abs(series.x - band.centre) <= LOBE_REACH * band.sigma]
+    curved = extrapolation.is_curved(series.added, fit)
+    scatter = np.sqrt((fit.amplitudes**2).sum() / (series.added.size - 2))
+    near = fit.interferents
+
+    narrow = (np.abs(near.positions) < 4) & (near.widths < 1.7) & (near.heights > 0.05 * amount)
+    # Under a small amount, even a broad background tilts the derivative baseline by a large share.
+    tolerated = _DISAGREEMENT * (amount if narrow.any() else max(amount, 0.2 * span))
+    noise = np.hypot(extrapolation.noise_sd(series.added, fit), _baseline_noise(series, band))
+    others = [chosen, measures.get("derivative-baseline", shape)]
+    apart = max(abs(other.value - shape.value) for other in others)
+    found = {
+        "saturated": clipped.any(),
+        "no-crossing": band.crossings is None,
+        "curved": curved,
+        "scattered": not curved and scatter > max(_SCATTER * span, 4 * fit.amplitude_noise),
+        "measures-disagree": apart > max(tolerated, 3 * noise),
+        "poorly-resolved": (near.heights[near.mimics] > 0.05 * amount).any()
+        or fit.background_sd > max(0.1 * amount, 3 * fit.noise)
+        or extrapolation.noise_sd(series.added, fit) > max(0.15 * amount, 0.05 * span),
+        "below-range": chosen.high is not None and chosen.high < -0.02 * span,
+        "spike-removed": series.spikes > 0,
+        "above-range": shape.value > 10 * span,
+    }
+    return [flag for flag, raised in found.items() if raised]
+
+
+def _baseline_noise(series: Series, band: Band) -> float:
+    """About how far noise moves the derivative baseline's result."""
+    lines = series.lines(band.curves)
+    depth = -lines.slope.min()
+    # What has the band's own shape moves every measure alike.
+    residuals = lines.residuals
+    residuals = residuals - np.outer(residuals @ lines.slope, lines.slope) / (
+        lines.slope @ lines.slope
+    )
+    variance = (residuals**2).mean() * series.added.size / (series.added.size - 2)
+    total = lines.mean @ lines.slope / (lines.slope @ lines.slope)
+    return float(
+        np.sqrt(1.5 * variance * (1 / series.added.size + total**2 / series.spread)) / depth
+    )
