@@ -35,15 +35,14 @@ def validation_table(model: Model) -> Table:
             (
                 figures.analyte,
                 _unit(model, figures),
+                *(_rounded(v, 3) for v in (figures.rmse, figures.lod, figures.loq, figures.bias)),
+                _rounded(figures.r2, 5),
                 len(actual) or None,
                 min(actual, default=None),
                 max(actual, default=None),
-                *(_rounded(value, 3) for value in (figures.rmse, figures.bias)),
-                _rounded(figures.r2, 5),
-                *(_rounded(value, 3) for value in (figures.lod, figures.loq)),
             )
         )
-    columns = ("analyte", "unit", "spectra", "from", "to", "RMSE", "bias", "R²", "LOD", "LOQ")
+    columns = ("analyte", "unit", "RMSE", "LOD", "LOQ", "bias", "R²", "spectra", "from", "to")
     return Table("Validation", columns, rows, model.validation.scheme)
 
 

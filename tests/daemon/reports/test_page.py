@@ -123,7 +123,7 @@ def test_the_calibration_report_shows_what_each_analyte_has():
         "LOD": 0.123,
         "LOQ": 0.4,
     }
-    assert table.rows[0] == ("b", "%", None, None, None, None, None, None, 1, 3)
+    assert table.rows[0] == ("b", "%", None, 1, 3, None, None, None, None, None)
     text = calibration.render(model, plotly_url="/plotly.js")
     assert text.count('class="plot"') == 3
     assert all(words in text for words in ("five folds", "mind x", "despike", '"y":[0.1,-0.1]'))
