@@ -67,7 +67,10 @@ class AppriseUrl:
 
         # Its log lines quote URLs and the receivers' answers.
         logging.getLogger("apprise").propagate = False
-        self._service = apprise.Apprise()
+        # With a deadline it sends from a shared pool, where a hung receiver would hold up the
+        # others and the exit. Its sockets have timeouts of their own.
+        asset = apprise.AppriseAsset(async_mode=False, service_timeout=0)
+        self._service = apprise.Apprise(asset=asset)
         if not self._service.add(url):
             raise InputError("url is not one that Apprise knows; see its list of services")
 
@@ -104,7 +107,7 @@ class CommandReceiver:
     environment, give the fields of the message."""
 
     def __init__(self, station: str, command: Sequence[str], folder: Path) -> None:
-        program = shutil.which(folder / command[0]) or shutil.which(command[0])
+        program = shutil.which(str(folder / command[0])) or shutil.which(command[0])
         if program is None:
             raise InputError(f"{command[0]} is not found, or not executable; check the command")
         if program.lower().endswith((".bat", ".cmd")):
