@@ -17,6 +17,7 @@ from spectrod_processing.model import Model
 
 SIMULATED = "Calibrated on simulated spectra: its numbers mean nothing on a real instrument."
 """The note that marks the models of the example stations."""
+NOTHING_MEASURED = "nothing is measured; add a [measurements.NAME] table"
 _FOLDER_STALE_S = 3600.0
 _LEAST_STALE_S = 60.0
 
@@ -57,7 +58,7 @@ class Plan:
 
     def warnings(self) -> list[str]:
         """What is allowed, but probably not meant."""
-        found = []
+        found = [] if self.measurements else [NOTHING_MEASURED]
         for name, measurement in self.measurements.items():
             if measurement.model is None:
                 continue
@@ -135,12 +136,14 @@ def make_plan(settings: StationSettings) -> Plan:
         plan = Plan(
             settings, {name: _measurement(name, settings) for name in settings.measurements}
         )
-        if not plan.measurements:
-            raise InputError("nothing is measured; add a [measurements.NAME] table")
         for name in plan.measurements:
             plan.rules(name)
     return plan
 
 
 def load_plan(path: str | Path) -> Plan:
-    return make_plan(load_settings(path))
+    """The plan of a station that is to run."""
+    plan = make_plan(load_settings(path))
+    if not plan.measurements:
+        raise InputError(f"{plan.settings.path}: {NOTHING_MEASURED}")
+    return plan

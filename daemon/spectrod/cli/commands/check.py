@@ -15,11 +15,12 @@ def check(station: StationFile) -> None:
     import sqlite3
 
     from spectrod.cli.terminal import printable
+    from spectrod.settings import load_settings
     from spectrod.signals import interruptible
-    from spectrod.station.plan import load_plan
+    from spectrod.station.plan import make_plan
     from spectrod.station.readiness import instrument_findings, try_building
 
-    plan = load_plan(station)
+    plan = make_plan(load_settings(station))
     try_building(plan)
     settings = plan.settings
 
