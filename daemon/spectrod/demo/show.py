@@ -25,7 +25,7 @@ from spectrod_processing.spectrum import no_progress
 log = logging.getLogger("spectrod")
 
 USUAL_PORT = 8650
-_SIMULATED_PORT = re.compile(r"(?<=127\.0\.0\.1:)(:?)(86[6-9]\d)\b")
+_PORT = re.compile(r"(?:(?<=127\.0\.0\.1:)|(?<=127\.0\.0\.1::))86[5-9]\d\b")
 
 
 def _free_port(held: ExitStack, wish: int = 0) -> int:
@@ -38,16 +38,22 @@ def _free_port(held: ExitStack, wish: int = 0) -> int:
     return int(listener.getsockname()[1])
 
 
-def set_up(folder: Path, web_port: int | None) -> StationSettings:
-    """Write the demo's station with ports that are free. An earlier demo's data stay."""
-    text, path = template("demo"), folder / "station.toml"
-    if path.exists() and not path.read_bytes().startswith(text[:27].encode()):
-        raise InputError(f"{path} is not the demo's own; choose another folder with --dir")
+def with_free_ports(text: str, web_port: int | None = 0) -> str:
+    """A template with ports that nothing uses. None asks for the usual web port if it is free."""
     with ExitStack() as held:
-        held.enter_context(lock_folder(folder / "data"))
-        web_port = web_port or _free_port(held, USUAL_PORT)
-        text = _SIMULATED_PORT.sub(lambda found: f"{found[1]}{_free_port(held)}", text)
-        return write_station(folder, text.replace(f':{USUAL_PORT}"', f':{web_port}"'))
+        web_port = web_port or _free_port(held, USUAL_PORT if web_port is None else 0)
+        return _PORT.sub(
+            lambda found: str(web_port if int(found[0]) == USUAL_PORT else _free_port(held)), text
+        )
+
+
+def set_up(folder: Path, web_port: int | None) -> StationSettings:
+    """Write the demo's station. An earlier demo's data stay."""
+    text, path = template("demo"), folder / "station.toml"
+    if path.exists() and not path.read_bytes().startswith(text.partition(".")[0].encode()):
+        raise InputError(f"{path} is not the demo's own; choose another folder with --dir")
+    with lock_folder(folder / "data"):
+        return write_station(folder, with_free_ports(text, web_port))
 
 
 class FollowUp(Loop):
