@@ -17,6 +17,9 @@ from spectrod_drivers.folder.listing import Listed
 from spectrod_processing.errors import InputError
 from spectrod_processing.spectrum import Floats, Spectrum
 
+FAULTY = "!"
+"""Starts the fingerprint of a row that could not be read."""
+
 
 @dataclass(frozen=True)
 class Record:
@@ -80,7 +83,7 @@ def digest(data: bytes | memoryview) -> str:
 def fingerprint(item: Spectrum | InputError) -> str:
     """Equal for one measurement however its file is saved again."""
     if isinstance(item, InputError):
-        return digest(str(item).encode("utf-8", "replace"))
+        return FAULTY + digest(str(item).encode("utf-8", "replace"))
     # A name made from the file's changes when a second spectrum joins the first.
     name = "" if item.name.startswith(str(item.meta["file"])) else item.name
     points = item.x.tobytes() + (item.y + 0.0).tobytes()

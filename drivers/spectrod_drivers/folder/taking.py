@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from spectrod_drivers.base import Delivery, Ledger
 from spectrod_drivers.folder.listing import Listed
-from spectrod_drivers.folder.record import Record, digest, fingerprint
+from spectrod_drivers.folder.record import FAULTY, Record, digest, fingerprint
 from spectrod_processing.errors import InputError
 from spectrod_processing.formats.contents import Contents
 from spectrod_processing.spectrum import Spectrum
@@ -36,7 +36,8 @@ def take(
             if known == present:
                 # Perhaps the first half of a rewrite, so nothing is forgotten yet.
                 count = 0
-            else:
+            elif not any(mark.startswith(FAULTY) for mark in present - known):
+                # Forget what is gone, unless it may only have become unreadable.
                 record, marks = replace(record, taken=0).adding(known.elements())
     record = replace(
         record, signature="", modified_ns=file.modified_ns, length=len(data), digest=digest(data)

@@ -20,6 +20,7 @@ from spectrod_processing.formats.contents import (
 from spectrod_processing.formats.details import side_details
 from spectrod_processing.formats.jcamp import reader as jcamp
 from spectrod_processing.formats.tables import grid, reference, spectra, workbook
+from spectrod_processing.formats.tables.notation import is_number
 from spectrod_processing.formats.tables.reference import ReferenceTable
 from spectrod_processing.formats.text import decode_guessing, wide_encoding
 from spectrod_processing.spectrum import Floats, Spectrum
@@ -75,8 +76,8 @@ def read_reference(path: Path | str, names: Collection[str] = ()) -> ReferenceTa
                 refusal = error
         if not tables:
             raise refusal
-    # A sheet of spectra has a `sample` column too, but far more columns.
-    title = min(tables, key=lambda title: len(tables[title].analytes) > 100)
+    # A sheet of spectra has a `sample` column too, but numbers for headings.
+    title = min(tables, key=lambda title: is_number(tables[title].analytes[-1]))
     if len(tables) > 1:
         notes.append(f"of the sheets {', '.join(tables)}, only {title} is read")
     return replace(tables[title], notes=notes + tables[title].notes)
@@ -126,22 +127,19 @@ def _true_scale(unit: str, y: Floats) -> str:
 
 
 def _recognise(data: bytes) -> Contents:
+    if workbook.recognises(data):
+        return spectra.read_workbook(data)
     for reader in _BINARY:
         if reader.recognises(data):
             contents: Contents = reader.read(data)
             if not data[-_UNWRITTEN_BYTES:].strip(b"\0") and _ends_in_zeros(contents):
                 contents.doubt = "the file ends in zeros, as one does that is not yet fully copied"
             return contents
-    if workbook.recognises(data):
-        return spectra.read_workbook(data)
     notes: list[str] = []
     text = _text(data, notes)
     is_jcamp, lines = jcamp.recognises(text), grid.split_lines(text)
     del text
-    if is_jcamp:
-        contents = jcamp.read(lines)
-    else:
-        contents = spectra.read_grid(grid.text_grid(lines, grid.spectrum_delimiter))
+    contents = jcamp.read(lines) if is_jcamp else spectra.read_text(lines)
     if contents.format == "table":  # in a vendor's header the code page touches only remarks
         contents.warnings += notes
     return contents

@@ -80,7 +80,7 @@ def _plausibility(sample: bytes, page: str) -> float:
         elif not letters:
             likely += len(foreign) * (len(foreign) <= 2)
         elif all(map(str.isalpha, letters)):
-            fits = not plain if page == "cp1251" else len(letters) <= plain + 1
+            fits = not plain if page == "cp1251" else len(letters) <= 2 * plain + 1
             cased = "".join(letters[1:] or "a")
             likely += len(foreign) * (fits and (cased.islower() or word.isupper()))
     return likely / max(total, 1)

@@ -11,7 +11,7 @@ from spectrod_processing.formats.binary.block import floats, require, unpack
 from spectrod_processing.formats.contents import Contents, check_size
 from spectrod_processing.formats.dates import full_year, parse_time
 from spectrod_processing.formats.labels import laser_in, x_unit_of, y_unit_of
-from spectrod_processing.formats.text import field_text
+from spectrod_processing.formats.text import field_text, wide_encoding
 from spectrod_processing.spectrum import Floats, Scalar, Spectrum
 
 _NEW, _NEW_BIG_ENDIAN, _OLD = 0x4B, 0x4C, 0x4D
@@ -49,7 +49,9 @@ class _Header:
 def recognises(data: bytes) -> bool:
     # The version byte is a letter, so the rest of the header has to rule out text.
     versions = (_NEW, _NEW_BIG_ENDIAN, _OLD)
-    return len(data) > 32 and data[1] in versions and b"\0" in data[2:32]
+    return (
+        len(data) > 32 and data[1] in versions and b"\0" in data[2:32] and not wide_encoding(data)
+    )
 
 
 def read(data: bytes) -> Contents:

@@ -53,18 +53,13 @@ def ordinates(lines: list[Line], expected: int | None, limit: int) -> Ordinates:
         return _decode(lines, _COMPRESSED, limit)
     if not any("E" in line or "e" in line for _, line in lines):
         return _decode(lines, _PLAIN, limit)
-    # "1E2" is 100, or 1 and then 52. Only the point count tells.
-    try:
+    # "1E2" is 100, or 1 and then 52. An E with no number before it tells, else the point count.
+    if not any(token in "Ee" for _, line in lines for token in _PLAIN.findall(line)):
         table = _decode(lines, _PLAIN, limit)
-    except InputError:
-        return _decode(lines, _SQUEEZED, limit)
-    if expected in (None, table.values.size) and table.values.size >= len(lines):
-        return table
-    try:
-        squeezed = _decode(lines, _SQUEEZED, limit)
-    except InputError:
-        return table
-    return squeezed if squeezed.values.size == expected else table
+        spaced = any(re.search(r"[ +-]\d[\d.]*[Ee][-+]\d", line) for _, line in lines)
+        if table.values.size and (spaced or expected in (None, table.values.size)):
+            return table
+    return _decode(lines, _SQUEEZED, limit)
 
 
 def _plain(token: str, number: int) -> float:

@@ -28,7 +28,7 @@ def recognises(text: str) -> bool:
     if not _START.match(start):
         return False
     # A title alone is the start of a cut file; with lines of data it is a commented table.
-    only_records = all(line.startswith("##") for line in start.split("\n") if line.strip())
+    only_records = all(line.startswith("#") for line in start.split("\n") if line.strip())
     return bool(_LABEL.search(start) or (_TITLE.match(start) and only_records))
 
 

@@ -7,7 +7,6 @@ from itertools import chain
 import numpy as np
 
 from spectrod_processing.errors import InputError
-from spectrod_processing.formats import labels
 from spectrod_processing.formats.contents import NoTableError, check_size, cut_short
 from spectrod_processing.formats.tables.facts import last_value_doubt
 from spectrod_processing.formats.tables.grid import SPACES, Grid, filled, spread
@@ -124,53 +123,3 @@ def _fit(grid: Grid, index: int, cells: list[str], width: int, ragged: bool) -> 
             "look for a lost cell, or a comma inside a number"
         )
     cells.extend([""] * (width - len(cells)))
-
-
-def heading_rows(grid: Grid, body: Body, after: int) -> list[list[str]]:
-    """The rows above the data that label its columns, nearest first, with a cell a column."""
-    used = sorted({n for index in spread(body.rows, 10) for n in filled(grid.cells(index))})
-    rows: list[list[str]] = []
-    for index in range(body.rows[0] - 1, max(body.rows[0] - 5, after), -1):
-        cells = _aligned(grid, index, used, body.width)
-        if cells is not None and _labels_columns(cells, used):
-            rows.append(cells)
-            if labels.axis_kind(cells[used[0]]) and len(rows) > 1 and body.width < 3:
-                break
-        elif rows and any(labels.axis_kind(cell) for row in rows for cell in row[:8]):
-            break
-    return rows
-
-
-def _aligned(grid: Grid, index: int, used: list[int], width: int) -> list[str] | None:
-    cells = grid.cells(index)
-    if grid.delimiter == SPACES and len(cells) != width:
-        text = grid.text(index).strip("#% ")
-        wide_gaps = [part for part in text.replace("\t", "  ").split("  ") if part.strip()]
-        with_units = text.replace(" (", "\0(").replace(" [", "\0[").replace("n s", "n\0s")
-        words = [word.replace("\0", " ") for word in with_units.replace("n S", "n\0S").split()]
-        cells = next((parts for parts in (wide_gaps, words) if len(parts) == width), cells)
-    positions = filled(cells)
-    if len(cells) > width and len(positions) == len(used) and positions[-1] >= width:
-        # Renishaw puts two tabs between its headings and one between its values.
-        by_column = dict(zip(used, (cells[n] for n in positions), strict=True))
-        return [by_column.get(n, "") for n in range(width)]
-    if len(cells) == width - 1 > 2 and all(map(is_number, cells)):
-        return ["", *cells]  # a matrix without a corner cell
-    if len(cells) < width - 1 or not positions:
-        return None
-    return [*cells, ""][:width]
-
-
-def _labels_columns(cells: list[str], used: list[int]) -> bool:
-    """Tells headings from the "key, value" lines and the titles that also stand above data."""
-    first, positions = cells[used[0]], filled(cells)
-    if not positions or first.rstrip().endswith((":", "=")):
-        return False
-    if not first.strip() or any(map(labels.axis_kind, cells[:8])):
-        return len(positions) > 1 or not first.strip() or labels.x_unit_of(first) != ""
-    if len(used) > 2:
-        return len(positions) >= len(used) / 2 and (len(positions) > 2 or len(used) < 5)
-    second = cells[used[-1]]
-    return bool(second.strip()) and (
-        first.strip().lower() == "sample" or labels.signal_unit(second) is not None
-    )

@@ -12,15 +12,16 @@ from spectrod_processing.formats.tables.body import (
     Body,
     check_ending,
     find_bodies,
-    heading_rows,
     read_values,
 )
 from spectrod_processing.formats.tables.facts import Facts
-from spectrod_processing.formats.tables.grid import Grid
-from spectrod_processing.formats.tables.layout import is_monotonic, rough
+from spectrod_processing.formats.tables.grid import SPACES, Grid, filled, spread
+from spectrod_processing.formats.tables.headings import find_headings
+from spectrod_processing.formats.tables.layout import is_damaged_axis_value, is_monotonic, rough
+from spectrod_processing.formats.tables.notation import is_number
 from spectrod_processing.formats.tables.roles import Roles, assign_roles
 from spectrod_processing.formats.text import cell_text
-from spectrod_processing.spectrum import Floats, Spectrum
+from spectrod_processing.spectrum import Bools, Floats, Spectrum
 
 _FEWEST_POINTS = 2
 
@@ -44,7 +45,7 @@ def read_columns(grid: Grid, first: int) -> Contents:
         around = range(after + 1, body.rows[0])
         footer = range(body.rows[-1] + 1, len(grid) if body is bodies[-1] else 0)
         facts = Facts.of(grid, chain(around, footer), vendor)
-        found = _spectra(grid, body, max(after, first - 1), facts)
+        found = _spectra(grid, body, max(after, first - 1), facts.vendor, warnings)
         facts.check_whole(len(body.rows), found[0].x)
         spectra += facts.describe(found)
         vendor, after = facts.vendor, body.rows[-1]
@@ -75,14 +76,20 @@ def _restarts(grid: Grid, bodies: list[Body]) -> bool:
     return len(bodies[-1].rows) < len(bodies[0].rows) and bool(first == last)
 
 
-def _spectra(grid: Grid, body: Body, after: int, facts: Facts) -> list[Spectrum]:
-    headings = heading_rows(grid, body, after)
-    if not headings and _has_zero_corner(grid, body):
-        headings, body = [["", *grid.cells(body.rows[0])[1:]]], Body(body.rows[1:], body.width)
-    roles = assign_roles(grid, body, headings)
+def _spectra(
+    grid: Grid, body: Body, after: int, vendor: str, warnings: list[str]
+) -> list[Spectrum]:
+    headings, body = find_headings(grid, body, after)
+    roles = assign_roles(grid, body, headings, vendor)
     columns = sorted({column for curve in roles.curves for column in (curve.x, curve.y)})
     values = read_values(grid, body, columns, ragged=len({c.x for c in roles.curves}) > 1)
     position = {column: n for n, column in enumerate(columns)}
+    x, y = (values[:, position[column]] for column in (roles.curves[0].x, roles.curves[0].y))
+    _check_edges(grid, body, roles.curves[0].x, x)
+    if vendor == "enlighten":  # it writes NA for the pixels outside the region of interest
+        values[np.isnan(y), position[roles.curves[0].x]] = np.nan
+    elif vendor != "bwspec":  # which lists the pixels outside its calibration
+        warnings += _omissions(grid, body, roles, np.isnan(x) & ~np.isnan(y))
     groups = _groups(grid, body, roles)
     scans: dict[int, list[tuple[str, NDArray[np.intp]]]] = {}
     spectra = []
@@ -101,17 +108,37 @@ def _spectra(grid: Grid, body: Body, after: int, facts: Facts) -> list[Spectrum]
         last, before = (values[rows, position[roles.curves[0].x]] for _, rows in stack[:-3:-1])
         if last.size < before.size and np.array_equal(last, before[: last.size]):
             raise cut_short(f"its last spectrum has {last.size} of {before.size} points")
-    if max(spectrum.x.size for spectrum in spectra) < _FEWEST_POINTS:
+    if max((spectrum.x.size for spectrum in spectra), default=0) < _FEWEST_POINTS:
         raise NoTableError("no spectrum found: the table has a single row of numbers")
     return spectra
 
 
-def _has_zero_corner(grid: Grid, body: Body) -> bool:
-    """Whether the first row is a matrix's excitations behind a corner cell of 0."""
-    if body.width < 5 or len(body.rows) < 4:
-        return False
-    top = rough(grid.cells(body.rows[0])[: body.width])
-    return top[0] == 0 and is_monotonic(top[1:]) and _leading(grid, body, body.rows[1:2])[0] > 100
+def _check_edges(grid: Grid, body: Body, column: int, x: Floats) -> None:
+    """Refuse a first or last row of data that would pass for text because its x is damaged."""
+    for index, beside in ((body.rows[0] - 1, x), (body.rows[-1] + 1, x[::-1])):
+        cells = grid.cells(index) if 0 <= index < len(grid) else []
+        if len(cells) < body.width or not is_number(cells[body.width - 1]):
+            continue
+        if is_damaged_axis_value(cells[column], beside):
+            raise InputError(
+                f"{grid.place(index, column)}: {cells[column]!r} is no axis value; "
+                "correct it or delete the row"
+            )
+
+
+def _omissions(grid: Grid, body: Body, roles: Roles, lost: Bools) -> list[str]:
+    """Notes on headed columns without values, and on `lost` rows, which have no axis value."""
+    notes = []
+    if lost.any():
+        place = grid.place(body.rows[int(lost.argmax())])
+        notes.append(f"{lost.sum()} rows have no axis value and are left out, the first on {place}")
+    if roles.labelled and body.rows[0] and grid.delimiter != SPACES:
+        above = grid.cells(body.rows[0] - 1)
+        below = {n for index in spread(body.rows, 50) for n in filled(grid.cells(index))}
+        empty = [cell_text(above[n]) for n in filled(above) if n not in below]
+        if empty and len(filled(above)) > len(below):
+            notes.append(f"columns without values are left out: {', '.join(empty)}")
+    return notes
 
 
 def _groups(grid: Grid, body: Body, roles: Roles) -> list[tuple[str, NDArray[np.intp]]]:
@@ -136,9 +163,13 @@ def _scans(
     if not rows.size:
         return []
     steps = np.diff(x[rows])
-    if rows.size > 2 and not is_monotonic(np.r_[0, steps[steps != 0].cumsum()], 0.6):
-        if roles.labelled and np.unique(x[rows]).size == rows.size:
-            return [rows]  # the rows were sorted by another column
+    direction = 1 if (steps > 0).sum() >= (steps < 0).sum() else -1
+    # A short step back is the overlap of two windows of one spectrum.
+    returns = np.flatnonzero(direction * steps < -0.5 * np.ptp(x[rows])) + 1
+    back = (direction * steps < 0).sum()
+    if back and roles.labelled and np.unique(x[rows]).size == rows.size:
+        return [rows]  # the rows were sorted by another column
+    if back - returns.size > 0.1 * steps.size or back > steps.size / 3:
         raise NoTableError(
             f"no spectrum found: from {grid.place(body.rows[0])} on, no column rises or falls "
             "like an axis"
@@ -148,9 +179,6 @@ def _scans(
             "the first column repeats its values, as if commas stood both inside and between "
             "numbers; export with semicolons or decimal points"
         )
-    direction = 1 if (steps > 0).sum() >= (steps < 0).sum() else -1
-    # A short step back is the overlap of two windows of one spectrum.
-    returns = np.flatnonzero(direction * steps < -0.5 * np.ptp(x[rows])) + 1
-    if returns.size and np.unique(x[rows]).size == rows.size and roles.labelled:
-        return [rows]
-    return np.split(rows, returns)
+    scans = np.split(rows, returns)
+    overlap = sum(np.ptp(x[scan]) for scan in scans) > np.ptp(x[rows])
+    return scans if overlap or x[rows[0]] in x[rows[returns]] else [rows]

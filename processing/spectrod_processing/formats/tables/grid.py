@@ -155,7 +155,7 @@ def regular_delimiter(sample: list[str]) -> str:
         return max((widths.count(width) for width in widths if width > 1), default=0)
 
     best = max(_DELIMITERS[:-1], key=agreement)
-    return best if 2 * agreement(best) >= agreement(SPACES) else SPACES
+    return SPACES if agreement(SPACES) > max(agreement(best), 0.8 * len(sample)) else best
 
 
 def filled(cells: Iterable[str]) -> list[int]:

@@ -9,10 +9,11 @@ import numpy as np
 from spectrod_processing.errors import InputError
 from spectrod_processing.formats import labels
 from spectrod_processing.formats.tables.grid import Grid, filled, spread
-from spectrod_processing.formats.tables.notation import Notation, is_number, tidy
+from spectrod_processing.formats.tables.notation import Notation, is_missing, is_number, tidy
 from spectrod_processing.spectrum import Floats
 
 _AFFIXED = re.compile(r"([^\d-]{0,12}?)(-?\d+(?:[.,]\d+)?) ?(\D*|\(?cm\^?-1\)?)")
+_NUMBER_IN_TEXT = re.compile(r"\d{2,}(?:[.,]\d+)?")
 _MOST_LABELS = 64
 _MOST_HEADER_ROWS = 1000
 
@@ -89,15 +90,30 @@ def find_axis_row(grid: Grid, first: int, vendor: str) -> AxisRow | None:
     top = next((i for i in rows[:_MOST_HEADER_ROWS] if numbers_in(i) >= enough), None)
     if top is None or (header := axis_row(grid, top)) is None:
         return None
-    above = axis_row(grid, top - 1) if top > first and header.start else None
-    if above and above.stop >= header.stop and _is_affixed_axis(above):
+    above = axis_row(grid, top - 1) if top > first else None
+    if above and above.stop >= header.stop and _is_affixed_axis(grid, above):
         return above
     return header if _runs_across(grid, header, vendor) else None
 
 
-def _is_affixed_axis(above: AxisRow) -> bool:
-    """Whether the row above the first numbers is their axis, written as "X400" or "400 nm"."""
-    return is_monotonic(rough(above.numbers)) and not any(map(is_number, above.cells))
+def _is_affixed_axis(grid: Grid, row: AxisRow) -> bool:
+    """Whether headings such as "X400" are an axis, where "s001" above an axis column is a name."""
+    if any(map(is_number, row.cells)) or not row.start or not is_monotonic(rough(row.numbers)):
+        return False
+    leads = [grid.cells(index, 1)[0] for index in range(row.index + 1, len(grid))[:20]]
+    named = bool(row.unit) and labels.is_sample_label(row.corner)
+    return named or 2 * sum(map(is_number, leads)) < len(leads)
+
+
+def is_damaged_axis_value(cell: str, beside: Floats) -> bool:
+    """Whether a cell next to an axis's values, nearest first, was meant to be one more of them."""
+    if cell.strip() and is_missing(cell):
+        return True
+    inner = _NUMBER_IN_TEXT.search(cell)
+    if not inner or beside.size < 2:
+        return False
+    step = beside[0] - beside[1]
+    return bool(abs(float(inner[0].replace(",", ".")) - beside[0] - step) < 0.5 * abs(step))
 
 
 def _runs_across(grid: Grid, header: AxisRow, vendor: str) -> bool:
@@ -123,8 +139,11 @@ def _runs_across(grid: Grid, header: AxisRow, vendor: str) -> bool:
     if not is_monotonic(down, 0.9) and down.size > 1:
         return (named or ordered) and not labels.axis_kind(header.corner)
     if named:
-        numbered_samples = is_counter(across) and len(below) > across.size and not is_counter(down)
-        return not numbered_samples and (ordered or len(below) < across.size)
+        # A few numbers above a long, rising first column are the names of its spectra.
+        few = is_counter(across) or (across.size <= 16 and len(below) >= 64)
+        if few and len(below) > across.size and not is_counter(down) and down.max() < 1e6:
+            return False
+        return ordered or len(below) < across.size
     if not ordered or labels.axis_kind(header.corner):
         return False
     if vendor == "labspec" or header.start - edge > 1 or labels.is_time_label(header.corner):

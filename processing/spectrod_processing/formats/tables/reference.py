@@ -153,6 +153,7 @@ def _interpret(table: list[list[str]], places: list[str], delimiter: str) -> Ref
         raise InputError(f"two columns are headed {twice[0]!r}; rename or delete one")
     columns = {n: [row[n] for row in rows] for n in range(len(header)) if n != key}
     tags = {name: _tags(columns.pop(folded.index(name))) for name in _LABELS if name in folded}
+    tags = {name: texts for name, texts in tags.items() if any(texts)}
     amounts = {n: cells for n, cells in columns.items() if _holds_amounts(header[n], cells, notes)}
     if not amounts or len(amounts) > MAX_ANALYTES:
         raise NoTableError(
@@ -160,7 +161,8 @@ def _interpret(table: list[list[str]], places: list[str], delimiter: str) -> Ref
         )
     numbers = (_split_unit(cell)[0] for cells in amounts.values() for cell in cells)
     notation = Notation.of(numbers, delimiter)
-    analytes, values, units = [], [], {}
+    analytes, values = [], []
+    units: dict[str, str] = {}
     for n, cells in amounts.items():
         heading = _UNIT_IN_HEADING.fullmatch(header[n])
         analyte = heading[1] if heading and not _same_stem(heading[1], header) else header[n]

@@ -1,7 +1,6 @@
 """Which columns of a table are axes, which are spectra and which are neither."""
 
 import re
-from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -18,7 +17,7 @@ from spectrod_processing.spectrum import Floats
 
 _AXIS_PREFERENCE = ("shift", "wavenumber", "wavelength", "other", "pixel")
 # Software that exports the steps on the way to a result beside it, and the result, best first.
-_STEP = re.compile(r"(?:dark|reference|raw(?: data)?)(?: ?#\d+)?")
+_STEP = r"(?:dark|reference|raw(?: data)?)(?: ?#\d+)?"
 _RESULTS = (
     r"dark subtracted.*|processed|corrected",
     r"absorbance|transmittance|reflectance",
@@ -45,45 +44,70 @@ class Roles:
     name: int | None = None
 
 
-def assign_roles(grid: Grid, body: Body, headings: list[list[str]]) -> Roles:
+def assign_roles(grid: Grid, body: Body, headings: list[list[str]], vendor: str) -> Roles:
     """`headings` are the rows above the data, nearest first."""
+    middle = len(body.rows) // 2
     start = [grid.cells(index) for index in body.rows[:40]]
-    probes = [*start[:3], *map(grid.cells, spread(body.rows, 20))]
-    numeric = [
-        n for n in range(body.width) if any(n < len(row) and is_number(row[n]) for row in probes)
-    ]
-
-    def texts(column: int) -> list[str]:
-        return [row[column] for row in headings if row[column].strip()]
-
-    def first_values(column: int) -> Floats:
-        return rough([row[column] if column < len(row) else "" for row in start])
-
+    probes = [*start[:3], *map(grid.cells, spread(body.rows, 50))]
+    numeric = [n for n in range(body.width) if any(map(is_number, _column(probes, n)))]
     if len(numeric) < 2:
         raise NoTableError("no spectrum found: the table has a single column of numbers")
-    kinds = {n: kind for n in numeric if (kind := _kind(texts(n)))}
-    axes = _labelled_axes(kinds, numeric, [rough(_column(probes, n)) for n in list(kinds)[:8]])
-    axes = axes or _unlabelled_axes(numeric, {n: first_values(n) for n in numeric[:6]})
-    signals = [n for n in numeric if n > axes[0] and n not in kinds and n not in axes]
+    texts = [[row[n] for row in headings if row[n].strip()] for n in range(body.width)]
+    kinds = {n: kind for n in numeric if (kind := _kind(texts[n]))}
+    if len(kinds) > 1:
+        # A spectrum named "Channel 1" and a stage's "X" sound like axes, but do not run like one.
+        stretches = start, [grid.cells(index) for index in body.rows[middle : middle + 40]]
+        kinds = {
+            n: kind
+            for n, kind in kinds.items()
+            if any(is_monotonic(_numbers(rows, n), 0.8) for rows in stretches)
+        } or dict(list(kinds.items())[:1])
+    if kinds:
+        axes = _labelled_axes(kinds, numeric, probes)
+    else:
+        axes = _unlabelled_axes(numeric, {n: rough(_column(start, n)) for n in numeric[:6]})
+    others = sorted(set(numeric) - set(kinds) - set(axes))
+    signals = [n for n in others if n > axes[0]]
     keys = [n for n in range(axes[0]) if signals and n not in kinds and _repeats(grid, body, n)]
-    signals = _results(signals or [n for n in numeric if n not in kinds and n not in axes], texts)
+    signals = _results(signals or others, texts, vendor)
     if not signals:
         raise NoTableError("no spectrum found: the table has axes but no intensities")
-    curves = []
-    owner = iter(np.searchsorted(axes, signals).tolist())
-    for y in signals:
-        x = axes[max(next(owner) - 1, 0)]
-        # Cary writes a spectrum's name above its axis column.
-        own = texts(y) + ([t for t in texts(x) if not _kind([t])] if len(axes) > 1 else [])
-        x_unit = next((unit for text in texts(x) if (unit := labels.x_unit_of(text))), "")
-        y_unit = next((unit for text in texts(y) if (unit := _unit(text, len(signals)))), "")
-        curves.append(Curve(x, y, _name(own, len(signals)), x_unit, y_unit))
-    named = (n for n in keys if n not in numeric or any(map(labels.is_sample_label, texts(n))))
-    return Roles(curves, bool(kinds), keys, next(named, None))
+    if not keys and any(labels.is_sample_label(t) for n in range(axes[0]) for t in texts[n]):
+        raise NoTableError("no spectrum found: the headings beside `sample` are no axis values")
+    named = (n for n in keys if n not in numeric or any(map(labels.is_sample_label, texts[n])))
+    return Roles(_curves(axes, signals, headings, texts), bool(kinds), keys, next(named, None))
+
+
+def _curves(
+    axes: list[int], signals: list[int], headings: list[list[str]], texts: list[list[str]]
+) -> list[Curve]:
+    """Each signal with the nearest axis on its left."""
+    several = len(signals) > 1
+    owners = [axes[max(n - 1, 0)] for n in np.searchsorted(axes, signals).tolist()]
+    # Cary writes a spectrum's name above its axis column.
+    rows = [
+        [
+            _name(row[y] or (row[x] if len(axes) > 1 and not _kind([row[x]]) else ""), several)
+            for x, y in zip(owners, signals, strict=True)
+        ]
+        for row in headings
+    ]
+    # Units and group names repeat along their rows, where names differ.
+    names = max(rows, key=lambda row: len(set(row) - {""}), default=[""] * len(signals))
+    x_units = {x: next(filter(None, map(labels.x_unit_of, texts[x])), "") for x in axes}
+    return [
+        Curve(x, y, name, x_units[x], next(filter(None, (_unit(t, several) for t in texts[y])), ""))
+        for x, y, name in zip(owners, signals, names, strict=True)
+    ]
 
 
 def _column(rows: list[list[str]], column: int) -> list[str]:
     return [row[column] if column < len(row) else "" for row in rows]
+
+
+def _numbers(rows: list[list[str]], column: int) -> Floats:
+    values = rough(_column(rows, column))
+    return values[~np.isnan(values)]
 
 
 def _kind(texts: list[str]) -> labels.AxisKind | None:
@@ -92,23 +116,20 @@ def _kind(texts: list[str]) -> labels.AxisKind | None:
 
 
 def _labelled_axes(
-    kinds: dict[int, labels.AxisKind], numeric: list[int], values: list[Floats]
+    kinds: dict[int, labels.AxisKind], numeric: list[int], probes: list[list[str]]
 ) -> list[int]:
-    """The columns of the most useful kind of axis. `values` has samples of the first columns."""
-    if not kinds:
-        return []
-    samples = dict(zip(kinds.values(), values, strict=False))
-    usable: set[str] = set(kinds.values())
-    if {"wavenumber", "wavelength"} <= set(samples):
-        product = samples["wavenumber"] * samples["wavelength"]
-        if (np.abs(product - 1e7) < 1e4).any():
-            usable.discard("wavenumber")  # an absolute one, which would pass for a Raman shift
-    best = min(usable, key=_AXIS_PREFERENCE.index)
+    """The columns of the most useful kind of axis."""
+    columns: dict[str, int] = {kind: n for n, kind in kinds.items()}
+    if {"wavenumber", "wavelength"} <= set(columns):
+        per_cm, nm = (rough(_column(probes, columns[k])) for k in ("wavenumber", "wavelength"))
+        if (np.abs(per_cm * nm - 1e7) < 1e4).sum() > 1:
+            del columns["wavenumber"]  # an absolute one, which would pass for a Raman shift
+    best = min(columns, key=_AXIS_PREFERENCE.index)
     axes = [n for n, kind in kinds.items() if kind == best]
-    if best == "other" and axes != numeric[::2]:
-        return axes[-1:]  # the stage's X stands before the spectrum's
     if len(axes) > 1 and all(n in kinds for n in numeric if axes[0] < n < axes[1]):
-        raise InputError("the table holds the axes of several spectrometers; export each alone")
+        if not np.array_equal(_numbers(probes, axes[0]), _numbers(probes, axes[1])):
+            raise InputError("the table holds the axes of several spectrometers; export each alone")
+        return axes[:1]
     return axes
 
 
@@ -132,24 +153,26 @@ def _repeats(grid: Grid, body: Body, column: int) -> bool:
     return all(cells) and len(set(cells)) <= len(cells) / 2
 
 
-def _results(signals: list[int], texts: Callable[[int], list[str]]) -> list[int]:
+def _results(signals: list[int], texts: list[list[str]], vendor: str) -> list[int]:
     """Of dark, reference, raw and result columns, the result."""
-    headings = {n: [fold(text) for text in texts(n)] for n in signals}
-    if any(map(_STEP.fullmatch, (text for n in signals for text in headings[n]))):
-        for result in _RESULTS:
-            chosen = [n for n in signals if any(re.fullmatch(result, t) for t in headings[n])]
-            if chosen:
-                return chosen
+    words = {n: [fold(text) for text in texts[n]] for n in signals}
+
+    def headed(pattern: str) -> list[int]:
+        return [n for n in signals if any(re.fullmatch(pattern, word) for word in words[n])]
+
+    # In anyone else's table, "raw" beside "cooked" is a sample.
+    known = headed("|".join((_STEP, *_RESULTS, "sample")))
+    if vendor in ("bwspec", "enlighten") or (headed(_STEP) and known == signals):
+        return next(filter(None, map(headed, _RESULTS)), signals)
     return signals
 
 
-def _unit(text: str, spectra: int) -> str | None:
-    # Among several spectra, a heading "A" or "T" is a sample's name.
-    return None if spectra > 1 and len(text.strip()) == 1 else labels.signal_unit(text)
+def _unit(text: str, several: bool) -> str | None:
+    # "A" or "T" above a lone column is its unit. Any other single letter is a sample's name.
+    is_name = len(text.strip()) == 1 and text.strip() not in ("" if several else "yYATR")
+    return None if is_name else labels.signal_unit(text)
 
 
-def _name(texts: list[str], spectra: int) -> str:
-    for text in texts:
-        if _unit(text, spectra) is None and not re.fullmatch("|".join(_RESULTS), fold(text)):
-            return cell_text(text)
-    return ""
+def _name(text: str, several: bool) -> str:
+    is_role = _unit(text, several) is not None or re.fullmatch(_RESULTS[0], fold(text))
+    return "" if is_role or not any(map(str.isalnum, text)) else cell_text(text)

@@ -16,7 +16,13 @@ from spectrod_processing.formats.contents import (
 from spectrod_processing.formats.dates import parse_time, since
 from spectrod_processing.formats.tables.facts import Facts, last_value_doubt
 from spectrod_processing.formats.tables.grid import Grid, filled
-from spectrod_processing.formats.tables.layout import AxisRow, axis_row, is_monotonic, rough
+from spectrod_processing.formats.tables.layout import (
+    AxisRow,
+    axis_row,
+    is_damaged_axis_value,
+    is_monotonic,
+    rough,
+)
 from spectrod_processing.formats.tables.notation import Notation, is_missing, is_number
 from spectrod_processing.formats.text import cell_text, fold
 from spectrod_processing.spectrum import Floats, Scalar, Spectrum
@@ -71,6 +77,12 @@ def _header(grid: Grid, row: AxisRow, warnings: list[str]) -> _Header:
     if np.isnan(x).any():
         place = grid.place(row.index, row.start + int(np.isnan(x).argmax()))
         raise InputError(f"{place}: the header lacks an axis value; fill it in or drop the column")
+    for column, beside in ((row.start - 1, x), (row.stop, x[::-1])):
+        if 0 < column < len(row.cells) and _is_lost_heading(grid, row, column, beside):
+            raise InputError(
+                f"{grid.place(row.index, column)}: {row.cells[column]!r} is no axis value; "
+                "correct it or delete the column"
+            )
     outside = [n for n in range(len(row.cells)) if not row.start <= n < row.stop]
     headings = {n: cell_text(row.cells[n]) for n in outside}
     time = next((n for n in outside if labels.is_time_label(headings[n])), None)
@@ -82,6 +94,12 @@ def _header(grid: Grid, row: AxisRow, warnings: list[str]) -> _Header:
     if others:
         warnings.append(f"columns that are not part of the spectra: {', '.join(others.values())}")
     return _Header(row, x, notation, name, time, others)
+
+
+def _is_lost_heading(grid: Grid, row: AxisRow, column: int, beside: Floats) -> bool:
+    if row.cells[column].strip() or not row.corner or row.index + 1 == len(grid):
+        return is_damaged_axis_value(row.cells[column], beside)
+    return any(map(is_number, grid.cells(row.index + 1)[column : column + 1]))
 
 
 def _is_remark(grid: Grid, index: int, header: _Header, warnings: list[str]) -> bool:
@@ -156,14 +174,13 @@ def _values(grid: Grid, header: _Header, index: int, cells: list[str]) -> Floats
 
 
 def _is_total(grid: Grid, rows: list[tuple[_Header, int]]) -> bool:
+    """Whether the last row is called a total, and sums the others or has gaps as totals do."""
     header, index = rows[-1]
-    cells = grid.cells(index)
-    return (
-        len(rows) > 1
-        and header.name_column is not None
-        and header.name_column < len(cells)
-        and labels.is_total_label(cells[header.name_column])
-    )
+    cells, column = grid.cells(index), header.row.start
+    if len(rows) < 2 or not any(labels.is_total_label(cells[n]) for n in filled(cells)[:1]):
+        return False
+    *others, total = rough(["".join(grid.cells(i)[column : column + 1]) for _, i in rows])
+    return not np.isfinite(total) or bool(np.isclose(np.nansum(others), total, rtol=0.01))
 
 
 def _spectrum(

@@ -2,29 +2,35 @@
 
 from spectrod_processing.errors import InputError
 from spectrod_processing.formats.contents import Contents, NoTableError, cut_short
+from spectrod_processing.formats.labels import axis_kind, is_sample_label
 from spectrod_processing.formats.tables import workbook
 from spectrod_processing.formats.tables.columns import read_columns
 from spectrod_processing.formats.tables.facts import Facts, data_start, vendor_of
-from spectrod_processing.formats.tables.grid import Grid
+from spectrod_processing.formats.tables.grid import Grid, spectrum_delimiter, text_grid
 from spectrod_processing.formats.tables.layout import find_axis_row
+from spectrod_processing.formats.tables.notation import is_number
 from spectrod_processing.formats.tables.rows import read_rows
 from spectrod_processing.spectrum import Spectrum
 
 
-def read_grid(grid: Grid) -> Contents:
+def read_text(lines: list[str]) -> Contents:
+    grid = text_grid(lines, spectrum_delimiter)
     if len(grid) and grid.text(0).startswith("Dash Output"):
         raise InputError("this is ENLIGHTEN's row-ordered file; save with the order By Column")
-    first = data_start(grid)
-    vendor = vendor_of(grid)
-    header = find_axis_row(grid, first, vendor)
-    if header:
-        return read_rows(grid, header, Facts.of(grid, range(header.index), vendor))
     try:
-        return read_columns(grid, first)
+        return _read_grid(grid)
     except NoTableError:
-        if vendor and not grid.text(len(grid) - 1).lstrip()[:1].isdigit():
+        last = grid.cells(len(grid) - 1)[0] if len(grid) else ""
+        if not is_number(last) and (vendor_of(grid) or axis_kind(last) or is_sample_label(last)):
             raise cut_short("it has a header but no data") from None
         raise
+
+
+def _read_grid(grid: Grid) -> Contents:
+    first, vendor = data_start(grid), vendor_of(grid)
+    if header := find_axis_row(grid, first, vendor):
+        return read_rows(grid, header, Facts.of(grid, range(header.index), vendor))
+    return read_columns(grid, first)
 
 
 def read_workbook(data: bytes) -> Contents:
@@ -34,7 +40,7 @@ def read_workbook(data: bytes) -> Contents:
     refusal = NoTableError("the workbook has no visible sheet")
     for title, grid in workbook.sheets(data).items():
         try:
-            sheet = read_grid(grid)
+            sheet = _read_grid(grid)
             spectra += map(sheet.load, range(sheet.count))
             warnings += (f"sheet {title!r}: {warning}" for warning in sheet.warnings)
         except NoTableError as error:

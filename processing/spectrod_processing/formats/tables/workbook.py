@@ -41,7 +41,7 @@ def sheets(data: bytes) -> dict[str, Grid]:
             for sheet in book.worksheets:
                 if sheet.sheet_state == "visible":
                     # The size that a sheet states is often wrong, and would cut rows short.
-                    sheet.reset_dimensions()  # type: ignore[attr-defined]
+                    sheet.reset_dimensions()
                     grids[sheet.title], room = _grid(sheet.iter_rows(values_only=True), room)
         finally:
             book.close()
