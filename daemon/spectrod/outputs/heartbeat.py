@@ -1,5 +1,6 @@
 """A sign of life to something outside, which can then notice that the station has died."""
 
+import urllib.error
 import urllib.request
 from collections.abc import Callable
 
@@ -33,6 +34,9 @@ class Heartbeat(Loop):
             return self._every_s
         try:
             urllib.request.urlopen(self._url, timeout=_TIMEOUT_S).close()
+        except urllib.error.HTTPError as refusal:
+            refusal.close()
+            raise DeliveryError(f"the URL answers with status {refusal.code}") from None
         except Exception as error:
             # Its own message may quote the URL, which is a secret.
             raise DeliveryError(f"the URL cannot be fetched ({type(error).__name__})") from None
