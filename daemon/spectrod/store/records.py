@@ -8,6 +8,7 @@ from functools import lru_cache
 from sqlalchemy import Connection, bindparam, insert, select
 
 from spectrod.store import codec, schema
+from spectrod.store.rollups import roll_up
 from spectrod_processing.corrections import Corrections
 from spectrod_processing.model import Model
 from spectrod_processing.result import Result
@@ -89,6 +90,7 @@ def put_results(connection: Connection, results: Sequence[Result], **shared: obj
     rows = [vars(result) | {"flags": ";".join(result.flags)} | shared for result in results]
     if rows:
         connection.execute(_RESULT, rows)
+        roll_up(connection)
 
 
 def put_acquisition(connection: Connection, acquisition: Acquisition) -> int:

@@ -96,6 +96,30 @@ results = _log(
     Index("results_by_time", "measurement", "origin", "analyte", "time"),
 )
 
+# Summaries of the results, for trends. They are derived data, and `rollups.py` keeps them.
+series = _log(
+    "series",
+    *map(_required, ("measurement", "origin", "analyte", "unit", "model")),
+    Index("series_by_name", "measurement", "origin", "analyte", "unit", "model", unique=True),
+)
+
+rollups = Table(
+    "rollups",
+    metadata,
+    _required("series_id", Integer, primary_key=True),
+    _required("level", Integer, primary_key=True),
+    _required("start", Instant, primary_key=True),
+    _required("status", Integer, primary_key=True),
+    *(_required(name, Integer) for name in ("count", "least_id", "most_id")),
+    *(_required(name, Instant) for name in ("first", "last", "least_time", "most_time")),
+    *(Column(name, Float) for name in ("least", "most", "low", "high", "lod")),
+    sqlite_with_rowid=False,
+)
+
+rolled_up = Table(
+    "rolled_up", metadata, Column("id", Integer, primary_key=True), _required("position", Integer)
+)
+
 # A repeat of an event replaces its row under the same uid, so that cursors see the new count.
 events = _log(
     "events",
@@ -106,6 +130,7 @@ events = _log(
     _required("kind"),
     _required("source"),
     _required("message"),
+    Index("events_by_kind", "kind", "time"),
 )
 
 alarm_log = _log(
@@ -192,6 +217,7 @@ lab_values = Table(
     _acquisition(primary_key=True),
     _required("analyte", primary_key=True),
     _required("value", Float),
+    _required("unit"),
     _required("by"),
     _required("entered", Instant),
 )

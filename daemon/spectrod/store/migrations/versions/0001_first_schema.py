@@ -57,6 +57,7 @@ def upgrade() -> None:
         sa.UniqueConstraint("uid"),
         sqlite_autoincrement=True,
     )
+    op.create_index("events_by_kind", "events", ["kind", "time"], unique=False)
     op.create_index(op.f("ix_events_time"), "events", ["time"], unique=False)
     op.create_table(
         "ledger",
@@ -82,6 +83,50 @@ def upgrade() -> None:
         sqlite_autoincrement=True,
     )
     op.create_index(op.f("ix_outbox_uid"), "outbox", ["uid"], unique=False)
+    op.create_table(
+        "rolled_up",
+        sa.Column("id", sa.Integer(), nullable=False),
+        sa.Column("position", sa.Integer(), nullable=False),
+        sa.PrimaryKeyConstraint("id"),
+    )
+    op.create_table(
+        "rollups",
+        sa.Column("series_id", sa.Integer(), nullable=False),
+        sa.Column("level", sa.Integer(), nullable=False),
+        sa.Column("start", sa.BigInteger(), nullable=False),
+        sa.Column("status", sa.Integer(), nullable=False),
+        sa.Column("count", sa.Integer(), nullable=False),
+        sa.Column("least_id", sa.Integer(), nullable=False),
+        sa.Column("most_id", sa.Integer(), nullable=False),
+        sa.Column("first", sa.BigInteger(), nullable=False),
+        sa.Column("last", sa.BigInteger(), nullable=False),
+        sa.Column("least_time", sa.BigInteger(), nullable=False),
+        sa.Column("most_time", sa.BigInteger(), nullable=False),
+        sa.Column("least", sa.Float(), nullable=True),
+        sa.Column("most", sa.Float(), nullable=True),
+        sa.Column("low", sa.Float(), nullable=True),
+        sa.Column("high", sa.Float(), nullable=True),
+        sa.Column("lod", sa.Float(), nullable=True),
+        sa.PrimaryKeyConstraint("series_id", "level", "start", "status"),
+        sqlite_with_rowid=False,
+    )
+    op.create_table(
+        "series",
+        sa.Column("id", sa.Integer(), nullable=False),
+        sa.Column("measurement", sa.Text(), nullable=False),
+        sa.Column("origin", sa.Text(), nullable=False),
+        sa.Column("analyte", sa.Text(), nullable=False),
+        sa.Column("unit", sa.Text(), nullable=False),
+        sa.Column("model", sa.Text(), nullable=False),
+        sa.PrimaryKeyConstraint("id"),
+        sqlite_autoincrement=True,
+    )
+    op.create_index(
+        "series_by_name",
+        "series",
+        ["measurement", "origin", "analyte", "unit", "model"],
+        unique=True,
+    )
     op.create_table(
         "state",
         sa.Column("key", sa.Text(), nullable=False),
@@ -161,6 +206,7 @@ def upgrade() -> None:
         sa.Column("acquisition_id", sa.Integer(), nullable=False),
         sa.Column("analyte", sa.Text(), nullable=False),
         sa.Column("value", sa.Float(), nullable=False),
+        sa.Column("unit", sa.Text(), nullable=False),
         sa.Column("by", sa.Text(), nullable=False),
         sa.Column("entered", sa.BigInteger(), nullable=False),
         sa.ForeignKeyConstraint(["acquisition_id"], ["acquisitions.id"], ondelete="CASCADE"),

@@ -1,0 +1,115 @@
+"""Reads a series over a span of time as an array of cells (see `rollups`), and merges cells."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from sqlalchemy import Connection
+
+from spectrod.store.rollups import (
+    CELL,
+    MODEL_OF_RESULT,
+    POSITION,
+    RESULT_AS_CELL,
+    UNFOLDED_SERIES,
+    WIDTHS_US,
+)
+from spectrod_processing.spectrum import Floats
+
+# The columns of an array of cells. Times are in microseconds, which a float holds exactly.
+STATUS, COUNT, FIRST, LAST = range(4)
+LEAST, LEAST_TIME, LEAST_ID, MOST, MOST_TIME, MOST_ID, LOW, HIGH, LOD = range(4, 13)
+GOOD, SUSPECT, INVALID = range(3)
+RESULTS = -1
+"""The level of the results themselves, each a cell of its own."""
+
+_SERIES = f"SELECT measurement, origin, analyte, unit, model FROM series UNION {UNFOLDED_SERIES}"
+_MINE = f"""
+    r.measurement = :measurement AND r.origin = :origin AND r.analyte = :analyte
+    AND r.unit = :unit AND {MODEL_OF_RESULT} = :model AND r.time >= :since AND r.time < :until
+"""
+_RESULTS = f"SELECT {RESULT_AS_CELL} FROM results r INDEXED BY results_by_time WHERE {_MINE}"
+_UNFOLDED = (
+    f"SELECT {RESULT_AS_CELL} FROM results r NOT INDEXED WHERE r.id > {POSITION} AND {_MINE}"
+)
+_CELLS = f"""
+    SELECT {CELL} FROM rollups
+    WHERE level = :level AND start >= :since AND start < :until AND series_id = (
+        SELECT id FROM series WHERE measurement = :measurement AND origin = :origin
+        AND analyte = :analyte AND unit = :unit AND model = :model
+    )
+"""
+
+
+@dataclass(frozen=True)
+class Series:
+    """Results that belong on one line. `model` is "" for live ones."""
+
+    measurement: str
+    origin: str
+    analyte: str
+    unit: str
+    model: str
+
+
+def all_series(connection: Connection) -> list[Series]:
+    return [Series(*row) for row in connection.exec_driver_sql(_SERIES)]
+
+
+def _whole(since: int, until: int, level: int) -> tuple[int, int]:
+    """The part of a span that whole buckets of a level cover. It may be empty."""
+    width = WIDTHS_US[level]
+    return since + -since % width, until - until % width
+
+
+def _spans(since: int, until: int, level: int) -> Iterator[tuple[int, int, int]]:
+    """Tile a span exactly: buckets of `level` in the middle, ever finer ones towards the ends."""
+    if since >= until:
+        return
+    if level == RESULTS:
+        yield since, until, level
+        return
+    start, stop = _whole(since, until, level)
+    if start >= stop:
+        yield from _spans(since, until, level - 1)
+        return
+    yield from _spans(since, start, level - 1)
+    yield start, stop, level
+    yield from _spans(stop, until, level - 1)
+
+
+def read_cells(
+    connection: Connection, series: Series, since: int, until: int, level: int
+) -> Floats:
+    """Cells no wider than `level` that hold each result with `since <= time < until` once."""
+    reads = [(_RESULTS if s[2] == RESULTS else _CELLS, s) for s in _spans(since, until, level)]
+    if folded := [span for statement, span in reads if statement is _CELLS]:
+        reads.append((_UNFOLDED, (folded[0][0], folded[-1][1], RESULTS)))
+    # Straight from the driver: a trend is a few dozen small reads, and these rows need no types.
+    cursor = connection.connection.cursor()
+    rows: list[Iterable[object]] = []
+    for statement, (start, stop, grain) in reads:
+        cursor.execute(statement, vars(series) | {"since": start, "until": stop, "level": grain})
+        rows += cursor.fetchall()
+    cursor.close()
+    return np.array(rows, dtype=np.float64).reshape(-1, LOD + 1)
+
+
+def merge_cells(cells: Floats, width_us: int) -> Floats:
+    """One cell for each bucket and status, in order of bucket. Each cell must lie in one bucket."""
+    key = cells[:, FIRST].astype(np.int64) // width_us * 3 + cells[:, STATUS].astype(np.int64)
+    by_least = cells[np.lexsort((cells[:, LEAST], key))]
+    by_most = cells[np.lexsort((-cells[:, MOST], key))]
+    starts = np.unique(np.sort(key), return_index=True)[1]
+    merged: Floats = by_least[starts]
+    merged[:, MOST : MOST_ID + 1] = by_most[starts, MOST : MOST_ID + 1]
+    for column, combine in (
+        (COUNT, np.add),
+        (FIRST, np.fmin),
+        (LAST, np.fmax),
+        (LOW, np.fmin),
+        (HIGH, np.fmax),
+        (LOD, np.fmax),
+    ):
+        merged[:, column] = combine.reduceat(by_least[:, column], starts)
+    return merged
