@@ -1,0 +1,1 @@
+"""Mixture spectra taken apart without standards: SIMPLISMA, its refinements and unknowns."""

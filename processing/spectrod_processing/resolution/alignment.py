@@ -1,0 +1,73 @@
+"""Band-shift correction for a series of mixtures whose composition changes.
+
+Aligning each spectrum with the mean would pull benzene's band towards toluene's. Aligned
+mixtures instead have the lowest rank, so the shifts are those that minimise the log-determinant
+of the spectra's Gram matrix. This needs neither a reference nor the number of components.
+"""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from spectrod_processing.resolution.filters import curvature, moved
+from spectrod_processing.resolution.rank import bands_of, variation
+from spectrod_processing.spectrum import Floats
+
+# Variation below this share of the largest counts as noise: much at first, so that wide shifts
+# are seen as a whole, then ever less. Each stage also has its own smoothing, in band widths.
+_STAGES = ((3e-2, 2.0), (1e-2, 1.5), (1e-3, 1.0), (1e-4, 1.0))
+_MOST_STEPS = 8
+
+
+def find_shifts(
+    x: Floats, rows: Floats, sigma: float, background: float | None, least_rank: int = 1
+) -> Floats:
+    """What to add to each row's axis, with median zero. `sigma` is the bands' width in channels.
+
+    The last stage is least squares at the rank found. There, whatever the data leave open returns
+    to zero, such as the shift between two pure compounds that no mixture links.
+    """
+    shifts = np.zeros(len(rows))
+    if least_rank >= len(rows):
+        return shifts
+    for floor, smoothing in _STAGES:
+        bands = curvature(rows, smoothing * sigma)
+        shifts = _descend(x, bands, shifts, sigma, partial(_rank_weights, floor=floor))
+    found = variation(bands_of(moved(x, rows, shifts), sigma, background), sigma)
+    rank, points = max(found.significant, least_rank), x.size / (3 * sigma)
+    return _descend(x, bands, shifts, sigma, partial(_residual_weights, rank=rank, points=points))
+
+
+def _descend(
+    x: Floats, bands: Floats, shifts: Floats, sigma: float, weigh: Callable[[Floats], Floats]
+) -> Floats:
+    """Gauss-Newton steps on tr(DᵀWD), where W comes from the Gram matrix as it stands."""
+    width = sigma * float(np.median(np.diff(x)))
+    prior = 0.1 / width**2
+    for _ in range(_MOST_STEPS):
+        aligned = moved(x, bands, shifts)
+        slopes = -np.gradient(aligned, x, axis=1)
+        weights = weigh(aligned @ aligned.T)
+        hessian = weights * (slopes @ slopes.T) + prior * np.eye(len(bands))
+        gradient = np.einsum("ij,ij->i", weights @ aligned, slopes) + prior * shifts
+        step = -np.linalg.solve(hessian, gradient)
+        shifts = shifts + np.clip(step, -width, width)
+        shifts -= np.median(shifts)
+        if np.abs(step - step.mean()).max() < 0.01 * width:
+            break
+    return shifts
+
+
+def _rank_weights(gram: Floats, floor: float) -> Floats:
+    """The slope of the log-determinant, with variation below the noise or the floor levelled."""
+    strengths, vectors = np.linalg.eigh(gram)
+    level = max(floor * strengths[-1], 2 * strengths[len(strengths) // 4]) + 1e-300
+    return np.asarray(10 * (vectors / (strengths + level)) @ vectors.T)
+
+
+def _residual_weights(gram: Floats, rank: int, points: float) -> Floats:
+    """The projection onto what the components leave, over its variance at one independent point."""
+    strengths, vectors = np.linalg.eigh(gram)
+    variance = max(strengths[:-rank].mean(), 1e-8 * strengths[-1], 1e-300) / points
+    return np.asarray(vectors[:, :-rank] @ vectors[:, :-rank].T / variance)
