@@ -1,0 +1,70 @@
+"""The application: its routes, and its errors in one form."""
+
+from fastapi import APIRouter, FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from pydantic import BaseModel
+from starlette.middleware.gzip import GZipMiddleware
+from starlette.types import ASGIApp
+
+from spectrod.service import explain
+from spectrod.station.status import VERSION
+from spectrod.web import assets, metrics
+from spectrod.web.access import RefusalError
+from spectrod.web.api import acquisitions, actions, lab, logs, quality, results, station, trends
+from spectrod.web.guard import Guard, refusal
+from spectrod.web.site import Site
+from spectrod_processing.errors import InputError, SpectrodError
+
+_ABOUT = """
+Times are ISO 8601; `since` and `until` also take a duration before now, such as `8h`.
+A list comes a page at a time: pass its `next` as `cursor` until that is null.
+A station with a token wants the header `Authorization: Bearer TOKEN`.
+"""
+
+
+class Problem(BaseModel):
+    detail: str
+
+
+def _first_fault(error: RequestValidationError) -> str:
+    fault = error.errors()[0]
+    if fault["type"] == "json_invalid":
+        return "the body is not valid JSON"
+    place = ".".join(map(str, fault["loc"][1:] or fault["loc"]))
+    reason = "is not known here" if fault["type"] == "extra_forbidden" else str(fault["msg"])
+    return f"{place}: {reason[0].lower()}{reason[1:]}".replace("value error, ", "", 1)
+
+
+def make_app(site: Site) -> ASGIApp:
+    async def refuse(request: Request, error: Exception) -> Response:
+        if isinstance(error, RequestValidationError):
+            status, reason = 422, _first_fault(error)
+        elif isinstance(error, RefusalError):
+            status, reason = error.status, str(error)
+        elif isinstance(error, SpectrodError):
+            status, reason = 400 if isinstance(error, InputError) else 503, explain(error)
+        else:
+            status, reason = 500, explain(error)
+        reason = site.station.settings.redact(reason)
+        return refusal(status, reason.encode(errors="replace").decode())
+
+    # The interactive documentation is left out: it loads its scripts from the internet.
+    app = FastAPI(
+        title="spectrod",
+        version=VERSION,
+        description=_ABOUT,
+        openapi_url="/api/v1/openapi.json",
+        docs_url=None,
+        redoc_url=None,
+        redirect_slashes=False,
+        responses={"4XX": {"model": Problem, "description": "Refused, with the reason"}},
+    )
+    app.state.site = site
+    for kind in (RequestValidationError, RefusalError, SpectrodError, Exception):
+        app.add_exception_handler(kind, refuse)
+    api = APIRouter(prefix="/api/v1")
+    for module in (station, trends, results, acquisitions, logs, quality, lab, actions):
+        api.include_router(module.router)
+    for router in (api, metrics.router, assets.router):
+        app.include_router(router)
+    return Guard(GZipMiddleware(app, minimum_size=4000, compresslevel=1), site.access)

@@ -1,0 +1,79 @@
+"""The page's own files, and plotly's script from its installed package."""
+
+import gzip
+import hashlib
+from dataclasses import dataclass
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
+
+from fastapi import APIRouter, Request, Response
+
+from spectrod.web.access import RefusalError
+from spectrod.web.guard import is_admitted
+from spectrod.web.site import TheSite
+
+router = APIRouter(include_in_schema=False)
+
+PLOTLY_URL = "/static/plotly.js"
+_STATIC = Path(__file__).with_name("static")
+# Not the system's table of types, which on Windows can call a script plain text.
+_TYPES = {
+    ".css": "text/css",
+    ".html": "text/html",
+    ".js": "text/javascript",
+    ".svg": "image/svg+xml",
+}
+
+
+@dataclass(frozen=True)
+class _Asset:
+    zipped: bytes
+    tag: str
+
+
+@cache
+def _paths() -> dict[str, Path]:
+    """Every file that may be served. A request only ever picks from these."""
+    own = (path for path in _STATIC.rglob("*") if path.suffix in _TYPES)
+    paths = {path.relative_to(_STATIC).as_posix(): path for path in own}
+    # Found, not imported: the package's Python would only take up memory.
+    if (plotly := find_spec("plotly")) and plotly.origin:
+        paths["plotly.js"] = Path(plotly.origin).with_name("package_data") / "plotly.min.js"
+    return paths
+
+
+@cache
+def _load(name: str) -> _Asset:
+    data = _paths()[name].read_bytes()
+    return _Asset(gzip.compress(data, 4), f'W/"{hashlib.sha256(data).hexdigest()[:16]}"')
+
+
+@router.api_route("/static/{name:path}", methods=["GET", "HEAD"])
+async def static(name: str, request: Request, site: TheSite) -> Response:
+    if name not in _paths():
+        raise RefusalError(404, "there is no such file")
+    is_large = name == "plotly.js"
+    asset = await site.reading.run(lambda: _load(name)) if is_large else _load(name)
+    headers = {"etag": asset.tag, "cache-control": "no-cache", "vary": "accept-encoding"}
+    if request.headers.get("if-none-match") == asset.tag:
+        return Response(status_code=304, headers=headers)
+    if "gzip" in request.headers.get("accept-encoding", ""):
+        body, headers["content-encoding"] = asset.zipped, "gzip"
+    else:
+        body = await site.reading.run(lambda: gzip.decompress(asset.zipped))
+    return Response(body, headers=headers, media_type=_TYPES[Path(name).suffix])
+
+
+@router.api_route("/", methods=["GET", "HEAD"])
+async def entrance(request: Request, site: TheSite) -> Response:
+    """The log-in stands at the page's own address, so that a link's place survives it."""
+    if is_admitted(request, site.access):
+        return Response(_paths()["index.html"].read_bytes(), media_type="text/html")
+    page = _paths()["login.html"].read_bytes()
+    return Response(page, 401, {"www-authenticate": "Bearer"}, "text/html")
+
+
+@router.get("/favicon.ico")
+async def icon(request: Request, site: TheSite) -> Response:
+    return await static("logo.svg", request, site)

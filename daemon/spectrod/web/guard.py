@@ -1,0 +1,92 @@
+"""The gate in front of every request: access, size limits, and the headers that confine a page."""
+
+import asyncio
+
+from starlette.datastructures import MutableHeaders
+from starlette.requests import ClientDisconnect, Request
+from starlette.responses import JSONResponse, Response
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from spectrod.web.access import Access, RefusalError
+
+MOST_BODY_BYTES = 16 * 1024
+MOST_URL_BYTES = 4 * 1024
+BODY_PATIENCE_S = 10.0
+
+# The hash is that of the empty text: plotly adds an empty style element, and fills it by script.
+POLICY = (
+    "default-src 'none'; script-src 'self'; connect-src 'self'; img-src 'self' data:; "
+    "style-src 'self' 'sha256-47DEQpj8HBSa+/TImW+5JCeuQeRkm5NMpJWZG3hSuFU='; "
+    "base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
+)
+_HEADERS = {
+    "cache-control": "no-store",
+    "content-security-policy": POLICY,
+    "cross-origin-resource-policy": "same-origin",
+    "referrer-policy": "same-origin",
+    "x-content-type-options": "nosniff",
+}
+_ASKS_FOR = {401: {"www-authenticate": "Bearer"}, 429: {"retry-after": "1"}}
+
+
+def refusal(status: int, reason: str) -> Response:
+    return JSONResponse({"detail": reason}, status, _ASKS_FOR.get(status))
+
+
+def is_admitted(request: Request, access: Access) -> bool:
+    session = request.cookies.get(access.cookie, "")
+    return access.admits(request.headers.get("authorization", ""), session)
+
+
+async def _body(request: Request) -> bytes:
+    too_large = RefusalError(413, f"a request's body has at most {MOST_BODY_BYTES} bytes")
+    if int(request.headers.get("content-length", 0)) > MOST_BODY_BYTES:
+        raise too_large
+    body = b""
+    try:
+        async with asyncio.timeout(BODY_PATIENCE_S):
+            async for chunk in request.stream():
+                if len(body := body + chunk) > MOST_BODY_BYTES:
+                    raise too_large
+    except (TimeoutError, ClientDisconnect):
+        raise RefusalError(408, "the request's body did not arrive") from None
+    kind = request.headers.get("content-type", "").partition(";")[0].strip().lower()
+    if body and kind != "application/json":
+        raise RefusalError(415, "send JSON, with the header Content-Type: application/json")
+    return body
+
+
+class Guard:
+    def __init__(self, app: ASGIApp, access: Access) -> None:
+        self._app = app
+        self._access = access
+
+    def _check(self, request: Request) -> None:
+        path, access = request.scope["path"], self._access
+        if len(request.scope["raw_path"]) + len(request.scope["query_string"]) > MOST_URL_BYTES:
+            raise RefusalError(414, f"an address has at most {MOST_URL_BYTES} bytes")
+        access.check_host(request.headers.get("host", ""))
+        access.check_origin(request.headers, is_entrance=path == "/")
+        is_public = path in ("/", "/favicon.ico", "/api/v1/session") or path.startswith("/static/")
+        if not is_public and not is_admitted(request, access):
+            raise RefusalError(401, "log in, or send the header Authorization: Bearer TOKEN")
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        async def send_confined(message: Message) -> None:
+            if message["type"] == "http.response.start":
+                headers = MutableHeaders(scope=message)
+                for name, value in _HEADERS.items():
+                    headers.setdefault(name, value)
+            await send(message)
+
+        async def receive_again() -> Message:
+            return unread.pop() if unread else await receive()
+
+        request = Request(scope, receive)
+        try:
+            self._check(request)
+            unread = [{"type": "http.request", "body": await _body(request)}]
+        except RefusalError as error:
+            await refusal(error.status, str(error))(scope, receive, send_confined)
+        else:
+            await self._app(scope, receive_again, send_confined)

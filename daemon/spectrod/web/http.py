@@ -1,0 +1,111 @@
+"""uvicorn, with bounds on the sockets, the memory and the CPU time that visitors can hold."""
+
+import asyncio
+import logging
+import socket
+import time
+from contextlib import suppress
+from typing import Any, cast
+
+import uvicorn
+from starlette.types import ASGIApp
+from uvicorn.protocols.http.h11_impl import H11Protocol
+
+from spectrod.web.lanes import Pace
+
+MOST_CONNECTIONS = 128
+MOST_UNSENT_BYTES = 16 * 2**20
+MOST_HEAD_BYTES = 16 * 1024
+_SHARE, _BURST_S = 0.2, 0.15
+_GRACE_S = 1.0
+
+
+class _Connection(H11Protocol):
+    """Past a limit, the connection that has gone longest without progress makes room. Refusing
+    the newest instead would let idle sockets lock an operator out."""
+
+    pace: Pace
+    progressed = 0.0
+
+    def _others(self) -> list["_Connection"]:
+        """The other connections, from the latest progress to the earliest."""
+        others = cast("set[_Connection]", self.connections) - {self}
+        return sorted(others, key=lambda each: -each.progressed)
+
+    def connection_made(self, transport: Any) -> None:
+        super().connection_made(transport)
+        self.progressed = time.monotonic()
+        if len(self.connections) > MOST_CONNECTIONS:
+            for other in self._others()[MOST_CONNECTIONS - 1 :]:
+                other.transport.abort()
+
+    def data_received(self, data: bytes) -> None:
+        self.pace.rest()
+        super().data_received(data)
+
+    def on_response_complete(self) -> None:
+        self.pace.rest()
+        self.progressed = time.monotonic()
+        super().on_response_complete()
+
+    def resume_writing(self) -> None:
+        self.pace.rest()
+        self.progressed = time.monotonic()
+        super().resume_writing()
+
+    def pause_writing(self) -> None:
+        super().pause_writing()
+        unsent = 0
+        for other in self._others():
+            unsent += (size := other.transport.get_write_buffer_size())
+            if size and unsent > MOST_UNSENT_BYTES:
+                other.transport.abort()
+
+
+class HttpServer(uvicorn.Server):
+    def __init__(self, app: ASGIApp) -> None:
+        class Connection(_Connection):
+            pace = Pace(_SHARE, _BURST_S)
+
+        config = uvicorn.Config(
+            app,
+            http=Connection,
+            ws="none",
+            loop="asyncio",
+            lifespan="off",
+            log_config=None,
+            # A malformed request is the visitor's affair, and must not fill the station's log.
+            log_level=logging.ERROR,
+            access_log=False,
+            proxy_headers=False,
+            server_header=False,
+            date_header=False,
+            backlog=MOST_CONNECTIONS,
+            timeout_keep_alive=15,
+            timeout_graceful_shutdown=2,
+            h11_max_incomplete_event_size=MOST_HEAD_BYTES,
+        )
+        super().__init__(config)
+        self._ended = asyncio.Event()
+        self._loop: asyncio.AbstractEventLoop | None = None
+
+    async def main_loop(self) -> None:
+        """Sleeps until the end, where uvicorn's own wakes ten times a second."""
+        self._loop = asyncio.get_running_loop()
+        if not self.should_exit:
+            await self._ended.wait()
+
+    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        def hang_up() -> None:
+            for connection in list(self.server_state.connections):
+                connection.transport.abort()
+
+        asyncio.get_running_loop().call_later(_GRACE_S, hang_up)
+        await super().shutdown(sockets)
+
+    def end(self) -> None:
+        """From any thread."""
+        self.should_exit = True
+        if self._loop:
+            with suppress(RuntimeError):  # the loop has ended by itself
+                self._loop.call_soon_threadsafe(self._ended.set)

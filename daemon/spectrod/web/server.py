@@ -1,0 +1,92 @@
+"""The web server as a service of the station."""
+
+import errno
+import logging
+import os
+import socket
+import sys
+import threading
+from typing import TYPE_CHECKING
+
+from spectrod.service import ServiceStatus, explain
+from spectrod.settings.web import WebSettings
+from spectrod.web.access import Access
+from spectrod_processing.errors import SpectrodError
+
+if TYPE_CHECKING:
+    from spectrod.station.station import Station
+    from spectrod.web.http import HttpServer
+    from spectrod.web.site import Site
+
+log = logging.getLogger("spectrod")
+
+# A worker gives up the interpreter at each SQL statement and array operation. At the default of
+# 5 ms, winning it back from a busy visitor so many times would cost an acquisition its tick.
+_SWITCH_INTERVAL_S = 0.0005
+_STOP_PATIENCE_S = 4.0
+
+
+def _address(host: str, port: int) -> str:
+    return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+
+
+def _listen(host: str, port: int) -> socket.socket:
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    try:
+        return socket.create_server(
+            ("127.0.0.1" if host == "localhost" else host, port), family=family
+        )
+    except OSError as error:
+        cause = os.strerror(error.errno) if (error.errno or 0) > 0 else "the name is not known"
+        remedy = "choose another address in [web] listen"
+        if error.errno == errno.EADDRINUSE:
+            cause, remedy = "the port is in use", f"stop the program that has it, or {remedy}"
+        raise SpectrodError(f"cannot listen on {_address(host, port)}: {cause}; {remedy}") from None
+
+
+class WebServer:
+    name = "web"
+
+    def __init__(self, station: "Station") -> None:
+        self._station = station
+        self._settings = station.settings.web or WebSettings()
+        self._access = Access(self._settings, station.clock)
+        self._running: tuple[HttpServer, Site, threading.Thread] | None = None
+        self._fault = ""
+        self.url = ""
+        """Where it serves, once started."""
+
+    def start(self) -> None:
+        from spectrod.web.app import make_app
+        from spectrod.web.http import HttpServer
+        from spectrod.web.site import Site
+
+        site = Site(self._station, self._access)
+        server = HttpServer(make_app(site))
+        listener = _listen(*self._settings.listen)
+        self.url = f"http://{_address(*listener.getsockname()[:2])}/"
+        sys.setswitchinterval(_SWITCH_INTERVAL_S)
+        thread = threading.Thread(
+            target=self._serve, args=(server, listener), name="web", daemon=True
+        )
+        self._running = server, site, thread
+        thread.start()
+        log.info("the dashboard is at %s", self.url)
+
+    def _serve(self, server: "HttpServer", listener: socket.socket) -> None:
+        with listener:
+            try:
+                server.run([listener])
+            except Exception as error:
+                self._fault = explain(error)
+                log.error("the web server has ended: %s", self._fault)
+
+    def stop(self) -> None:
+        if self._running:
+            (server, site, thread), self._running = self._running, None
+            server.end()
+            thread.join(_STOP_PATIENCE_S)
+            site.close()
+
+    def status(self) -> ServiceStatus:
+        return ServiceStatus(name=self.name, fault=self._fault)
