@@ -19,8 +19,8 @@ MOST_FITTED = 500
 BLOCKS = 24
 NARROWEST_BLOCK = 12
 MARGIN = 1.5
-STRANGE = 4.0
-"""A standard is strange if its residual is this many times that of nine standards in ten."""
+UNUSUAL, STRANGE = 4.0, 12.0
+"""Times the residual of nine standards in ten: one that sets no limit, and one that is named."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,11 +65,9 @@ class Domain:
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    """A domain, and each standard's figures when left out of it."""
+    """A domain, and the standards that lie far outside the one that the others span."""
 
     domain: Domain
-    leverage: Floats
-    residual: Floats
     strange: Bools
 
 
@@ -85,14 +83,14 @@ def survey(samples: Samples) -> Survey:
     for training, held in samples.splits():
         placed = _fit(training.rows, noise, components).place(rows[held])
         leverage[held], residual[held] = placed.leverage * len(training) / count, placed.residual
-    strange = residual > STRANGE * max(1.0, float(np.quantile(residual, 0.9, method="lower")))
+    ratio = residual / max(1.0, float(np.quantile(residual, 0.9, method="lower")))
     domain = replace(
         _fit(rows, noise, components),
-        leverage_limit=max(_limit(leverage[~strange]), 3 * (components + 1) / count),
-        residual_limit=max(_limit(residual[~strange]), 1.0),
+        leverage_limit=max(_limit(leverage[ratio < UNUSUAL]), 3 * (components + 1) / count),
+        residual_limit=max(_limit(residual[ratio < UNUSUAL]), 1.0),
         usual_leverage=float(np.median(leverage)),
     )
-    return Survey(domain, leverage, residual, strange)
+    return Survey(domain, ratio > STRANGE)
 
 
 def _fit(rows: Floats, noise: Floats, components: int) -> Domain:

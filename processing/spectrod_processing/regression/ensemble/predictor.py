@@ -12,6 +12,7 @@ from spectrod_processing.regression.pls import Linear
 from spectrod_processing.spectrum import Floats
 
 TRIMMED = 0.25
+CONVINCING = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,18 +51,24 @@ class Member:
 class Guard:
     """Keeps a spill from being flattened, as kernels and normalised spectra would flatten it.
 
-    Whatever a strictly linear `gauge` reads beyond `low` to `high` is taken out of the spectrum,
-    as that much of the analyte's `signal`, and added to the members' answer for the rest.
+    Whatever a strictly linear `gauge` reads more than `margin` beyond the standards' amounts, `low`
+    to `high`, is taken out of the spectrum as that much of the analyte's `signal`, and added to the
+    members' answer for the rest.
     """
 
     gauge: Linear
     signal: Floats
     low: float
     high: float
+    margin: float
 
-    def excess(self, rows: Floats) -> Floats:
+    def excess(self, rows: Floats, straight: Floats) -> Floats:
+        """`straight` is the answer of the members without a kernel. While it stays in range, the
+        spectrum has the shape of a standard, and the gauge has only seen a brighter source."""
         reading = self.gauge.predict(rows)
-        return reading - np.clip(reading, self.low, self.high)
+        excess = reading - np.clip(reading, self.low - self.margin, self.high + self.margin)
+        beyond = np.where(excess > 0, straight - self.high, self.low - straight)
+        return excess * np.clip(beyond / (CONVINCING * (self.high - self.low)), 0, 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,11 +87,17 @@ class Ensemble:
 
     def predict_with_spread(self, rows: Floats) -> tuple[Floats, Floats]:
         rows = binned(rows, self.bin_width)
-        excess = self.guard.excess(rows)
-        views = Views(rows - np.outer(excess, self.guard.signal))
-        answers = np.array([member.predict(views[member.view]) for member in self.members])
-        values, spread = combine(answers, self.weights)
-        return values + excess, spread
+        answers = self._answers(rows)
+        straight = np.array([member.curve is None for member in self.members])
+        shares = self.weights[straight] / self.weights[straight].sum()
+        excess = self.guard.excess(rows, combine(answers[straight], shares)[0])
+        if excess.any():
+            answers = self._answers(rows - np.outer(excess, self.guard.signal)) + excess
+        return combine(answers, self.weights)
+
+    def _answers(self, rows: Floats) -> Floats:
+        views = Views(rows)
+        return np.array([member.predict(views[member.view]) for member in self.members])
 
     @classmethod
     def from_fields(cls, **fields: Any) -> "Ensemble":

@@ -164,7 +164,9 @@ def _variant_weights(found: Sequence[Family], samples: Samples, judges: Bools) -
     least = min(error.min() for error in errors) + floor
     power = SHARPNESS * np.sqrt(np.unique(samples.groups[judges]).size)
     pairs = zip(found, errors, strict=True)
-    return [one.prior * (least / (error + floor)) ** power for one, error in pairs]
+    return [
+        one.prior * np.maximum((least / (error + floor)) ** power, 1e-100) for one, error in pairs
+    ]
 
 
 def _weigh(found: Sequence[Family], samples: Samples, judges: Bools) -> list[Floats]:
@@ -173,9 +175,10 @@ def _weigh(found: Sequence[Family], samples: Samples, judges: Bools) -> list[Flo
     totals = np.array([one.sum() for one in weights])
     curved = np.array([one.curve is not None for one in found])
     factors = np.zeros(len(found))
-    for kind, most in ((~curved, MOST_STRAIGHT), (curved, MOST_CURVED)):
+    limits = (~curved, MOST_STRAIGHT, totals[~curved].max()), (curved, MOST_CURVED, totals.max())
+    for kind, most, rival in limits:
         heaviest = np.argsort(-totals * kind, kind="stable")[:most]
-        heaviest = heaviest[kind[heaviest] & (totals[heaviest] > 1e-3 * totals.max())]
+        heaviest = heaviest[kind[heaviest] & (totals[heaviest] > 1e-3 * rival)]
         if heaviest.size:
             factors[heaviest] = totals[kind].sum() / totals[heaviest].sum()
     factors /= factors @ totals
@@ -202,8 +205,8 @@ def _assemble(
     gauge_error = rms(np.sum([w @ family.unseen for family, w in gauges], axis=0) - values)
     signal = (values - values.mean()) @ (rows - centre) / (len(values) * values.var())
     signal /= max(signal @ gauge.coefficients, 0.3)
-    margin = 0.1 * np.ptp(values) + 3 * gauge_error
-    guard = Guard(gauge, signal, float(values.min() - margin), float(values.max() + margin))
+    margin = 0.25 * float(np.ptp(values)) + 3 * gauge_error
+    guard = Guard(gauge, signal, float(values.min()), float(values.max()), margin)
     slopes = np.repeat(_tangent(members, totals, rows).coefficients / width, width)
     return Ensemble(width, members, totals, guard, slopes[: samples.rows.shape[1]])
 
