@@ -1,0 +1,84 @@
+"""The pairs of wavelengths that a scan visits."""
+
+from typing import Annotated, Literal, Self, TypeAlias
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from spectrod_drivers.settings import Settings
+from spectrod_processing.errors import InputError
+
+MOST_POINTS = 5000
+_SHORTEST_NM, _LONGEST_NM = 180.0, 1700.0
+
+Nanometres: TypeAlias = Annotated[float, Field(ge=_SHORTEST_NM, le=_LONGEST_NM)]
+
+_KEYS = {
+    "emission": ("excitation_nm",),
+    "excitation": ("emission_nm",),
+    "constant-wavelength": ("offset_nm",),
+    "constant-energy": ("offset_cm1",),
+    "variable-angle": ("emission_start_nm", "emission_stop_nm"),
+}
+
+
+class ScanPlan(Settings):
+    """`start_nm` to `stop_nm` is the spectrum's axis: excitation, except in an emission scan."""
+
+    mode: Literal[
+        "emission", "excitation", "constant-wavelength", "constant-energy", "variable-angle"
+    ]
+    start_nm: Nanometres
+    stop_nm: Nanometres
+    step_nm: float = Field(default=1.0, ge=0.1)
+    excitation_nm: Nanometres | None = None
+    emission_nm: Nanometres | None = None
+    offset_nm: float | None = Field(default=None, gt=0)
+    offset_cm1: float | None = Field(default=None, gt=0)
+    emission_start_nm: Nanometres | None = None
+    emission_stop_nm: Nanometres | None = None
+
+    @model_validator(mode="after")
+    def _can_be_scanned(self) -> Self:
+        for mode, keys in _KEYS.items():
+            for key in keys:
+                if mode == self.mode and getattr(self, key) is None:
+                    raise InputError(f"mode = {self.mode!r} needs {key}")
+                if mode != self.mode and getattr(self, key) is not None:
+                    raise InputError(f"{key} belongs to mode = {mode!r}, not {self.mode!r}")
+        if not 2 <= self.size <= MOST_POINTS:
+            raise InputError(
+                f"a scan has 2 to {MOST_POINTS} points, from start_nm up to stop_nm; "
+                f"this one has {max(self.size, 0)}"
+            )
+        if self.offset_cm1 and 1e7 / self.stop_nm - self.offset_cm1 < 1e7 / _LONGEST_NM:
+            raise InputError(f"offset_cm1 takes the emission beyond {_LONGEST_NM:g} nm")
+        if self.offset_nm and self.stop_nm + self.offset_nm > _LONGEST_NM:
+            raise InputError(f"offset_nm takes the emission beyond {_LONGEST_NM:g} nm")
+        return self
+
+    @property
+    def size(self) -> int:
+        return int(np.floor((self.stop_nm - self.start_nm) / self.step_nm + 1e-6)) + 1
+
+    def pairs(self, resolution_nm: float) -> list[tuple[float, float]]:
+        """Excitation and emission, as finely as the instrument can set them.
+
+        The emission follows from the rounded excitation, so the offset is rounded only once.
+        """
+
+        def settable(nm: float) -> float:
+            return round(round(nm / resolution_nm) * resolution_nm, 6)
+
+        axis = [settable(self.start_nm + n * self.step_nm) for n in range(self.size)]
+        if self.excitation_nm is not None:
+            return [(settable(self.excitation_nm), nm) for nm in axis]
+        return [(nm, settable(self._emission_for(nm))) for nm in axis]
+
+    def _emission_for(self, excitation_nm: float) -> float:
+        if self.offset_cm1 is not None:
+            return 1 / (1 / excitation_nm - self.offset_cm1 * 1e-7)
+        if self.emission_start_nm is not None and self.emission_stop_nm is not None:
+            done = (excitation_nm - self.start_nm) / (self.stop_nm - self.start_nm)
+            return self.emission_start_nm + done * (self.emission_stop_nm - self.emission_start_nm)
+        return self.emission_nm or excitation_nm + (self.offset_nm or 0.0)

@@ -1,0 +1,112 @@
+"""A `Line` over any VISA address, with the deadlines and resynchronisation that VISA lacks."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+from spectrod_drivers.base import Context
+from spectrod_drivers.errors import LinkError
+from spectrod_drivers.transport import Line, Probe
+from spectrod_drivers.transport.ports import POLL_S, Parity
+
+
+@contextmanager
+def _as_os_error() -> Iterator[None]:
+    """pyvisa and its backends raise errors of many unrelated types, plain `Exception` included."""
+    try:
+        yield
+    except Exception as error:
+        raise OSError(str(error).partition("\n")[0][:150] or type(error).__name__) from error
+
+
+class VisaPort:
+    """Serial ports and sockets are read byte by byte, since a read that times out loses its data.
+
+    A bus such as GPIB delivers whole messages, and only when it is asked for one.
+    """
+
+    def __init__(self, address: str, library: str, baud: int, parity: Parity, timeout_s: float):
+        import pyvisa
+        from pyvisa import constants, resources
+
+        self._timeout_ms = 1000 * timeout_s
+        self._visa_error, self._timed_out = pyvisa.VisaIOError, constants.VI_ERROR_TMO
+        with _as_os_error():
+            # The manager is shared by every instrument of the process, so it is never closed.
+            self._resource: Any = pyvisa.ResourceManager(library).open_resource(
+                address, open_timeout=int(self._timeout_ms)
+            )
+        self._is_serial = isinstance(self._resource, resources.SerialInstrument)
+        self._is_stream = self._is_serial or isinstance(self._resource, resources.TCPIPSocket)
+        self._waits_ms = -1.0
+        if self._is_serial:
+            parities = {"N": "none", "E": "even", "O": "odd"}
+            try:
+                with _as_os_error():
+                    self._resource.baud_rate = baud
+                    self._resource.parity = constants.Parity[parities[parity]]
+            except OSError:
+                self.close()
+                raise
+
+    def send(self, data: bytes) -> None:
+        with _as_os_error():
+            # On a serial port each new timeout reprograms the port, and the write is brief anyway.
+            if not self._is_stream:
+                self._wait_at_most(self._timeout_ms)
+            self._resource.write_raw(data)
+
+    def receive(self, wait: bool) -> bytes | None:
+        with _as_os_error():
+            if not wait and self._is_serial and not self._resource.bytes_in_buffer:
+                return b""
+            if not wait and not self._is_stream:
+                return b""
+            try:
+                if not self._is_stream:
+                    self._wait_at_most(15_000 * POLL_S)
+                    return bytes(self._resource.read_raw())
+                self._wait_at_most(1000 * POLL_S if wait or self._is_serial else 0)
+                return bytes(self._resource.read_bytes(1))
+            except self._visa_error as error:
+                if error.error_code != self._timed_out:
+                    raise
+                return b""
+
+    def close(self) -> None:
+        with suppress(Exception):
+            self._resource.close()
+
+    def _wait_at_most(self, milliseconds: float) -> None:
+        if milliseconds != self._waits_ms:
+            self._resource.timeout = self._waits_ms = milliseconds
+
+
+class VisaLine(Line):
+    def __init__(
+        self,
+        address: str,
+        context: Context,
+        *,
+        library: str,
+        baud: int,
+        parity: Parity,
+        timeout_s: float,
+        probe: Probe,
+    ) -> None:
+        super().__init__(
+            address, context, baud=baud, timeout_s=timeout_s, parity=parity, probe=probe
+        )
+        self._library = library
+
+    def open(self) -> None:
+        self.close()
+        self.context.expect(self.timeout_s)
+        try:
+            port: Any = VisaPort(self.port, self._library, self.baud, self._parity, self.timeout_s)
+        except OSError as error:
+            raise LinkError(
+                f"{self.context.name}: cannot open {self.port}: {error}; check the VISA address, "
+                "the cable and the power"
+            ) from error
+        self._port = port
