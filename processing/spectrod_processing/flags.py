@@ -19,6 +19,7 @@ DOUBTFUL = {
     "saturated": "The detector was saturated in this analyte's bands; the value may be too low.",
     "missing-channels": "Channels that the model needs were missing.",
     "shift": "The bands have moved further than the model can follow.",
+    "power-changed": "The solvent's bands show that the laser power is not the top standard's.",
     "poorly-resolved": "This component could not be told apart from the others.",
     "measures-disagree": "The standard-addition measures disagree, which points to an interferent.",
     "curved": "The response to the additions is not a straight line.",
@@ -34,6 +35,7 @@ FATAL = {
     "too-few-channels": "Too few usable channels remain.",
     "no-response": "The signal does not rise with the additions.",
     "bad-conditions": "The path length, pressure, temperature, gain or background is not possible.",
+    "bad-span": "The newer top standard is unusable, or not of the calibration's composition.",
     "failed": "The calculation failed.",
 }
 MEANINGS = HARMLESS | DOUBTFUL | FATAL
