@@ -1,0 +1,224 @@
+"""From batches of standards to the best candidate's line, with the comparison behind it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from spectrod_processing.errors import InputError
+from spectrod_processing.methods.base import Options, Standards
+from spectrod_processing.methods.peak import comparison
+from spectrod_processing.methods.peak.batches import Batches
+from spectrod_processing.methods.peak.candidates import Candidate, Shapes, candidates_for
+from spectrod_processing.methods.peak.guard import Guard, parts_of
+from spectrod_processing.methods.peak.quantifier import Line, PeakQuantifier
+from spectrod_processing.methods.peak.ranking import Ranking, Trial
+from spectrod_processing.methods.peak.reading import Curves, Gauge, Reader
+from spectrod_processing.model import Model
+from spectrod_processing.preprocess import Recipe
+from spectrod_processing.spectrum import Bools, Floats, Progress, no_progress
+from spectrod_processing.validation import figures as errors
+from spectrod_processing.validation.record import Figures, Validation
+
+FEWEST_LEVELS = 3
+FEWEST_CHANNELS = 16
+
+
+@dataclass(frozen=True, eq=False)
+class _Bench:
+    """The standards as read."""
+
+    standards: Standards
+    batches: Batches
+    checks: Bools
+    reader: Reader
+    curves: list[Curves]
+
+    def readings(self, gauge: Gauge) -> Floats:
+        return np.array([gauge.read(one) for one in self.curves])
+
+    def divisors(self, candidate: Candidate) -> Floats:
+        readings = self.readings(candidate.divisor)
+        return self.batches.numbers(readings) if candidate.by_batch else readings
+
+    def scales(self) -> Floats:
+        """What brings each spectrum to the latest batch's power, by its top standard's bands."""
+        top = self.curves[self.batches.latest_top].net
+        numbers = self.batches.numbers(self.readings(Gauge(np.maximum(top, 0) ** 2, True)))
+        if numbers.min() <= 0:
+            raise InputError("a batch's top standard has no bands; measure it again")
+        return np.asarray(numbers[self.batches.latest_top] / numbers)
+
+
+@dataclass(frozen=True, eq=False)
+class _Choice:
+    known: Bools
+    candidates: list[Candidate]
+    trial: Trial
+    ranking: Ranking
+    notes: list[str]
+
+
+def calibrate(standards: Standards, options: Options, progress: Progress = no_progress) -> Model:
+    # The given top standard becomes the stored number, so that a later gain leaves it alone.
+    plain = replace(options, corrections=replace(options.corrections, span=None))
+    recipe = Recipe.for_standards(standards.spectra, plain, ("despike",))
+    bench = _read(standards, recipe)
+    used, scales = ~bench.checks, bench.scales()
+    nets = np.array([one.net for one in bench.curves]) * scales[:, None]
+    solvent, *analytes = parts_of(nets[used], standards.values[used])
+    curves = [bench.curves[i] for i in np.flatnonzero(used)]
+    guard = Guard.of(bench.reader, curves, scales[used], standards.values[used])
+
+    lines, figures, tables, charts, notes = [], [], [], [], list(bench.batches.notes)
+    for i, analyte in enumerate(standards.analytes):
+        progress(i, len(standards.analytes))
+        shapes = Shapes(bench.curves[bench.batches.latest_top], analytes[i], solvent)
+        with np.errstate(all="ignore"):
+            choice = _compare(bench, i, options, shapes, recipe.x_unit in ("cm-1", ""))
+            line, validated = _line(bench, i, choice, guard)
+        lines.append(line)
+        figures.append(validated)
+        kept = choice.candidates[choice.ranking.order[0]]
+        tables.append(comparison.table(analyte, choice.candidates, choice.trial, choice.ranking))
+        charts.append(comparison.chart(analyte, choice.trial, choice.ranking, bench.batches.names))
+        notes += [
+            *choice.notes,
+            f"{analyte}: kept {kept}.",
+            *comparison.cautions(analyte, validated),
+        ]
+    quantifier = _with_span(PeakQuantifier(recipe, bench.reader, guard, lines), options)
+    if any(line.by_batch for line in lines):
+        notes.append(_span_note(bench, options, guard))
+    scheme = "cross-validation, with the candidate chosen anew without each sample"
+    if not choice.trial.can_nest:
+        scheme = "cross-validation of the kept candidate, which flatters it with so few standards"
+    validation = Validation(scheme, figures, tuple(dict.fromkeys(notes)), tables, charts)
+    units = (options.unit,) * len(lines)
+    return Model("peak", tuple(standards.analytes), units, recipe, quantifier, validation)
+
+
+def _read(standards: Standards, recipe: Recipe) -> _Bench:
+    if recipe.axis.size < FEWEST_CHANNELS:
+        raise InputError(f"--method peak needs {FEWEST_CHANNELS} channels; widen the range")
+    checks = np.array(standards.roles) == "check"
+    for analyte, column in zip(standards.analytes, standards.values[~checks].T, strict=True):
+        if (levels := np.unique(column[~np.isnan(column)]).size) < FEWEST_LEVELS:
+            raise InputError(
+                f"{analyte}: the standards have {levels} different amounts, check samples aside; "
+                f"a line and its error need {FEWEST_LEVELS}"
+            )
+    prepared, batches = recipe.prepare_standards(standards.spectra), Batches.arrange(standards)
+    rows = np.array([one.y for one in prepared])
+    reader = Reader.of(recipe.axis, rows[~checks], rows[batches.latest_top])
+    return _Bench(standards, batches, checks, reader, [reader.curves(one) for one in prepared])
+
+
+def _compare(bench: _Bench, i: int, options: Options, shapes: Shapes, in_cm1: bool) -> _Choice:
+    analyte, amounts = bench.standards.analytes[i], bench.standards.values[:, i]
+    known, tops = ~np.isnan(amounts), bench.batches.tops
+    offered, notes = candidates_for(analyte, options.peaks, bench.reader, shapes, in_cm1)
+    candidates = []
+    for one in offered:
+        divided = [bench.curves[k] for k in np.flatnonzero(tops if one.by_batch else known)]
+        if any(one.band.flaws(bench.curves[k]) for k in np.flatnonzero(known)):
+            notes.append(f"Skipped {one.peak}: a standard is saturated or has a gap there.")
+        elif any(map(one.divisor.flaws, divided)):
+            notes.append(f"Skipped the {one.method}: a standard is saturated or has a gap there.")
+        elif bench.divisors(one)[known].min() > 0:
+            candidates.append(one)
+        else:
+            notes.append(f"Skipped the {one.method}: a standard has no signal to divide by.")
+    if not candidates:
+        raise InputError(
+            f"{analyte}: every peak is saturated or missing in some standard; "
+            "shorten the exposure, or name weaker peaks with --peaks"
+        )
+    signals = np.column_stack(
+        [bench.readings(one.band) / bench.divisors(one) for one in candidates]
+    )
+    several = np.unique(bench.batches.of[tops]).size > 1
+    trial = Trial(
+        signals[known],
+        amounts[known],
+        np.unique(bench.standards.groups, return_inverse=True)[1][known],
+        bench.batches.of[known],
+        bench.checks[known],
+        ~(tops & several)[known],
+        np.array([one.band.corrected for one in candidates]),
+    )
+    return _Choice(known, candidates, trial, trial.rank(), notes)
+
+
+def _line(bench: _Bench, i: int, choice: _Choice, guard: Guard) -> tuple[Line, Figures]:
+    analyte, trial, best = bench.standards.analytes[i], choice.trial, choice.ranking.order[0]
+    candidate, rows = choice.candidates[best], np.flatnonzero(choice.known)
+    actual, predicted = trial.amounts[trial.scored], trial.predict_unseen()[trial.scored]
+    if not (np.isfinite(choice.ranking.score[best]) and np.isfinite(predicted).all()):
+        raise InputError(
+            f"{analyte}: no line can be validated; it takes {FEWEST_LEVELS} groups of standards "
+            "whose amounts and spectra differ"
+        )
+    groups = np.unique(trial.groups[trial.scored]).size
+    names = [bench.standards.spectra[k].name for k in rows[trial.scored]]
+    floor, share = _error_model(actual, predicted - actual)
+    figures = replace(
+        errors.figures_of(analyte, names, actual, predicted, groups),
+        lod=errors.LOD_FACTOR * floor,
+        loq=errors.LOQ_FACTOR * floor,
+    )
+
+    intercept, slope = choice.ranking.intercept[best], choice.ranking.slope[best]
+    divisors = bench.divisors(candidate)
+    number = divisors[bench.batches.latest_top]
+    second = [
+        guard.judge(bench.reader, bench.curves[k], number / divisors[k]).amounts[i] for k in rows
+    ]
+    apart = np.abs((trial.signals[:, best] - intercept) / slope - second).max()
+    line = Line(
+        candidate.band,
+        candidate.divisor,
+        candidate.by_batch,
+        float(number),
+        float(number),
+        float(intercept),
+        float(slope),
+        floor,
+        share,
+        coverage=errors.coverage_factor(max(groups - 2, 1)),
+        highest=float(trial.amounts[~trial.checks].max()),
+        agreement=float(2 * apart + errors.LOD_FACTOR * floor),
+    )
+    return line, figures
+
+
+def _error_model(actual: Floats, missed: Floats) -> tuple[float, float]:
+    """The likeliest split of the errors into a constant part and one that grows with the amount."""
+    size = errors.rms(actual)
+    missed = np.maximum(np.abs(missed), 1e-9 * size)
+    growing = np.linspace(0, 0.9, 10)[:, None]
+    shapes = 1 - growing + growing * (actual / size) ** 2
+    variances = np.mean(missed**2 / shapes, axis=1)
+    best = (np.log(variances) + np.log(shapes).mean(axis=1)).argmin()
+    parts = np.sqrt(variances[best] * np.array([1 - growing[best, 0], growing[best, 0]]))
+    return float(parts[0]), float(parts[1] / size)
+
+
+def _with_span(quantifier: PeakQuantifier, options: Options) -> PeakQuantifier:
+    span = quantifier.span(options.corrections)
+    if span is None:
+        return quantifier
+    lines = [
+        replace(line, number=line.divisor.read(span)) if line.by_batch else line
+        for line in quantifier.lines
+    ]
+    return replace(quantifier, lines=lines)
+
+
+def _span_note(bench: _Bench, options: Options, guard: Guard) -> str:
+    top = bench.standards.spectra[bench.batches.latest_top].name
+    source = "the given top standard" if options.corrections.span else f"the top standard {top!r}"
+    unseen = " The spectra have no solvent band that would show such a change."
+    return (
+        f"Results assume the laser power of {source}. When the power changes, measure it again "
+        f"and give it as --span.{unseen if guard.power_limit is None else ''}"
+    )

@@ -1,0 +1,140 @@
+"""A calibrated peak model at work."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from spectrod_processing.corrections import Corrections
+from spectrod_processing.errors import UnusableSpectrumError
+from spectrod_processing.methods.base import Estimate
+from spectrod_processing.methods.peak.guard import Guard, Verdict
+from spectrod_processing.methods.peak.reading import Curves, Gauge, Reader
+from spectrod_processing.preprocess import Prepared, Recipe
+from spectrod_processing.result import Explanation
+from spectrod_processing.validation.figures import LOD_FACTOR
+
+_RANGE_MARGIN = 0.05
+_MOST_POWER_RATIO = 20.0
+
+
+@dataclass(frozen=True, eq=False)
+class Line:
+    """One analyte's chosen candidate: band / divisor = `intercept` + `slope` × amount.
+
+    `number` is the divisor in the latest top standard, and `reference` at the guard's power.
+    An amount's SD is √(`floor`² + (`share` × amount)²), and `agreement` is how far the guard's
+    reading may lie from the peak's.
+    """
+
+    band: Gauge
+    divisor: Gauge
+    by_batch: bool
+    number: float
+    reference: float
+    intercept: float
+    slope: float
+    floor: float
+    share: float
+    coverage: float
+    highest: float
+    agreement: float
+
+
+@dataclass(frozen=True, eq=False)
+class PeakQuantifier:
+    recipe: Recipe
+    reader: Reader
+    guard: Guard
+    lines: Sequence[Line]
+
+    def estimate(self, prepared: Prepared, corrections: Corrections) -> list[Estimate]:
+        curves, span = self.reader.curves(prepared), self.span(corrections)
+        estimates = []
+        for i, line in enumerate(self.lines):
+            divisor = line.divisor.read(curves) if not line.by_batch else line.number
+            if span and line.by_batch:
+                divisor = line.divisor.read(span)
+            if not divisor > line.number / _MOST_POWER_RATIO**2:
+                raise UnusableSpectrumError("the band to divide by is missing", "flat")
+            value = (line.band.read(curves) / divisor - line.intercept) / line.slope
+            verdict = self.guard.judge(self.reader, curves, line.reference / divisor)
+            floor = line.floor * verdict.noisier
+            half = line.coverage * math.hypot(floor, line.share * value)
+            flags = _flags(line, curves, verdict, value, verdict.amounts[i])
+            estimates.append(Estimate(value, value - half, value + half, LOD_FACTOR * floor, flags))
+        return estimates
+
+    def span(self, corrections: Corrections) -> Curves | None:
+        """A newer top standard, once it has shown itself to be one. It replaces any gain."""
+        if corrections.span is None:
+            return None
+        try:
+            span = self.reader.curves(self.recipe.prepare(corrections.span, corrections))
+        except UnusableSpectrumError as error:
+            raise UnusableSpectrumError(f"the top standard: {error}", "bad-span") from error
+        for line in self.lines:
+            if not line.by_batch:
+                continue
+            power = line.divisor.read(span) / line.reference
+            if line.divisor.flaws(span):
+                problem = "is saturated or has gaps"
+            elif not 1 / _MOST_POWER_RATIO < power < _MOST_POWER_RATIO:
+                problem = f"has {power:.2g} times the signal of the calibration's"
+            elif span.too_far or self._is_unlike(span, power):
+                problem = "is not of the calibration's composition"
+            else:
+                continue
+            raise UnusableSpectrumError(f"the top standard {problem}", "bad-span")
+        return span
+
+    def _is_unlike(self, span: Curves, power: float) -> bool:
+        # The limit holds at the calibration's power. A dimmer spectrum is judged as it is.
+        if self.guard.judge(self.reader, span, min(1 / power, 1)).foreign:
+            return True
+        return self.guard.judge(self.reader, span, 1 / power).power_changed
+
+    def explain(self, prepared: Prepared, corrections: Corrections) -> Explanation:
+        curves, parts = self.reader.curves(prepared), {}
+        if any(line.band.corrected for line in self.lines):
+            parts["baseline"] = curves.raw - curves.net
+        read = np.any(
+            [line.band.weights > 0.01 * line.band.weights.max() for line in self.lines], 0
+        )
+        parts["peak"] = np.where(read, curves.raw, np.nan)
+        return Explanation(prepared.x, np.where(prepared.usable, curves.raw, np.nan), None, parts)
+
+    def to_data(self) -> dict[str, Any]:
+        return {
+            "recipe": self.recipe.to_data(),
+            "reader": asdict(self.reader),
+            "guard": asdict(self.guard),
+            "lines": [asdict(line) for line in self.lines],
+        }
+
+
+def restore(data: Mapping[str, Any]) -> PeakQuantifier:
+    lines = [
+        Line(**line | {key: Gauge(**line[key]) for key in ("band", "divisor")})
+        for line in data["lines"]
+    ]
+    recipe = Recipe.from_data(data["recipe"])
+    return PeakQuantifier(recipe, Reader(**data["reader"]), Guard(**data["guard"]), lines)
+
+
+def _flags(
+    line: Line, curves: Curves, verdict: Verdict, value: float, second: float
+) -> tuple[str, ...]:
+    lowest = -2 * LOD_FACTOR * line.floor * verdict.noisier - 0.01 * line.highest
+    disagrees = abs(value - second) > line.agreement * verdict.noisier + 0.02 * abs(value)
+    conditions = {
+        "residual": verdict.foreign or disagrees,
+        "power-changed": line.by_batch and verdict.power_changed and not verdict.foreign,
+        "shift": curves.too_far,
+        "above-range": value > (1 + _RANGE_MARGIN) * line.highest,
+        "below-range": value < lowest,
+    }
+    flaws = line.band.flaws(curves) + (() if line.by_batch else line.divisor.flaws(curves))
+    return (*flaws, *(flag for flag, holds in conditions.items() if holds))
