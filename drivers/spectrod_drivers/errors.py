@@ -23,5 +23,9 @@ class InstrumentError(DriverError):
     """The instrument refused a request, or reports a fault."""
 
 
+class DeclinedError(InstrumentError):
+    """The driver would not do an action, and changed nothing. The instrument is in order."""
+
+
 class StoppedError(SpectrodError):
     """A wait was cut short because the program is stopping."""

@@ -12,6 +12,7 @@ def scripted_driver(tmp_path_factory, monkeypatch):
         package.mkdir(parents=True)
         (package / "METADATA").write_text("Name: scripted\nVersion: 1.0\n")
         entry = "[spectrod.drivers]\nscripted = tests.daemon.harness:Scripted\n"
+        entry += "scripted-valve = tests.daemon.harness:ScriptedValve\n"
         (package / "entry_points.txt").write_text(entry)
     monkeypatch.syspath_prepend(site)
 

@@ -12,7 +12,7 @@ from spectrod.station.station import Station
 from spectrod.store.export import Selection, table_rows
 from spectrod.store.records import Acquisition
 from spectrod.times import new_id
-from spectrod_drivers.base import Health, Settings, Spectrometer
+from spectrod_drivers.base import Health, Settings, Spectrometer, Valve
 from spectrod_processing.methods.base import Options
 from spectrod_processing.methods.library import library_model
 from spectrod_processing.result import Result
@@ -61,7 +61,7 @@ def result(analyte, value, status="good", flags=()):
 
 
 class Scripted(Spectrometer):
-    """Does what the test sets on it. It registers through the entry point, as a third party would."""
+    """Does what the test sets on it. It registers by entry point, as a third party would."""
 
     settings_type: ClassVar = Settings
 
@@ -90,6 +90,23 @@ class Scripted(Spectrometer):
         if self.acquire_error:
             raise self.acquire_error
         return mixture(seed=len(self.calls), **self.amounts)
+
+
+class ScriptedValve(Valve):
+    settings_type: ClassVar = Settings
+    at = 1
+
+    def open(self):
+        pass
+
+    def close(self):
+        pass
+
+    def select(self, position):
+        self.at = position
+
+    def position(self):
+        return self.at
 
 
 def write_station(folder, text=STATION):

@@ -80,9 +80,12 @@ class Scheduled(Settings):
     stream: int | None = Field(None, ge=1)
     purge: PositiveDuration | None = None
 
+    def _needs_schedule(self) -> bool:
+        return True
+
     @model_validator(mode="after")
     def _one_schedule(self) -> Self:
-        if (self.every is None) == (self.cron is None):
+        if self._needs_schedule() and (self.every is None) == (self.cron is None):
             raise InputError('give either every = "30s" or cron = "*/5 * * * *"')
         try:
             period_s = self.period_s

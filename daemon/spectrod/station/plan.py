@@ -56,6 +56,32 @@ class Plan:
             if alarm.measurement == measurement and not alarm.event
         ]
 
+    def served_by(self, check: str) -> list[Measurement]:
+        """The measurements that a check speaks for: by default, all with its instrument."""
+        table = self.settings.checks[check]
+        mine = {
+            name: each
+            for name, each in self.measurements.items()
+            if each.model and each.settings.instrument == table.instrument
+        }
+        what = f"measurement with a model on {table.instrument}"
+        served = [mine[choose(name, mine, what)] for name in table.measurement or mine]
+        if table.renew and not served:
+            raise InputError(f"there is nothing to renew: no {what}")
+        return served
+
+    def renewed_by(self, measurement: str) -> dict[str, str]:
+        """The check that renews each field of a measurement's corrections."""
+        checks: dict[str, str] = {}
+        for name, table in self.settings.checks.items():
+            with in_table(f"[checks.{name}]"):
+                if measurement not in (each.name for each in self.served_by(name)):
+                    continue
+                for word, field in zip(table.renew, table.renewed_fields, strict=True):
+                    if checks.setdefault(field, name) != name:
+                        raise InputError(f"{checks[field]} renews the {word} too; choose one")
+        return checks
+
     def warnings(self) -> list[str]:
         """What is allowed, but probably not meant."""
         found = [] if self.measurements else [NOTHING_MEASURED]
@@ -138,6 +164,7 @@ def make_plan(settings: StationSettings) -> Plan:
         )
         for name in plan.measurements:
             plan.rules(name)
+            plan.renewed_by(name)
     return plan
 
 

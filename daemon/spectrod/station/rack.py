@@ -3,12 +3,18 @@
 from typing import cast
 
 from spectrod.settings.instruments import DeviceSettings
+from spectrod.station.cuvette import Cuvette
 from spectrod_drivers.base import AnyDevice, Context, Health, Pump, Source, Spectrometer, Valve
 from spectrod_drivers.errors import DriverError, InstrumentError
 from spectrod_drivers.settings import Settings
+from spectrod_processing.errors import SpectrodError
 from spectrod_processing.spectrum import Spectrum
 
 _MILDEST_FIRST = ("good", "maintenance", "out-of-spec", "check", "failure")
+
+
+class RefusedError(SpectrodError):
+    """A job that must not run as things stand. The instrument itself is in order."""
 
 
 def worst(*healths: Health) -> Health:
@@ -26,7 +32,10 @@ class Rack:
         self.device = settings.build(context)
         self.valve = cast(Valve[Settings] | None, settings.valve and settings.valve.build(context))
         self.pump = cast(Pump[Settings] | None, settings.pump and settings.pump.build(context))
+        self.cuvette = Cuvette(context)
         self.is_open = False
+        self.doubts: dict[str, str] = {}
+        """For each check, why it puts the instrument out of specification, or ""."""
         self._stream: int | None = None
         self._flowing_since = 0.0
 
@@ -64,7 +73,8 @@ class Rack:
             raise DriverError("; ".join(map(str, errors)))
 
     def health(self) -> Health:
-        return worst(*(device.health() for device in self.devices))
+        doubts = [Health("out-of-spec", doubt) for doubt in self.doubts.values() if doubt]
+        return worst(*(device.health() for device in self.devices), *doubts)
 
     def select(self, stream: int | None, purge_s: float | None = None) -> None:
         """Let a stream flow until it has done so for `purge_s`. Without a valve, nothing."""
@@ -82,8 +92,21 @@ class Rack:
         if self.valve and self._stream is not None and self.valve.position() != self._stream:
             raise InstrumentError(f"{self.context.name}: the valve moved during the measurement")
 
+    def present(self, stream: int | None, purge_s: float | None) -> None:
+        """As `select`, but added standard is washed out too. If it cannot be, this refuses."""
+        if (spike := self.cuvette.spike()) is None:
+            self.select(stream, purge_s)
+            return
+        if self.valve is None or spike.hold is None or stream in (None, spike.hold):
+            raise RefusedError(
+                "the cuvette holds added standard; replace the sample, then run `spectrod renewed`"
+            )
+        self.select(stream, max(purge_s or 0.0, spike.purge_s))
+        self.confirm_stream()
+        self.cuvette.mark_renewed()
+
     def acquire(self, stream: int | None = None, purge_s: float | None = None) -> Spectrum:
-        self.select(stream, purge_s)
+        self.present(stream, purge_s)
         spectrum = self.spectrometer.acquire()
         self.confirm_stream()
         return spectrum

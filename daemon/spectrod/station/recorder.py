@@ -111,7 +111,9 @@ class Recorder:
         return Corrections()
 
     def _with_renewed(self, measurement: str) -> Corrections:
-        renewed = {k: v for k, v in vars(self._renewed(measurement)).items() if v is not None}
+        """A renewal lapses with its check, since nothing would keep it current."""
+        saved, fields = vars(self._renewed(measurement)), self._plan.renewed_by(measurement)
+        renewed = {field: saved[field] for field in fields if saved[field] is not None}
         return replace(self._plan.measurements[measurement].corrections, **renewed)
 
     def analyse(self, name: str, spectrum: Spectrum, time: float | None = None) -> Acquisition:

@@ -12,7 +12,7 @@ from spectrod.outputs.outbox import matches
 from spectrod.settings import StationSettings
 from spectrod.settings.schedule import Scheduled
 from spectrod.settings.station import in_table
-from spectrod.station.addition import make_addition
+from spectrod.station.addition import make_addition, report_killed_series
 from spectrod.station.checks import make_checks
 from spectrod.station.desk import Desk
 from spectrod.station.jobs import Collect, Measure
@@ -140,6 +140,7 @@ class Station:
         """Take over the alarms and their history. The first thing that `start` does."""
         self.desk.adopt(self.settings)
         self.recorder.restore(carry_on)
+        report_killed_series(self.desk)
         self.desk.board.define(self._alarms)
 
     def start(self, carry_on: bool = False) -> None:
@@ -148,7 +149,10 @@ class Station:
             service.start()
         self.prepare(carry_on)
         for check in self.checks:
-            self._schedule(check, check.name, check.settings, check.due_in_s())
+            if check.settings.is_scheduled:
+                if (first_s := check.due_in_s()) == 0 and check.settings.cron:
+                    self.tick(check, check.name, check.settings)
+                self._schedule(check, check.name, check.settings, first_s)
         for name, job in self.jobs.items():
             self._schedule(job, name, self.settings.measurements[name], 0.0)
         for worker in self.workers.values():

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Any, TypeAlias
 
 from sqlalchemy import ColumnElement, Table, select
@@ -47,11 +46,10 @@ def _acquisition_pages(
     return pages(reader, query, _acquisitions.time, _acquisitions.id, size=size)
 
 
-def _results(reader: Reader, selection: Selection, *, checks: bool) -> Iterator[dict[str, Any]]:
+def _results(reader: Reader, selection: Selection) -> Iterator[dict[str, Any]]:
     table = schema.results.c
-    kind = _acquisitions.kind != "sample" if checks else _acquisitions.kind == "sample"
     origin = [table.origin == selection.origin] if selection.origin else []
-    for page in _acquisition_pages(reader, selection, 500, kind):
+    for page in _acquisition_pages(reader, selection, 500, _acquisitions.kind == "sample"):
         query = select(schema.results).where(
             table.acquisition_id.in_([a.id for a in page]), *origin
         )
@@ -63,6 +61,15 @@ def _results(reader: Reader, selection: Selection, *, checks: bool) -> Iterator[
             shared = _readable(acquisition) | {"acquisition": acquisition.uid}
             for row in found.get(acquisition.id, ()):
                 yield row._asdict() | shared | {"model": row.model_id}
+
+
+def _check_points(reader: Reader, selection: Selection) -> Iterator[dict[str, Any]]:
+    table = schema.check_points.c
+    query = select(schema.check_points).where(*selection.on(table.time, table.name))
+    for page in pages(reader, query, table.id):
+        for row in page:
+            details = {name: row.detail.get(name) for name in _DETAILS}
+            yield _readable(row) | details | {"check": row.name}
 
 
 def _log(table: Table, name: str) -> _Rows:
@@ -77,10 +84,14 @@ def _log(table: Table, name: str) -> _Rows:
 
 
 _RESULT_COLUMNS = ("time", "measurement", *COLUMNS, "origin", "model", "acquisition", "received")
+_DETAILS = ("reason", "renewed", "without_renewals")
 _ALARM_COLUMNS = ("time", "alarm", "state", "value", "unit", "happening", "active", "severity")
 _TABLES: dict[str, tuple[Sequence[str], _Rows]] = {
-    "results": (_RESULT_COLUMNS, partial(_results, checks=False)),
-    "checks": ((*_RESULT_COLUMNS, "kind"), partial(_results, checks=True)),
+    "results": (_RESULT_COLUMNS, _results),
+    "checks": (
+        ("time", "check", "quantity", "value", "expected", "sd", "unit", "verdict", *_DETAILS),
+        _check_points,
+    ),
     "alarms": (
         (*_ALARM_COLUMNS, "measurement", "message", "by", "reason", "id"),
         _log(schema.alarm_log, "measurement"),

@@ -9,7 +9,7 @@ from typing import get_args
 import numpy as np
 
 from spectrod_drivers.base import Condition, Context, Health, Spectrometer
-from spectrod_drivers.errors import InstrumentError, ProtocolError
+from spectrod_drivers.errors import DeclinedError, InstrumentError, ProtocolError
 from spectrod_drivers.ftir.absorbance import opaque, strongest_band
 from spectrod_drivers.ftir.background import Background
 from spectrod_drivers.ftir.protocol import CommandServer, RefusedError, file_id
@@ -191,7 +191,7 @@ class Opus(Spectrometer[OpusSettings]):
         else:
             return True
         self._background.refuse(reason)
-        raise InstrumentError(
+        raise DeclinedError(
             f"{self.context.name}: kept the old background, as {reason}; check the zero gas, the "
             'valve and the purge time. The action "background-unchecked" skips this check'
         )

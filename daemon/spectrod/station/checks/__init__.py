@@ -1,37 +1,39 @@
 """Self-checks: zero, span, background and shift standard."""
 
-from abc import abstractmethod
-from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from spectrod.settings.checks import CheckSettings
-from spectrod.station.supervisor import Watch
-from spectrod.station.worker import Job
-from spectrod_drivers.base import Health
+from spectrod.settings.station import in_table
+from spectrod.station.checks.background import BackgroundCheck
+from spectrod.station.checks.charted import ChartedCheck
+from spectrod.station.checks.check import Check
 from spectrod_processing.errors import InputError
 
 if TYPE_CHECKING:
     from spectrod.station.station import Station
 
 
-class Check(Job):
-    is_check = True
-    settings: CheckSettings
-
-    @abstractmethod
-    def due_in_s(self) -> float:
-        """Seconds from the station's start to its first run; a restart does not put it off."""
-
-    @abstractmethod
-    def health(self) -> Health:
-        """Its part in the instrument's NE 107 status, from memory."""
-
-    @abstractmethod
-    def watches(self) -> Iterable[Watch]:
-        """Its built-in alarms."""
-
-
 def make_checks(station: "Station") -> list[Check]:
-    for name in station.settings.checks:
-        raise InputError(f"[checks.{name}]: remove this table")
-    return []
+    """Backgrounds come first: at a start, nothing else can be measured well before them."""
+    checks: list[Check] = []
+    for name, table in station.settings.checks.items():
+        with in_table(f"[checks.{name}]"):
+            _require_own_stream(station, table)
+            kind = BackgroundCheck if table.kind == "background" else ChartedCheck
+            checks.append(kind(name, station))
+    return sorted(checks, key=lambda check: check.settings.kind != "background")
+
+
+def _require_own_stream(station: "Station", table: CheckSettings) -> None:
+    """A check that measured the sample would adjust the analyser to it."""
+    instrument = station.settings.instruments[table.instrument]
+    if instrument.is_source:
+        raise InputError(f"{table.instrument} is a folder, which cannot be told to measure a check")
+    if table.is_scheduled and instrument.valve is None:
+        raise InputError(
+            f"a scheduled check needs [instruments.{table.instrument}.valve] for its standard; "
+            "without `every` or `cron` it runs on `spectrod measure`"
+        )
+    for name, other in station.settings.measurements.items():
+        if table.stream and (other.instrument, other.stream) == (table.instrument, table.stream):
+            raise InputError(f"stream {table.stream} is the sample of {name}; give the check's own")

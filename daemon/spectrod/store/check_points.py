@@ -1,0 +1,33 @@
+"""The points of the control charts, and how they are written."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from sqlalchemy import Connection, insert, select
+
+from spectrod.store import schema
+from spectrod.store.records import Acquisition
+from spectrod_processing.control_chart import Verdict
+from spectrod_processing.spectrum import Scalar
+
+
+@dataclass(frozen=True)
+class CheckPoint:
+    """`value` is as found, before any renewal, or None if the spectrum could not be read."""
+
+    quantity: str
+    value: float | None
+    expected: float
+    sd: float
+    unit: str
+    verdict: Verdict
+    detail: Mapping[str, Scalar | None]
+
+
+def put_check_points(
+    connection: Connection, check: Acquisition, points: Sequence[CheckPoint]
+) -> None:
+    table = schema.acquisitions
+    row_id = connection.execute(select(table.c.id).where(table.c.uid == check.uid)).scalar_one()
+    shared = {"acquisition_id": row_id, "name": check.measurement, "time": check.time}
+    connection.execute(insert(schema.check_points), [vars(point) | shared for point in points])
