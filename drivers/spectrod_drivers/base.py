@@ -154,5 +154,9 @@ class Pump(Device[SettingsT]):
     def remaining_ul(self) -> float:
         """What is left to dispense."""
 
+    @abstractmethod
+    def refill(self, volume_ul: float | None = None) -> float:
+        """Note that it holds this much, or is full, and return that. Needs no connection."""
+
 
 AnyDevice: TypeAlias = Device[Any]

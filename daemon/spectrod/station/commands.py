@@ -8,14 +8,14 @@ from typing import Annotated, Any, TypeAlias
 
 from pydantic import Field, validate_call
 
-from spectrod.station.cuvette import Cuvette
+from spectrod.station.cuvette import Spike
 from spectrod.station.desk import Desk
 from spectrod.station.jobs import Errand
-from spectrod.station.rack import Rack
+from spectrod.station.rack import Rack, RefusedError
 from spectrod.station.station import Station, context_for
 from spectrod.station.status import AlarmStatus
 from spectrod.store import codec
-from spectrod.store.keys import PAUSED, SAMPLE
+from spectrod.store.keys import PAUSED, SAMPLE, SERIES
 from spectrod.store.records import put_model
 from spectrod.store.reprocessed import Reprocessed, put_reprocessed
 from spectrod_drivers.settings import choose
@@ -114,9 +114,52 @@ class Commands:
     @validate_call
     def renewed(self, instrument: str, by: Person = "") -> None:
         """Someone has replaced the spiked sample in the cuvette."""
+        with self._desk.store.lock:
+            instrument = self._between_series(instrument)
+            self._rack(instrument).cuvette.mark_renewed()
+            self._log("renewed", instrument, "the sample was renewed", by)
+
+    @validate_call
+    def refill(self, instrument: str, volume_ul: float | None = None, by: Person = "") -> float:
+        """Someone has filled the pump's syringe. Returns what it holds."""
+        with self._desk.store.lock:
+            instrument = self._between_series(instrument)
+            if (pump := self._rack(instrument).pump) is None:
+                raise InputError(f"{instrument} has no pump")
+            left_ul = pump.refill(volume_ul)
+            self._log("refilled", instrument, f"the syringe was filled to {left_ul:g} µL", by)
+        return left_ul
+
+    def _between_series(self, instrument: str) -> str:
         instrument = choose(instrument, self._desk.settings.instruments, "instrument")
-        Cuvette(self._rack(instrument)).mark_renewed()
-        self._log("renewed", instrument, "the sample was renewed", by)
+        if self._station and (name := self._desk.store.get(SERIES + instrument)):
+            raise InputError(
+                f"{instrument} is making the additions of {name}; wait for that series to end"
+            )
+        return instrument
+
+    @validate_call
+    def begin_additions(self, instrument: str, by: Person = "") -> None:
+        """Give the cuvette to a person. Nothing else measures it until they say `renewed`."""
+        self._with_rack(instrument, Errand("additions", lambda r: r.cuvette.mark_spiked(Spike())))
+        self._log("spiked", instrument, "additions by hand begin", by)
+
+    @validate_call
+    def scan_additions(self, instrument: str) -> str:
+        """A packed spectrum of the cuvette that `begin_additions` set aside."""
+
+        def work(rack: Rack) -> str:
+            if rack.cuvette.spike() != Spike():
+                rack.cuvette.mark_spiked(Spike())
+                raise RefusedError("the sample was said to be renewed during the series")
+            return base64.b64encode(codec.pack_spectrum(rack.spectrometer.acquire())).decode()
+
+        return str(self._with_rack(instrument, Errand("additions", work)))
+
+    @validate_call
+    def abandon_additions(self, instrument: str, cause: Remark) -> None:
+        instrument = choose(instrument, self._desk.settings.instruments, "instrument")
+        self._desk.events.record("abandoned", instrument, f"the series was abandoned {cause}")
 
     def _rack(self, instrument: str) -> Rack:
         context = context_for(self._desk.settings, instrument, self._desk.store.data_dir)

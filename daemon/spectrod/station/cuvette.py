@@ -1,24 +1,39 @@
 """Whether the sample in an instrument has had a standard added to it."""
 
-from spectrod.station.rack import Rack
-from spectrod.station.worker import RefusedError
+import json
+from dataclasses import asdict, dataclass
+
+from spectrod_drivers.base import Context
 from spectrod_processing.files import write_durably
+
+
+@dataclass(frozen=True)
+class Spike:
+    """Any stream but `hold` washes it out in `purge_s`. Without these, only a person can."""
+
+    hold: int | None = None
+    purge_s: float = 0.0
 
 
 class Cuvette:
     """The mark is a file of its own, so that it outlives a kill and a lost database."""
 
-    def __init__(self, rack: Rack) -> None:
-        self._rack = rack
-        self._mark = (rack.context.state_dir or rack.context.folder) / "spiked"
+    def __init__(self, context: Context) -> None:
+        self._mark = (context.state_dir or context.folder) / "spiked.json"
 
-    def mark_spiked(self) -> None:
-        write_durably(self._mark, b"")
+    def mark_spiked(self, spike: Spike) -> None:
+        """Call it before the standard goes in."""
+        write_durably(self._mark, json.dumps(asdict(spike)).encode())
 
     def mark_renewed(self) -> None:
         self._mark.unlink(missing_ok=True)
 
-    def ensure_fresh(self, stream: int | None, purge_s: float | None) -> None:
-        """Called before any measurement of a sample. Raises `RefusedError` if it is spiked."""
-        if self._mark.exists():
-            raise RefusedError("the cuvette holds added standard; renew the sample")
+    def spike(self) -> Spike | None:
+        """Nothing if the sample is fresh. A mark that cannot be read is still a mark."""
+        try:
+            saved = json.loads(self._mark.read_bytes())
+            return Spike(int(saved["hold"]), float(saved["purge_s"]))
+        except (FileNotFoundError, NotADirectoryError):
+            return None
+        except (OSError, ValueError, KeyError, TypeError):
+            return Spike()

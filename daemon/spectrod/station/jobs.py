@@ -5,7 +5,6 @@ import threading
 from collections.abc import Callable, Sequence
 from typing import Generic, TypeVar
 
-from spectrod.station.cuvette import Cuvette
 from spectrod.station.desk import Desk
 from spectrod.station.plan import Measurement
 from spectrod.station.quantify import as_stored
@@ -31,7 +30,6 @@ class Measure(Job):
         self._recorder = recorder
 
     def run(self, rack: Rack) -> None:
-        Cuvette(rack).ensure_fresh(self._settings.stream, self._settings.purge)
         spectrum = rack.acquire(self._settings.stream, self._settings.purge)
         self._recorder.record(self._recorder.analyse(self.name, as_stored(spectrum, rack.health())))
 

@@ -7,19 +7,14 @@ from dataclasses import replace
 
 from spectrod.service import Backoff, explain
 from spectrod.settings.instruments import DeviceSettings
-from spectrod.station.rack import Rack, worst
+from spectrod.station.rack import Rack, RefusedError, worst
 from spectrod.store.events import Events
 from spectrod_drivers.base import Context, Health
 from spectrod_drivers.errors import StoppedError
-from spectrod_processing.errors import SpectrodError
 
 LONGEST_RETRY_S = 10.0
 STALL_MARGIN_S = 60.0
 """How far past what its driver announced a worker may run before it counts as stalled."""
-
-
-class RefusedError(SpectrodError):
-    """A job that must not run as things stand. The instrument itself is in order."""
 
 
 class Job(ABC):

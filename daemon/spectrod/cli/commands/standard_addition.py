@@ -31,11 +31,21 @@ def register(app: typer.Typer) -> None:
 
 
 def standard_addition(
-    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="The spectra.")],
+    files: Annotated[
+        list[Path],
+        typer.Argument(metavar="FILE...", help="The spectra; with --station, a new file for them."),
+    ],
     added: Annotated[
         str, typer.Option(metavar="0,1,2,3", help="The total added, for each spectrum in turn.")
     ],
     output_format: Annotated[Format, typer.Option("--format")] = Format.TABLE,
+    station: Annotated[
+        Path | None,
+        typer.Option(help="Record the series with this station file, prompting for each addition."),
+    ] = None,
+    instrument: Annotated[
+        str | None, typer.Option(help="With --station, if it has several.")
+    ] = None,
     measure: Annotated[
         str,
         typer.Option(
@@ -90,7 +100,18 @@ def standard_addition(
     if report and report.resolve() in {path.resolve() for path in [*files, *(blanks or ())]}:
         raise InputError(f"{report}: the report would overwrite these spectra; name another file")
 
-    spectra, blank_spectra = read_all(files), read_all(blanks or ())
+    blank_spectra = read_all(blanks or ())
+    method.check_blanks(blank_spectra)
+    if station:
+        from spectrod.cli.guided_addition import record_series
+
+        if len(files) > 1:
+            raise InputError("with --station, name one new file for the scans")
+        record_series(station, instrument, amounts, files[0])
+    elif instrument:
+        raise InputError("--instrument names an instrument of --station, so it needs that")
+
+    spectra = read_all(files)
     source = files[0].name + (f" and {len(files) - 1} more" if files[1:] else "")
     try:
         found = method.evaluate(spectra, amounts, procedure, blank_spectra)

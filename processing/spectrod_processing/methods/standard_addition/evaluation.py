@@ -29,7 +29,6 @@ MeasureName: TypeAlias = Literal[
     "derivative-baseline", "zero", "tangent", "trough", "positive-lobe", "shape"
 ]
 MEASURES: tuple[MeasureName, ...] = get_args(MeasureName)
-FEWEST_BLANKS = 3
 
 _DISAGREEMENT = 0.2  # the derivative baseline itself errs by up to 14 % where it is said to hold
 _SCATTER = 0.04  # of the range of the additions
@@ -98,11 +97,6 @@ def evaluate(
     that holds no answer.
     """
     procedure = procedure or Procedure()
-    if 0 < len(blanks) < FEWEST_BLANKS:
-        raise InputError(
-            f"a detection limit needs at least {FEWEST_BLANKS} blanks, and 11 are usual; "
-            f"there are {len(blanks)}"
-        )
     series = assemble(spectra, added, blanks, procedure.stock)
     form = recognise(series) if procedure.derivative is None else Form(procedure.derivative)
     band = find_band(series, form, procedure.peak)

@@ -11,6 +11,7 @@ from spectrod_processing.methods.standard_addition.smoothing import differentiat
 from spectrod_processing.spectrum import Bools, Floats, Spectrum
 
 FEWEST_LEVELS = 3
+FEWEST_BLANKS = 3
 FEWEST_POINTS = 15
 MOST_SPECTRA = 200
 MOST_POINTS = 100_000
@@ -68,6 +69,14 @@ def check_additions(added: Sequence[float]) -> None:
         )
 
 
+def check_blanks(blanks: Sequence[Spectrum]) -> None:
+    if blanks and not FEWEST_BLANKS <= len(blanks) <= MOST_SPECTRA:
+        raise InputError(
+            f"a detection limit takes {FEWEST_BLANKS} to {MOST_SPECTRA} blanks, and 11 are usual; "
+            f"there are {len(blanks)}"
+        )
+
+
 def assemble(
     spectra: Sequence[Spectrum],
     added: Sequence[float],
@@ -84,8 +93,7 @@ def assemble(
             "give one amount for each spectrum, and repeat it for repeated scans"
         )
     check_additions(added)
-    if len(blanks) > MOST_SPECTRA:
-        raise InputError(f"at most {MOST_SPECTRA} blanks are taken, not {len(blanks)}")
+    check_blanks(blanks)
     order = np.argsort(added, kind="stable")
     amounts = np.asarray(added, dtype=np.float64)[order]
     everything = [*(spectra[index] for index in order), *blanks]
