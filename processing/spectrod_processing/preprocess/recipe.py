@@ -14,7 +14,7 @@ from spectrod_processing.errors import InputError, UnusableSpectrumError
 from spectrod_processing.preprocess import resample, screen
 from spectrod_processing.preprocess.axis import choose_axis
 from spectrod_processing.preprocess.cell import Cell, is_absorptivity
-from spectrod_processing.preprocess.despike import despike
+from spectrod_processing.preprocess.despike import DEFAULT_SHARPNESS, despike, sharpness_limit
 from spectrod_processing.preprocess.steps import (
     FILTERS,
     Step,
@@ -59,6 +59,7 @@ class Recipe:
 
     `own` holds the corrections that apply where an acquisition brings none. `per_metre` says that
     the standards were absorptivities, so that a result needs a path length to be a concentration.
+    `sharpness` is the limit at which `despike` spares the standards' own bands.
     """
 
     axis: Floats
@@ -69,6 +70,7 @@ class Recipe:
     cell: Cell = field(default_factory=Cell)
     own: Corrections = field(default_factory=Corrections)
     per_metre: bool = False
+    sharpness: float = DEFAULT_SHARPNESS
 
     @classmethod
     def for_standards(
@@ -98,7 +100,9 @@ class Recipe:
             raise InputError("the standards state no exposure; give it as exposure:seconds=N")
         cell = Cell(*(_typical([getattr(one, key.name) for one in cells]) for key in fields(Cell)))
         per_metre = any(is_absorptivity(spectrum.y_unit) for spectrum in spectra)
-        return cls(axis, x_unit, y_unit, steps, stated or exposure_s, cell, own, per_metre)
+        sharpness = sharpness_limit([one.y[np.isfinite(one.y)] for one in spectra])
+        exposure_s = stated or exposure_s
+        return cls(axis, x_unit, y_unit, steps, exposure_s, cell, own, per_metre, sharpness)
 
     def replace(self, **changes: Any) -> "Recipe":
         return replace(self, **changes)
@@ -165,7 +169,7 @@ class Recipe:
         source = converted.replace(x=x, y=y)
         y = resample.bridge(x, y, known)
         if "despike" in named:
-            y, spikes = despike(y, **named["despike"].settings)
+            y, spikes = despike(y, **{"sharpness": self.sharpness, **named["despike"].settings})
             if carry(spikes & known).any():
                 flags.append("spike-removed")
         y = y if on_axis else resample.resample(x, y, self.axis)

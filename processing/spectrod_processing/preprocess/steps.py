@@ -17,7 +17,7 @@ PARAMETERS: Mapping[str, Mapping[str, _Kind]] = {
     "exclude": {"low": float, "high": float},
     "resample": {"step": float, "points": int},
     "exposure": {"seconds": float},
-    "despike": {"threshold": float},
+    "despike": {"threshold": float, "sharpness": float},
     "opaque": {"above": float},
     "baseline": {
         "method": filters.BASELINES,
@@ -28,7 +28,7 @@ PARAMETERS: Mapping[str, Mapping[str, _Kind]] = {
     },
     "savgol": {"window": int, "order": int, "derivative": int},
     "normalise": {"method": filters.NORMALISATIONS, "low": float, "high": float},
-    "wavelet": {"wavelet": str, "levels": int},
+    "wavelet": {"wavelet": str, "levels": int, "threshold": str},
 }
 FILTERS = ("baseline", "savgol", "normalise", "wavelet")
 """These run in the order given, after all the others."""
@@ -109,6 +109,10 @@ def check_against_axis(text: str, axis: Floats) -> None:
     step = parse_step(text)
     if step.name == "savgol" and step.settings.get("window", 15) > axis.size:
         raise InputError(f"step {text!r}: the window exceeds the {axis.size} channels; narrow it")
+    if step.name == "wavelet":
+        from spectrod_processing.preprocess.wavelet import check_options
+
+        check_options(**{"wavelet": "db4", "levels": 6, **step.settings})
     if step.name == "normalise":
         low, high = step.settings.get("low", -math.inf), step.settings.get("high", math.inf)
         if ((axis >= low) & (axis <= high)).sum() < 2:
