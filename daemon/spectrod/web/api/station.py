@@ -12,7 +12,7 @@ from spectrod.station.station import Station
 from spectrod.station.status import StationStatus
 from spectrod.web.access import SESSION_S, RefusalError
 from spectrod.web.site import TheSite, as_response
-from spectrod_processing.flags import MEANINGS
+from spectrod_processing.flags import HARMLESS, MEANINGS
 
 router = APIRouter(tags=["station"])
 
@@ -52,6 +52,8 @@ class Layout(BaseModel):
     checks: list[CheckLayout]
     with_pump: list[str] = Field(description="The instruments whose sample can be renewed.")
     flags: dict[str, str] = Field(description="What each flag means.")
+    harmless_flags: list[str] = Field(description="Those that leave a result good.")
+    latching: list[str] = Field(description="The alarms that stay active until they are reset.")
     needs_token: bool
 
 
@@ -104,6 +106,8 @@ async def layout(site: TheSite) -> Response:
             checks=checks,
             with_pump=[name for name, table in settings.instruments.items() if table.pump],
             flags=MEANINGS,
+            harmless_flags=list(HARMLESS),
+            latching=sorted(a.name for a in site.station.desk.board.snapshot() if a.latch),
             needs_token=site.access.needs_token,
         )
     )

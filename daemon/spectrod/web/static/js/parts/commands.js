@@ -1,0 +1,101 @@
+// The dialog of each command.
+
+import { send } from "../api.js";
+import { h } from "../dom.js";
+import { moment } from "../format.js";
+import { ask, field, whoField } from "./dialog.js";
+
+const SHELVINGS = { "15m": "15 minutes", "1h": "1 hour", "4h": "4 hours", "8h": "8 hours", "1d": "1 day", "7d": "7 days" };
+
+const whyField = (required) =>
+  field(required ? "Why" : "Why (optional)", { name: "reason", maxlength: 1000, rows: 2, required }, "textarea");
+
+function onAlarm(alarm, verb, about, fields, done) {
+  const submit = (values) => send(`alarms/${verb.toLowerCase()}`, { alarm: alarm.name, ...values });
+  ask({ title: `${verb} ${alarm.name}`, about, fields, verb, submit, done: `${alarm.name} ${done}.` });
+}
+
+export function acknowledge(alarm) {
+  onAlarm(alarm, "Acknowledge", alarm.message, [whoField(true), whyField(false)], "is acknowledged");
+}
+
+export function shelve(alarm) {
+  const options = Object.entries(SHELVINGS).map(([value, name]) => h("option", { value }, name));
+  const fields = [field("For", { name: "duration" }, "select", options), whoField(true), whyField(true)];
+  const about = "Nobody is notified of a shelved alarm. It is still evaluated and logged.";
+  onAlarm(alarm, "Shelve", about, fields, "is shelved");
+}
+
+export function unshelve(alarm) {
+  const about = "If it is still active, it sounds again.";
+  onAlarm(alarm, "Unshelve", about, [whoField(true), whyField(false)], "is back in force");
+}
+
+export function addNote(measurement) {
+  ask({
+    title: `Note on ${measurement}`,
+    about: "It marks the trend at the present time.",
+    fields: [field("Note", { name: "text", maxlength: 1000, rows: 3, required: true }, "textarea"), whoField()],
+    verb: "Add note",
+    submit: (values) => send("notes", { measurement, ...values }),
+    done: "The note is on the trend.",
+  });
+}
+
+export function nameSample({ name, next_sample: value }) {
+  ask({
+    title: `Name the sample of ${name}`,
+    about: "Acquisitions carry this name from now on. Leave it empty to end that.",
+    fields: [field("Sample", { name: "sample", value, maxlength: 80 }), whoField()],
+    verb: "Save",
+    submit: (values) => send("sample", { measurement: name, ...values }),
+    done: "The name is saved.",
+  });
+}
+
+export function pause(measurement, hasLimits) {
+  ask({
+    title: `Pause ${measurement}`,
+    about: "Nothing is measured until someone resumes it." + (hasLimits ? " Its limits go unwatched." : ""),
+    fields: [whoField()],
+    verb: "Pause",
+    submit: (values) => send("pause", { measurement, ...values }),
+    done: `${measurement} is paused.`,
+  });
+}
+
+export function renewSample(instrument) {
+  ask({
+    title: `Fresh sample in ${instrument}`,
+    about: "Confirm only if the spiked sample is gone. Standard left in the cuvette would be counted as analyte.",
+    fields: [whoField()],
+    verb: "Confirm",
+    submit: (values) => send("renewed", { instrument, ...values }),
+    done: `${instrument} has a fresh sample.`,
+  });
+}
+
+/** A comma is refused: 1,234 means two things. */
+function labValue(analyte, text) {
+  if (!text.trim()) return null;
+  if (/^[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d{1,2})?$/i.test(text.trim())) return Number(text);
+  throw new Error(`the value of ${analyte} is not a number; write it like 12.5, with a point`);
+}
+
+/** `acquisition` is one in full, with the values entered so far. */
+export function enterLabValues({ id, time, measurement, results, lab }) {
+  const analytes = results.filter((result, n) => results.findIndex((r) => r.analyte === result.analyte) === n);
+  const input = ({ analyte, unit }, n) =>
+    field(unit ? `${analyte} (${unit})` : analyte, { name: n, value: lab[analyte], autocomplete: "off" });
+  ask({
+    title: "Laboratory values",
+    about: `For ${measurement} at ${moment(time)}. Leave empty what was not determined.`,
+    fields: [analytes.map(input), whoField()],
+    verb: "Save",
+    submit: (given) => {
+      const values = Object.fromEntries(analytes.map(({ analyte }, n) => [analyte, labValue(analyte, given[n])]));
+      return send(`acquisitions/${id}/lab-values`, { values, by: given.by });
+    },
+    done: "The laboratory values are saved.",
+  });
+}
