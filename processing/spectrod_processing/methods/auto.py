@@ -18,6 +18,8 @@ from spectrod_processing.spectrum import Progress
 from spectrod_processing.validation.record import Chart, Series
 
 SCHEME = "5-fold cross-validation by group; each fold's models are tuned and weighted without it"
+SHARED_EFFORT = 1.2
+"""Divided among the analytes, so that a large set takes about as long with many as with one."""
 
 
 def calibrate(standards: Standards, options: Options, progress: Progress) -> Model:
@@ -29,7 +31,8 @@ def restore(data: Mapping[str, Any]) -> RegressionQuantifier:
 
 
 def _search(task: Task) -> Outcome:
-    found = search(task.samples, min(1.0, 2 / len(task.sheet.standards.analytes)), task.tick)
+    effort = min(1.0, SHARED_EFFORT / len(task.sheet.standards.analytes))
+    found = search(task.samples, effort, task.tick)
     kinds = Counter[str]()
     for family, weights in zip(found.families, found.weights, strict=True):
         kinds[family.kind.removeprefix("band-weighted ").removeprefix("whitened ")] += weights.sum()

@@ -11,6 +11,7 @@ from spectrod_processing.preprocess import Prepared, Recipe
 from spectrod_processing.preprocess.despike import despike
 from spectrod_processing.preprocess.recipe import ABSORBANCE
 from spectrod_processing.spectrum import Bools, Floats
+from spectrod_processing.validation.figures import correlation
 from spectrod_processing.validation.samples import Samples
 from spectrod_processing.validation.splits import group_means, kennard_stone
 
@@ -19,6 +20,7 @@ MOST_SPECTRA = 5000
 MOST_POINTS = 50_000_000
 MOST_CHANNELS_COST = 0.2
 FEWEST_FOR_DESPIKE = 100
+MOST_HOT_PIXELS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +80,7 @@ def tabulate(standards: Standards, options: Options) -> Sheet:
         )
     recipe = Recipe.for_standards(spectra, options)
     prepared = recipe.prepare_standards(spectra)
-    if options.steps is None and _can_despike(recipe, prepared):
+    if options.steps is None and _can_despike(recipe, prepared, standards.values):
         recipe = recipe.replace(steps=("despike",))
         prepared = recipe.prepare_standards(spectra)
 
@@ -107,17 +109,29 @@ def tabulate(standards: Standards, options: Options) -> Sheet:
     return Sheet(standards, recipe, prepared, channels, rows, kept, notes)
 
 
-def _can_despike(recipe: Recipe, prepared: Sequence[Prepared]) -> bool:
+def _can_despike(recipe: Recipe, prepared: Sequence[Prepared], values: Floats) -> bool:
     """Only where no real band could be taken for a cosmic ray, as a gas's lines would be."""
     if recipe.y_unit == ABSORBANCE or recipe.axis.size < FEWEST_FOR_DESPIKE:
         return False
-    ordered = np.sort([one.y for one in prepared], axis=0)
+    rows = np.array([one.y for one in prepared])
     # A spike is in one spectrum and a band in many, so trimming leaves only the bands. A mean has
     # less noise than its spectra, and so also shows those that would first be mistaken in a spill.
-    trim = max(1, len(ordered) // 10)
-    trimmed = ordered[: max(1, len(ordered) - trim)]
+    trimmed = np.sort(rows, axis=0)[: max(1, len(rows) - max(1, len(rows) // 10))]
     means = trimmed.mean(axis=0), trimmed[len(trimmed) // 2 :].mean(axis=0)
-    return not any(despike(mean)[1].any() for mean in means)
+    marks = [despike(mean, sharpness=recipe.sharpness)[1][1:-1] for mean in means]
+    sharp = 1 + np.flatnonzero(np.any(marks, axis=0))
+    if sharp.size > MOST_HOT_PIXELS:
+        return False
+    # A few that follow no analyte are the detector's hot pixels.
+    heights = rows[:, sharp] - (rows[:, sharp - 1] + rows[:, sharp + 1]) / 2
+    return not any(_follows(height, amounts) for height in heights.T for amounts in values.T)
+
+
+def _follows(heights: Floats, amounts: Floats) -> bool:
+    """Whether one rises with the other, by more than three standard errors of Fisher's z."""
+    known = ~np.isnan(amounts)
+    r = correlation(amounts[known], heights[known]) or 0.0
+    return bool(r > np.tanh(3 / np.sqrt(max(known.sum() - 3, 1))))
 
 
 def listed(names: Iterable[str], most: int = 12) -> str:

@@ -1,4 +1,4 @@
-"""Which models to try, within a fixed amount of arithmetic, and how much each counts."""
+"""Which standards to trust and which models to try, within a fixed amount of arithmetic."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -8,17 +8,16 @@ import numpy as np
 
 from spectrod_processing.regression.domain import survey
 from spectrod_processing.regression.ensemble import families as kinds
+from spectrod_processing.regression.ensemble.averaging import assemble, cross_validate, weigh
 from spectrod_processing.regression.ensemble.families import Design, Family
 from spectrod_processing.regression.ensemble.outliers import wrong_references
-from spectrod_processing.regression.ensemble.predictor import Ensemble, Guard, Member, combine
+from spectrod_processing.regression.ensemble.predictor import Ensemble
 from spectrod_processing.regression.ensemble.views import (
     FEWEST_FOR_FILTERS,
     Views,
     binned,
-    is_linear,
 )
 from spectrod_processing.regression.numerics import smooth
-from spectrod_processing.regression.pls import Linear
 from spectrod_processing.spectrum import Bools, Floats
 from spectrod_processing.validation.figures import rms
 from spectrod_processing.validation.samples import Samples
@@ -28,8 +27,8 @@ WHOLE = ("fine slope", "broad curvature + SNV", "detrended + SNV", "peaks + SNV"
 WINDOW_PARTS = (2, 4, 8, 16)
 NARROWEST_WINDOW = 4
 FULL_RANKS, WINDOW_RANKS = 15, 10
-SHARPNESS = 1.1
-MOST_STRAIGHT, MOST_CURVED = 40, 6
+CONFIRMING = 4.0
+"""Standard errors between a suspect's reference and its reading."""
 BUDGET = 1000.0
 """For the costly families, in eigendecompositions of 100 spectra for each fold."""
 
@@ -58,29 +57,39 @@ def search(
     most_channels = 2048 if len(given) <= 100 else 1024 if len(given) <= 1000 else 512
     width = -(-given.rows.shape[1] // most_channels)
     strange = _affordable(given, survey(given).strange)
-    samples = given.take(~strange)
-    found = _pls_families(samples.with_rows(binned(samples.rows, width)))
-    leaders = sorted(found, key=_error)[:3]
     wrong = np.zeros(len(given), np.bool_)
-    views = [one.design.samples.rows[:, one.window] for one in leaders]
-    wrong[~strange] = _affordable(samples, wrong_references(samples, views))
-    if wrong.any():
-        samples = given.take(~strange & ~wrong)
-        found = _pls_families(samples.with_rows(binned(samples.rows, width)))
+    wrong[~strange], found = _screen(given.take(~strange), width)
+    samples = given.take(~strange & ~wrong)
     jobs = list(_costly_jobs(found, effort * BUDGET))
     for done, job in enumerate(jobs):
         tick(0.2 + 0.8 * done / len(jobs))
         found.append(job())
-
-    unseen, spread = np.empty((2, len(samples)))
-    for held in samples.held_out():
-        weights = _weigh(found, samples, ~held)
-        answers = [w @ one.unseen[:, held] / w.sum() for one, w in _chosen(found, weights)]
-        totals = np.array([w.sum() for _, w in _chosen(found, weights)])
-        unseen[held], spread[held] = combine(np.array(answers), totals)
-    weights = _weigh(found, samples, np.ones(len(samples), np.bool_))
-    ensemble = _assemble(found, weights, samples, width)
+    unseen, spread = cross_validate(found, samples)
+    weights = weigh(found, samples)
+    ensemble = assemble(found, weights, samples, width)
     return Search(ensemble, samples, unseen, spread, wrong, strange, found, weights)
+
+
+def _screen(samples: Samples, width: int) -> tuple[Bools, list[Family]]:
+    """The standards with a wrong reference, and the PLS families of the others.
+
+    A suspect is left out only if those families, which never saw it, also agree on another amount.
+    """
+    samples = samples.with_rows(binned(samples.rows, width))
+    found = _pls_families(samples)
+    views = [one.design.samples.rows[:, one.window] for one in sorted(found, key=_error)[:3]]
+    suspects = _affordable(samples, wrong_references(samples, views))
+    if not suspects.any():
+        return suspects, found
+    rest = samples.take(~suspects)
+    clean = _pls_families(rest)
+    error = rms(cross_validate(clean, rest)[0] - rest.values)
+    judge = assemble(clean, weigh(clean, rest), rest, 1)
+    readings, spread = judge.predict_with_spread(samples.rows)
+    wrong = suspects & (np.abs(readings - samples.values) > CONFIRMING * np.hypot(error, spread))
+    if (wrong == suspects).all():
+        return wrong, clean
+    return wrong, _pls_families(samples.take(~wrong)) if wrong.any() else found
 
 
 def _affordable(samples: Samples, marks: Bools) -> Bools:
@@ -154,72 +163,3 @@ def _costly_jobs(found: Sequence[Family], budget: float) -> Iterator[Callable[[]
             return
         budget -= cost
         yield job
-
-
-def _variant_weights(found: Sequence[Family], samples: Samples, judges: Bools) -> list[Floats]:
-    """Prior times a power of the mean absolute error on `judges`, which one bad sample sways less
-    than an RMS. More independent samples tell models apart better, so the power rises with them."""
-    errors = [np.abs(one.unseen - samples.values)[:, judges].mean(axis=1) for one in found]
-    floor = 1e-9 * np.ptp(samples.values)
-    least = min(error.min() for error in errors) + floor
-    power = SHARPNESS * np.sqrt(np.unique(samples.groups[judges]).size)
-    pairs = zip(found, errors, strict=True)
-    return [
-        one.prior * np.maximum((least / (error + floor)) ** power, 1e-100) for one, error in pairs
-    ]
-
-
-def _weigh(found: Sequence[Family], samples: Samples, judges: Bools) -> list[Floats]:
-    """The heaviest straight and curved families stand in for all of their kind."""
-    weights = _variant_weights(found, samples, judges)
-    totals = np.array([one.sum() for one in weights])
-    curved = np.array([one.curve is not None for one in found])
-    factors = np.zeros(len(found))
-    limits = (~curved, MOST_STRAIGHT, totals[~curved].max()), (curved, MOST_CURVED, totals.max())
-    for kind, most, rival in limits:
-        heaviest = np.argsort(-totals * kind, kind="stable")[:most]
-        heaviest = heaviest[kind[heaviest] & (totals[heaviest] > 1e-3 * rival)]
-        if heaviest.size:
-            factors[heaviest] = totals[kind].sum() / totals[heaviest].sum()
-    factors /= factors @ totals
-    return [one * factor for one, factor in zip(weights, factors, strict=True)]
-
-
-def _chosen(found: Sequence[Family], weights: Sequence[Floats]) -> list[tuple[Family, Floats]]:
-    return [(family, w) for family, w in zip(found, weights, strict=True) if w.any()]
-
-
-def _assemble(
-    found: Sequence[Family], weights: Sequence[Floats], samples: Samples, width: int
-) -> Ensemble:
-    chosen = _chosen(found, weights)
-    members = [family.member(w / w.sum()) for family, w in chosen]
-    totals = np.array([w.sum() for _, w in chosen])
-    rows = binned(samples.rows, width)
-    centre, values = rows.mean(axis=0), samples.values
-
-    straight = [one for one in found if not one.curve and is_linear(one.design.view)]
-    gauges = _chosen(straight, _weigh(straight, samples, np.ones(len(samples), np.bool_)))
-    gauge_members = [family.member(w / w.sum()) for family, w in gauges]
-    gauge = _tangent(gauge_members, np.array([w.sum() for _, w in gauges]), rows)
-    gauge_error = rms(np.sum([w @ family.unseen for family, w in gauges], axis=0) - values)
-    signal = (values - values.mean()) @ (rows - centre) / (len(values) * values.var())
-    signal /= max(signal @ gauge.coefficients, 0.3)
-    margin = 0.25 * float(np.ptp(values)) + 3 * gauge_error
-    guard = Guard(gauge, signal, float(values.min()), float(values.max()), margin)
-    slopes = np.repeat(_tangent(members, totals, rows).coefficients / width, width)
-    return Ensemble(width, members, totals, guard, slopes[: samples.rows.shape[1]])
-
-
-def _tangent(members: Sequence[Member], weights: Floats, rows: Floats) -> Linear:
-    """The members' mean as a linear model at the mean spectrum: exact if they are linear."""
-    centre = rows.mean(axis=0)
-    step = 0.01 * float(rows.std(axis=0).mean()) or 1.0
-    answers = []
-    for start in range(-1, centre.size, 256):
-        moved = np.arange(start, min(start + 256, centre.size))[:, None] == np.arange(centre.size)
-        views = Views(centre + step * moved)
-        answers.append(weights @ [member.predict(views[member.view]) for member in members])
-    at_centre, *nearby = np.concatenate(answers)
-    slopes = (np.array(nearby) - at_centre) / step
-    return Linear(slopes, float(at_centre - slopes @ centre))
