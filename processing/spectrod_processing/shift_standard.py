@@ -80,16 +80,27 @@ class ShiftCheck:
         return Corrections(axis_shift=self.shift, gain=reference.intensity / self.intensity)
 
 
-def measure(spectrum: Spectrum, material: str) -> ShiftCheck:
-    """Compare a spectrum with a material's bands. Raises `InputError` if it is something else."""
-    if material not in MATERIALS:
+def measure(
+    spectrum: Spectrum, material: str | None = None, laser_nm: float | None = None
+) -> ShiftCheck:
+    """Compare a spectrum with a material's bands, or find the material that it is.
+
+    Raises `InputError` if it is something else. `laser_nm` serves a spectrum saved in nm.
+    """
+    if material is not None and material not in MATERIALS:
         raise InputError(f"unknown shift standard {material!r}; use {', '.join(MATERIALS)}")
+    label, problems = spectrum.name or "the spectrum", []
     try:
-        return _measure(convert(spectrum, "cm-1", ""), material)
+        spectrum = convert(spectrum, "cm-1", "", laser_nm)
     except UnusableSpectrumError as error:
-        raise InputError(
-            f"{spectrum.name or 'the spectrum'} cannot serve as {material}: {error}"
-        ) from error
+        raise InputError(f"{label}: {error}") from error
+    # Silicon is tried last, since its one band is the weakest evidence.
+    for name in [material] if material else reversed(MATERIALS):
+        try:
+            return _measure(spectrum, name)
+        except UnusableSpectrumError as error:
+            problems.append(f"{name}: {error}")
+    raise InputError(f"{label} cannot serve as {'; nor as '.join(problems)}")
 
 
 def _measure(spectrum: Spectrum, name: str) -> ShiftCheck:
