@@ -3,13 +3,14 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from spectrod.outputs.extras import naming_missing_extra
 from spectrod.outputs.heartbeat import Heartbeat
 from spectrod.outputs.notifier import Notifier
 from spectrod.outputs.receivers import make_receiver
 from spectrod.service import Service
 from spectrod.settings.station import in_table
+from spectrod.station.housekeeping import make_housekeeping
 from spectrod.station.unknowns import UnknownSearch
-from spectrod_processing.errors import InputError
 
 if TYPE_CHECKING:
     from spectrod.station.station import Station
@@ -21,25 +22,18 @@ _BY_TABLE = {
     "postgres": ("spectrod.outputs.postgres", "PostgresOutput"),
     "modbus": ("spectrod.outputs.modbus", "ModbusOutput"),
 }
-_EXTRAS = {"paho": "mqtt", "psycopg": "postgres", "pymodbus": "modbus"}
 
 
 def _load(table: str, station: "Station") -> Service:
     module, name = _BY_TABLE[table]
-    try:
+    with naming_missing_extra():
         service: Service = getattr(import_module(module), name)(station)
-    except ModuleNotFoundError as error:
-        if (extra := _EXTRAS.get((error.name or "").partition(".")[0])) is None:
-            raise
-        raise InputError(
-            f'needs the extra spectrod[{extra}]; in the checkout, run pip install ".[{extra}]"'
-        ) from None
     return service
 
 
 def make_services(station: "Station") -> list[Service]:
     settings, clock = station.settings, station.clock
-    services: list[Service] = [UnknownSearch(station)]
+    services: list[Service] = [UnknownSearch(station), *make_housekeeping(settings, station.desk)]
     for name, table in settings.notify.items():
         with in_table(f"[notify.{name}]"):
             receiver = make_receiver(settings.station.name, table, settings.folder)

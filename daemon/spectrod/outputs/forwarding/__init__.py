@@ -1,0 +1,1 @@
+"""Store and forward: what the MQTT and PostgreSQL outputs have in common."""

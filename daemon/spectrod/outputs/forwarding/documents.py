@@ -1,0 +1,149 @@
+"""What leaves the station. Other programs read these keys: add to them, and change none."""
+
+import json
+import math
+from typing import Any, TypeAlias
+
+from spectrod.outputs.health import health_of
+from spectrod.station.status import VERSION, AlarmStatus, StationStatus
+from spectrod.store.queries import AnyRow
+from spectrod.times import iso
+from spectrod_processing.spectrum import Spectrum
+
+Document: TypeAlias = dict[str, Any]
+
+RESULT_KEYS = ("analyte", "value", "unit", "low", "high", "lod", "status", "flags")
+MOST_LISTED = 100
+_SILENT_AFTER_PERIODS = 3
+
+
+def _finite(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def to_json(value: object) -> bytes:
+    """Strict JSON in UTF-8: a number that is not finite becomes null."""
+    try:
+        text = json.dumps(value, ensure_ascii=False, allow_nan=False, separators=(",", ":"))
+    except ValueError:
+        return to_json(_finite(value))
+    return text.encode(errors="replace")
+
+
+def result(row: AnyRow) -> Document:
+    """From a row that starts with `RESULT_KEYS`."""
+    document = dict(zip(RESULT_KEYS, row, strict=False))
+    document["flags"] = document["flags"].split(";") if document["flags"] else []
+    return document
+
+
+def acquisition(row: AnyRow, model: str | None, results: list[Document]) -> Document:
+    return {
+        "id": row.uid,
+        "measurement": row.measurement,
+        "time": iso(row.time),
+        "received": iso(row.received),
+        "sample": row.sample,
+        "model": model,
+        "results": results,
+    }
+
+
+def scan(row: AnyRow, number: int, spectrum: Spectrum) -> Document:
+    marks = spectrum.saturated
+    return {
+        "acquisition": row.uid,
+        "scan": number,
+        "measurement": row.measurement,
+        "time": iso(row.time),
+        "x_unit": spectrum.x_unit,
+        "y_unit": spectrum.y_unit,
+        "x": spectrum.x.tolist(),
+        "y": spectrum.y.tolist(),
+        "saturated": None if marks is None else (marks.nonzero()[0] + 1).tolist(),
+        "exposure_s": spectrum.exposure_s,
+        "meta": dict(spectrum.meta),
+    }
+
+
+def alarm_change(row: AnyRow) -> Document:
+    return {
+        "id": row.uid,
+        "alarm": row.alarm,
+        "time": iso(row.time),
+        "happening": row.happening,
+        "state": row.state,
+        "active": row.active,
+        "severity": row.severity,
+        "measurement": row.measurement,
+        "value": row.value,
+        "unit": row.unit,
+        "message": row.message,
+        "by": row.by,
+        "reason": row.reason,
+        "acquisition": row.acquisition_uid,
+    }
+
+
+def event(row: AnyRow) -> Document:
+    return {
+        "id": row.uid,
+        "time": iso(row.time),
+        "last_time": iso(row.last_time),
+        "count": row.count,
+        "kind": row.kind,
+        "source": row.source,
+        "message": row.message,
+    }
+
+
+def _standing(alarm: AlarmStatus) -> Document:
+    return {
+        "alarm": alarm.name,
+        "state": alarm.state,
+        "active": alarm.active,
+        "severity": alarm.severity,
+        "since": None if alarm.since is None else iso(alarm.since),
+        "value": alarm.value,
+        "unit": alarm.unit,
+        "message": f"{alarm.message}: {alarm.detail}" if alarm.detail else alarm.message,
+    }
+
+
+def lost(station: str) -> Document:
+    """The status of a station of which nothing is known. Null is not an all-clear."""
+    return {
+        "station": station,
+        "online": False,
+        "time": None,
+        "silent_after_s": None,
+        "version": VERSION,
+        "health": "failure",
+        "reasons": ["the connection was lost"],
+        "active_alarms": None,
+        "alarms": None,
+        "backlog": None,
+    }
+
+
+def summary(status: StationStatus, every_s: float, backlog: int | None) -> Document:
+    health, reasons = health_of(status)
+    standing = [alarm for alarm in status.alarms if alarm.state != "normal"]
+    return lost(status.station) | {
+        "online": True,
+        "time": iso(status.time),
+        "silent_after_s": _SILENT_AFTER_PERIODS * every_s,
+        "health": health,
+        "reasons": reasons[:MOST_LISTED],
+        "active_alarms": sum(alarm.active for alarm in standing),
+        "alarms": [_standing(alarm) for alarm in standing[:MOST_LISTED]],
+        "backlog": backlog,
+    }
+
+
+def farewell(last: Document) -> Document:
+    return last | {"online": False, "health": "failure", "reasons": ["the station was stopped"]}
