@@ -13,11 +13,10 @@ MOST_BODY_BYTES = 16 * 1024
 MOST_URL_BYTES = 4 * 1024
 BODY_PATIENCE_S = 10.0
 
-# The hash is that of the empty text: plotly adds an empty style element, and fills it by script.
+# plotly writes style elements and attributes of its own.
 POLICY = (
     "default-src 'none'; script-src 'self'; connect-src 'self'; img-src 'self' data:; "
-    "style-src 'self' 'sha256-47DEQpj8HBSa+/TImW+5JCeuQeRkm5NMpJWZG3hSuFU='; "
-    "base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
+    "style-src 'self' 'unsafe-inline'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
 )
 _HEADERS = {
     "cache-control": "no-store",

@@ -48,6 +48,10 @@ class Renewal(Order):
     by: Person = ""
 
 
+class Refill(Renewal):
+    volume_ul: float | None = Field(None, description="Default: it is full.")
+
+
 @router.post("/alarms/acknowledge", response_model=AlarmStatus)
 @command
 def acknowledge(order: OnAlarm, site: TheSite) -> object:
@@ -106,3 +110,10 @@ def note(order: Note, site: TheSite) -> None:
 def renewed(order: Renewal, site: TheSite) -> None:
     """Say that a fresh sample has replaced the spiked one."""
     site.commands.renewed(order.instrument, order.by)
+
+
+@router.post("/refilled", status_code=204)
+@command
+def refilled(order: Refill, site: TheSite) -> None:
+    """Say that the pump's syringe has been filled."""
+    site.commands.refill(order.instrument, order.volume_ul, order.by)

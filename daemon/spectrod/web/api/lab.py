@@ -11,6 +11,7 @@ from spectrod.station.commands import Person
 from spectrod.station.status import Time
 from spectrod.store import schema
 from spectrod.store.lab import compared, put_lab_values
+from spectrod.times import iso
 from spectrod.web.api.acquisitions import find_acquisition
 from spectrod.web.api.actions import Order
 from spectrod.web.api.calibration_set import calibration_set
@@ -85,7 +86,8 @@ def enter(acquisition: str, entry: Entry, site: TheSite) -> None:
         row = find_acquisition(connection, acquisition)
     with desk.store.transaction() as connection:
         if changes := put_lab_values(connection, row.uid, entry.values, entry.by, desk.clock.now()):
-            message = f"laboratory value of {row.sample}: {', '.join(changes)}"
+            sample = "the sample" if row.sample == row.uid else row.sample
+            message = f"{sample} of {iso(row.time, 'seconds')}: {', '.join(changes)}"
             message += f" ({entry.by})" if entry.by else ""
             desk.events.change("lab-value", row.measurement, message, logging.INFO)(connection)
 

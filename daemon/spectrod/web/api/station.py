@@ -44,13 +44,13 @@ class CheckLayout(BaseModel):
     name: str
     kind: str
     instrument: str
-    period_s: float
+    period_s: float | None = Field(description="Null if it runs on demand only.")
 
 
 class Layout(BaseModel):
     measurements: list[MeasurementLayout]
     checks: list[CheckLayout]
-    with_pump: list[str] = Field(description="The instruments whose sample can be renewed.")
+    with_pump: list[str] = Field(description="The instruments that make standard additions.")
     flags: dict[str, str] = Field(description="What each flag means.")
     harmless_flags: list[str] = Field(description="Those that leave a result good.")
     latching: list[str] = Field(description="The alarms that stay active until they are reset.")

@@ -21,7 +21,7 @@ router = APIRouter(tags=["trends"])
 MOST_MARKS = 300
 _BUCKETS_IN_ALL = 6000
 _DEFAULT_SPAN_S = 86400.0
-_MARKED_EVENTS = ("note", "sample", "renewed")
+_MARKED_EVENTS = ("note", "sample", "paused", "resumed", "renewed")
 
 
 class TrendChoice(Choice):

@@ -30,7 +30,8 @@ async function request(url, options, patienceMs) {
   throw new ApiError(response.status, answer?.detail ?? `HTTP status ${response.status}`);
 }
 
-export const get = (path, query, patienceMs = 30_000) => request(apiUrl(path, query), {}, patienceMs);
+export const get = (path, query, patienceMs = 30_000) =>
+  request(apiUrl(path, query), {}, patienceMs);
 
 export function send(path, body, method = "POST") {
   const headers = { "content-type": "application/json" };

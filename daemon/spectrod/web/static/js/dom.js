@@ -18,8 +18,6 @@ export function h(selector, ...children) {
   for (const [name, value] of Object.entries(attributes)) {
     if (value === false || value == null) continue;
     if (name === "class") classes.push(...[value].flat().filter(Boolean));
-    // The page's security policy allows styles through this interface only.
-    else if (name === "style") element.style.cssText = value;
     else if (HANDLERS.includes(name)) element[name] = value;
     else element.setAttribute(name, value === true ? "" : value);
   }
@@ -38,9 +36,7 @@ function update(old, fresh) {
       if (name !== "open" && !fresh.hasAttribute(name)) old.removeAttribute(name);
     }
     for (const { name, value } of fresh.attributes) {
-      if (old.getAttribute(name) === value) continue;
-      if (name === "style") old.style.cssText = value;
-      else old.setAttribute(name, value);
+      if (old.getAttribute(name) !== value) old.setAttribute(name, value);
     }
     for (const name of HANDLERS) old[name] = fresh[name];
     patch(old, [...fresh.childNodes]);

@@ -1,14 +1,21 @@
 // Numbers and times as people read them. Times are in this device's zone.
 
 const DASH = "–";
-const UNITS = [[86400, "d"], [3600, "h"], [60, "min"], [1, "s"]];
+const UNITS = [
+  [86400, "d"],
+  [3600, "h"],
+  [60, "min"],
+  [1, "s"],
+];
 
 const signed = (text) => text.replace(/^-(?=[0.]*$)/, "").replaceAll("-", "−");
 const isExtreme = (value) => value !== 0 && (Math.abs(value) >= 1e7 || Math.abs(value) < 1e-5);
 
 export function number(value, digits = 4) {
   if (value == null) return DASH;
-  const rounded = Number(Math.abs(value) >= 10 ** digits ? value.toFixed(0) : value.toPrecision(digits));
+  const rounded = Number(
+    Math.abs(value) >= 10 ** digits ? value.toFixed(0) : value.toPrecision(digits),
+  );
   return signed(isExtreme(value) ? value.toExponential(digits - 1) : String(rounded));
 }
 

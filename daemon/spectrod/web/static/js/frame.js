@@ -21,10 +21,16 @@ const part = (id) => document.getElementById(id);
 function troubles({ status, isLost }) {
   if (isLost) {
     const since = status ? ` since ${moment(status.time)}` : "";
-    return [[`No contact with the station${since}.`, "Nothing here is current, and alarms cannot be seen."]];
+    return [
+      [
+        `No contact with the station${since}.`,
+        "Nothing here is current, and alarms cannot be seen.",
+      ],
+    ];
   }
   return [
-    status && !status.alive && ["The station has stalled.", "Values and alarms may not follow the sample."],
+    status &&
+      !status.alive && ["The station has stalled.", "Values and alarms may not follow the sample."],
     status?.storage_fault && ["Data are not being stored.", sentence(status.storage_fault)],
   ].filter(Boolean);
 }
@@ -39,8 +45,7 @@ function summary({ status, isLost }) {
   if (!status.alive) return ["bad", "failure", "Stalled"];
   const returned = status.alarms.filter((alarm) => alarm.state === "returned-unacknowledged");
   if (returned.length) return ["warn", "alarms", `${returned.length} to acknowledge`];
-  const isBlind = (each) => live.isStale(each) || each.results.some((result) => result.value === null);
-  if (status.measurements.some(isBlind)) return ["warn", "clock", "Values missing"];
+  if (live.blind.length) return ["warn", "clock", "Values missing"];
   return ["good", "good", "No alarms"];
 }
 

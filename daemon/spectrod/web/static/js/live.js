@@ -14,7 +14,8 @@ class Live extends EventTarget {
   #heard = { wall: Date.now(), steady: performance.now() };
 
   start() {
-    new Worker("/static/js/poller.js", { type: "module" }).onmessage = ({ data }) => this.#hear(data);
+    new Worker("/static/js/poller.js", { type: "module" }).onmessage = ({ data }) =>
+      this.#hear(data);
     // Its own timer, so that the page ages even if the worker has died.
     setInterval(() => this.tell("update"), 1000);
     document.addEventListener("visibilitychange", () => this.tell("update"));
@@ -61,9 +62,17 @@ class Live extends EventTarget {
     return measurement.stale || this.ageOf(measurement) > measurement.stale_after_s;
   }
 
+  /** The names of the measurements that lack a current value. */
+  get blind() {
+    const lacks = (each) => this.isStale(each) || each.results.some(({ value }) => value === null);
+    return this.status.measurements.filter(lacks).map((each) => each.name);
+  }
+
   /** The schedule and limits of a measurement. One that only the history knows has none. */
   planOf(name) {
-    return this.layout.measurements.find((each) => each.name === name) ?? { limits: [], warnings: [] };
+    return (
+      this.layout.measurements.find((each) => each.name === name) ?? { limits: [], warnings: [] }
+    );
   }
 
   limitsOf(measurement, { analyte, unit }) {

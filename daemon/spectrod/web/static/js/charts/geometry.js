@@ -48,7 +48,9 @@ export function valueRange(points, levels, reach) {
   if (!numbers.length) return null;
   const [least, most] = [Math.min(...numbers), Math.max(...numbers)];
   const span = most - least || Math.abs(most) / 10 || 1;
-  const near = levels.filter((level) => level > least - reach * span && level < most + reach * span);
+  const near = levels.filter(
+    (level) => level > least - reach * span && level < most + reach * span,
+  );
   const [low, high] = [Math.min(least, ...near), Math.max(most, ...near)];
   return high > low ? [low, high] : [low - span, high + span];
 }

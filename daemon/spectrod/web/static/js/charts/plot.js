@@ -22,10 +22,16 @@ function loadPlotly() {
 }
 
 /** plotly reads tags and entities in its labels, links included. */
-export const literal = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+export const literal = (text) =>
+  text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
 
-export const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
-export const faded = (name, opacity) => colour(name) + Math.round(255 * opacity).toString(16).padStart(2, "0");
+export const colour = (name) =>
+  getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
+export const faded = (name, opacity) =>
+  colour(name) +
+  Math.round(255 * opacity)
+    .toString(16)
+    .padStart(2, "0");
 
 export function seriesColour(n) {
   const palette = colour("series").split(/\s+/);
@@ -36,6 +42,7 @@ export const axis = (title, more = {}) => ({
   title: { text: literal(title), standoff: 8 },
   automargin: true,
   exponentformat: "power",
+  minexponent: 5,
   gridcolor: faded("rule", 0.7),
   zerolinecolor: colour("edge"),
   ...more,
@@ -49,7 +56,12 @@ const themed = (layout) => ({
   showlegend: false,
   legend: { orientation: "h", x: 0, y: 1.02, yanchor: "bottom" },
   hovermode: "closest",
-  hoverlabel: { bgcolor: colour("card"), bordercolor: colour("edge"), font: { color: colour("text") }, align: "left" },
+  hoverlabel: {
+    bgcolor: colour("card"),
+    bordercolor: colour("edge"),
+    font: { color: colour("text") },
+    align: "left",
+  },
   // A finger on a chart has to scroll the page.
   dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",
   ...layout,
@@ -73,10 +85,13 @@ export class Chart {
     this.element = h("section.card.stack.chart", this.#head, this.#plot);
 
     const { signal } = visit;
-    const sight = new IntersectionObserver((entries) => {
-      this.#isInView = entries.at(-1).isIntersecting;
-      this.#update();
-    }, { rootMargin: "300px" });
+    const sight = new IntersectionObserver(
+      (entries) => {
+        this.#isInView = entries.at(-1).isIntersecting;
+        this.#update();
+      },
+      { rootMargin: "300px" },
+    );
     const size = new ResizeObserver(() => this.#update(true));
     for (const observer of [sight, size]) observer.observe(this.#plot);
     DARK.addEventListener("change", () => this.#update(true), { signal });
@@ -93,7 +108,11 @@ export class Chart {
 
   /** `figure` takes the width and returns traces and a layout. It is called again for another theme. */
   show(title, remarks, figure) {
-    patch(this.#head, h("h2", title), remarks.filter(Boolean).map((remark) => h("span.small", remark)));
+    patch(
+      this.#head,
+      h("h2", title),
+      remarks.filter(Boolean).map((remark) => h("span.small", remark)),
+    );
     this.#plot.setAttribute("aria-label", `Chart: ${title}`);
     this.#figure = figure;
     this.#update(true);
@@ -102,7 +121,8 @@ export class Chart {
 
   #update(hasChanged = false) {
     this.#isDue ||= hasChanged;
-    if (this.#isDue && this.#figure && this.#isInView && !this.#isHeld) this.#visit.attempt(this.#draw);
+    if (this.#isDue && this.#figure && this.#isInView && !this.#isHeld)
+      this.#visit.attempt(this.#draw);
   }
 
   #draw = async () => {

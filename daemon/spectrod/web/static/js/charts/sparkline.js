@@ -13,19 +13,32 @@ function paths({ points, since, until }, limits) {
   const x = (time) => ((SIZE * (time - since)) / (until - since)).toFixed(2);
   const y = (value) => ((SIZE * (high - value)) / (high - low)).toFixed(1);
   // The step of no length makes a dot of a lone point.
-  const path = (shapes) => shapes.map((corners) => `M${corners.map(([t, v]) => `${x(t)} ${y(v)}`).join("L")}h0`).join("");
-  const along = (runs) => path(runs.map((run) => run.map((n) => [points.time_s[n], points.value[n]])));
+  const path = (shapes) =>
+    shapes.map((corners) => `M${corners.map(([t, v]) => `${x(t)} ${y(v)}`).join("L")}h0`).join("");
+  const along = (runs) =>
+    path(runs.map((run) => run.map((n) => [points.time_s[n], points.value[n]])));
   const { good, doubtful } = lines(points);
   const shown = levels.filter((level) => level >= low && level <= high);
   return [
     h("path.band", { d: path(bands(points)) }),
-    h("path.limit", { d: path(shown.map((level) => [[since, level], [until, level]])) }),
+    h("path.limit", {
+      d: path(
+        shown.map((level) => [
+          [since, level],
+          [until, level],
+        ]),
+      ),
+    }),
     h("path.doubt", { d: along(doubtful) }),
     h("path", { d: along(good) }),
   ];
 }
 
 export function sparkline(recent, limits) {
-  const frame = { viewBox: `0 0 ${SIZE} ${SIZE}`, preserveAspectRatio: "none", "aria-hidden": "true" };
+  const frame = {
+    viewBox: `0 0 ${SIZE} ${SIZE}`,
+    preserveAspectRatio: "none",
+    "aria-hidden": "true",
+  };
   return h("svg.spark", frame, recent && paths(recent, limits));
 }

@@ -4,7 +4,25 @@
 import { clock, day, minute, month } from "../format.js";
 
 const [HOUR, DAY] = [3600, 86400];
-const STEPS_S = [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, HOUR, 2 * HOUR, 3 * HOUR, 6 * HOUR, 12 * HOUR];
+const STEPS_S = [
+  1,
+  2,
+  5,
+  10,
+  15,
+  30,
+  60,
+  120,
+  300,
+  600,
+  900,
+  1800,
+  HOUR,
+  2 * HOUR,
+  3 * HOUR,
+  6 * HOUR,
+  12 * HOUR,
+];
 const STEPS_DAYS = [1, 2, 7, 14];
 
 const dateOf = (time) => new Date(time * 1000);
@@ -33,5 +51,11 @@ export function timeAxis(since, until, widthPx) {
   for (let n = 0; tick(n) <= until; n++) {
     if (tick(n) >= since) tickvals.push(tick(n));
   }
-  return { range: [since, until], tickvals, ticktext: tickvals.map(label), tickangle: 0, zeroline: false };
+  return {
+    range: [since, until],
+    tickvals,
+    ticktext: tickvals.map(label),
+    tickangle: 0,
+    zeroline: false,
+  };
 }

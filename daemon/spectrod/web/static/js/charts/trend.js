@@ -20,8 +20,10 @@ const MARKS = {
 export const markName = (kind) => MARKS[kind][0];
 
 export function legend() {
-  const key = (name, d, style) => h("span", h("svg", { "aria-hidden": "true" }, h("path", { d, style })), name);
-  const stroke = (tone, dashes = "none") => `fill: none; stroke: var(--${tone}); stroke-width: 1.7; stroke-dasharray: ${dashes}`;
+  const key = (name, d, style) =>
+    h("span", h("svg", { "aria-hidden": "true" }, h("path", { d, style })), name);
+  const stroke = (tone, dashes = "none") =>
+    `fill: none; stroke: var(--${tone}); stroke-width: 1.7; stroke-dasharray: ${dashes}`;
   return h(
     "div.row.small.legend",
     key("Value", "M0 6h20", stroke("line")),
@@ -38,7 +40,13 @@ export function legend() {
 /** Several shapes as one trace: plotly breaks a line at a null. */
 function shapes(list, style) {
   const corners = list.flatMap((shape) => [...shape, [null, null]]);
-  return { x: corners.map(([x]) => x), y: corners.map(([, y]) => y), mode: "lines", hoverinfo: "skip", ...style };
+  return {
+    x: corners.map(([x]) => x),
+    y: corners.map(([, y]) => y),
+    mode: "lines",
+    hoverinfo: "skip",
+    ...style,
+  };
 }
 
 function pointTraces({ points, unit }) {
@@ -64,22 +72,39 @@ function pointTraces({ points, unit }) {
     };
   };
   const dot = { size: 5, color: colour("line") };
-  const lone = stretches(points).filter(([n, other]) => other === undefined && status[n] === "good");
+  const lone = stretches(points).filter(
+    ([n, other]) => other === undefined && status[n] === "good",
+  );
   return [
-    shapes(lone.map(([n]) => [[time[n], value[n]]]), { mode: "markers", marker: dot }),
+    shapes(
+      lone.map(([n]) => [[time[n], value[n]]]),
+      { mode: "markers", marker: dot },
+    ),
     dots("good", time.length <= MOST_DOTS && dot),
-    dots("suspect", { symbol: "diamond-open", size: 7, color: colour("suspect"), line: { width: 1.4 } }),
+    dots("suspect", {
+      symbol: "diamond-open",
+      size: 7,
+      color: colour("suspect"),
+      line: { width: 1.4 },
+    }),
     dots("invalid", { symbol: "x-thin", size: 7, line: { width: 1.6, color: colour("bad") } }),
   ];
 }
 
-const wrapped = (text) => literal(text.slice(0, 300).replace(/(.{30,45}) /g, "$1\n")).replaceAll("\n", "<br>");
+const wrapped = (text) =>
+  literal(text.slice(0, 300).replace(/(.{30,45}) /g, "$1\n")).replaceAll("\n", "<br>");
 
 function markTraces(marks) {
   return Object.entries(MARKS).flatMap(([kind, [name, symbol, tone]]) => {
     const chosen = marks.filter((mark) => mark.kind === kind);
     const x = chosen.map((mark) => seconds(mark.time));
-    const rules = x.length > MOST_RULES ? [] : x.map((time) => [[time, 0], [time, 0.96]]);
+    const rules =
+      x.length > MOST_RULES
+        ? []
+        : x.map((time) => [
+            [time, 0],
+            [time, 0.96],
+          ]);
     return [
       shapes(rules, { yaxis: "y2", line: { width: 1, color: faded(tone, 0.3) } }),
       {
@@ -91,7 +116,9 @@ function markTraces(marks) {
         marker: { symbol, size: symbol.startsWith("triangle") ? 11 : 8, color: colour(tone) },
         cliponaxis: false,
         customdata: chosen.map((mark) => mark.acquisition),
-        hovertext: chosen.map((mark) => `<b>${name}</b><br>${wrapped(mark.text)}<br>${moment(mark.time)}`),
+        hovertext: chosen.map(
+          (mark) => `<b>${name}</b><br>${wrapped(mark.text)}<br>${moment(mark.time)}`,
+        ),
         hoverinfo: "text",
       },
     ];
@@ -103,20 +130,50 @@ export function trendFigure(trend, { since, until, limits, marks }, width) {
   const along = (runs, column) => runs.map((run) => run.map((n) => [points.time_s[n], column[n]]));
   const levels = limitLevels(limits);
   const lastLod = points.lod.findLast((lod) => lod !== null) ?? NaN;
-  const [low, high] = valueRange(points, [...levels.map(({ level }) => level), lastLod], 4) ?? [0, 1];
+  const [low, high] = valueRange(points, [...levels.map(({ level }) => level), lastLod], 4) ?? [
+    0, 1,
+  ];
   const shownLevels = levels.filter(({ level }) => level >= low && level <= high);
   const { good, doubtful } = lines(points);
-  const area = (name, tone, opacity) => ({ name, fill: "toself", fillcolor: faded(tone, opacity), line: { width: 0 } });
+  const area = (name, tone, opacity) => ({
+    name,
+    fill: "toself",
+    fillcolor: faded(tone, opacity),
+    line: { width: 0 },
+  });
   const traces = [
-    shapes(trend.gaps_s.map(([a, b]) => [[a, 0], [a, 1], [b, 1], [b, 0]]), { ...area("gaps", "muted", 0.13), yaxis: "y2" }),
+    shapes(
+      trend.gaps_s.map(([a, b]) => [
+        [a, 0],
+        [a, 1],
+        [b, 1],
+        [b, 0],
+      ]),
+      { ...area("gaps", "muted", 0.13), yaxis: "y2" },
+    ),
     shapes(bands(points), area("interval", "line", 0.17)),
-    shapes(along(stretches(points), points.lod), { name: "lod", line: { width: 1.2, dash: "2px,3px", color: colour("muted") } }),
-    shapes(shownLevels.map(({ level }) => [[since, level], [until, level]]), {
-      name: "limits",
-      line: { width: 1.3, dash: "6px,4px", color: colour("bad") },
+    shapes(along(stretches(points), points.lod), {
+      name: "lod",
+      line: { width: 1.2, dash: "2px,3px", color: colour("muted") },
     }),
-    shapes(along(doubtful, points.value), { name: "doubtful", line: { width: 1, color: faded("suspect", 0.6) } }),
-    shapes(along(good, points.value), { name: "value", line: { width: 1.7, color: colour("line") } }),
+    shapes(
+      shownLevels.map(({ level }) => [
+        [since, level],
+        [until, level],
+      ]),
+      {
+        name: "limits",
+        line: { width: 1.3, dash: "6px,4px", color: colour("bad") },
+      },
+    ),
+    shapes(along(doubtful, points.value), {
+      name: "doubtful",
+      line: { width: 1, color: faded("suspect", 0.6) },
+    }),
+    shapes(along(good, points.value), {
+      name: "value",
+      line: { width: 1.7, color: colour("line") },
+    }),
     ...pointTraces(trend),
     ...markTraces(marks),
   ];

@@ -4,10 +4,33 @@ import { link } from "../api.js";
 import { Chart } from "../charts/plot.js";
 import { componentsFigure, fitFigure, scansFigure } from "../charts/spectra.js";
 import { h, patch } from "../dom.js";
-import { capital, count, duration, interval, iso, measured, moment, number, seconds, sentence, withUnit } from "../format.js";
+import {
+  capital,
+  count,
+  duration,
+  interval,
+  iso,
+  measured,
+  moment,
+  number,
+  seconds,
+  sentence,
+  withUnit,
+} from "../format.js";
 import { live } from "../live.js";
 import { statusBadge } from "../parts/badges.js";
-import { button, card, chooser, download, facts, heading, joined, notice, readings, table } from "../parts/blocks.js";
+import {
+  button,
+  card,
+  chooser,
+  download,
+  facts,
+  heading,
+  joined,
+  notice,
+  readings,
+  table,
+} from "../parts/blocks.js";
 import { enterLabValues } from "../parts/commands.js";
 
 function resultsCard(visit, detail) {
@@ -23,14 +46,25 @@ function resultsCard(visit, detail) {
     Object.keys(lab).length > 0 && ["Laboratory", (r) => number(lab[r.analyte], 8), "number"],
   ];
   const explained = [...new Set(results.flatMap((result) => result.flags))].map((flag) => {
-    const concerned = results.filter((result) => result.flags.includes(flag)).map((result) => result.analyte);
+    const concerned = results
+      .filter((result) => result.flags.includes(flag))
+      .map((result) => result.analyte);
     const who = concerned.length < results.length ? `${concerned.join(", ")}: ` : "";
     const tone = live.layout.harmless_flags.includes(flag) ? "plain" : "warn";
-    return notice(tone, who && h("strong", who), live.layout.flags[flag] ?? "", " ", h("code.muted", flag));
+    return notice(
+      tone,
+      who && h("strong", who),
+      live.layout.flags[flag] ?? "",
+      " ",
+      h("code.muted", flag),
+    );
   });
-  const origins = new Map(detail.results.toReversed().map((result) => [result.model, result.origin]).reverse());
+  const origins = new Map(detail.results.map((result) => [result.model, result.origin]));
   const ofModel = (id) => visit.linkWith({ model: id });
-  const choices = [...origins].map(([id, origin]) => [ofModel(id), `${capital(origin)}, ${id?.slice(0, 8) ?? "no model"}`]);
+  const choices = [...origins].map(([id, origin]) => [
+    ofModel(id),
+    `${capital(origin)}, ${id?.slice(0, 8) ?? "no model"}`,
+  ]);
   return h(
     "section.card.stack",
     h(
@@ -66,51 +100,84 @@ function modelCard({ model, corrections }) {
   return card("Model", facts([...pairs, ...readings(corrections)]));
 }
 
-function detailsCard({ id, instrument, time, received, scans: [scan] }) {
+function detailsCard({ id, instrument, time, received, scans }) {
+  const [scan] = scans;
+  const isShared = ([key, value]) => scans.every((each) => each.meta[key] === value);
+  const meta = Object.fromEntries(Object.entries(scan?.meta ?? {}).filter(isShared));
   const pairs = [
     ["Instrument", instrument],
     ["Received", received !== time && moment(received)],
     ["Channels", scan && String(scan.channels)],
     ["Exposure", scan?.exposure_s && duration(scan.exposure_s)],
   ];
-  return card("Acquisition", facts([...pairs, ...readings(scan?.meta ?? {}), ["Id", h("code", id)]]));
+  return card("Acquisition", facts([...pairs, ...readings(meta), ["Id", h("code", id)]]));
 }
 
 function curves(visit, { scans, fit, no_fit: noFit }) {
-  if (!scans.length) return notice("plain", "Retention has removed this acquisition's spectrum. Its results stay.");
-  const chart = (title, remark, figure, kind) => new Chart(visit, { kind }).show(title, [remark], figure);
+  if (!scans.length)
+    return notice("plain", "Retention has removed this acquisition's spectrum. Its results stay.");
+  const chart = (title, remark, figure, kind) =>
+    new Chart(visit, { kind }).show(title, [remark], figure);
   const isThinned = scans[0].x.length < scans[0].channels;
   const rawTitle = scans.length > 1 ? count(scans.length, "raw scan") : "Raw spectrum";
-  const raw = chart(rawTitle, isThinned && "Thinned, with its extremes kept", () => scansFigure(scans), !fit && "tall");
+  const raw = chart(
+    rawTitle,
+    isThinned && "Thinned, with its extremes kept",
+    () => scansFigure(scans),
+    !fit && "tall",
+  );
   return [
     noFit && notice("warn", h("strong", "The model gives no fit. "), sentence(noFit)),
-    fit && chart(fit.fit ? "Fit and residual" : "Processed spectrum", "", () => fitFigure(fit), "tall"),
-    h("div.pair", raw, fit?.components.length > 0 && chart("Components", "", () => componentsFigure(fit))),
+    fit &&
+      chart(fit.fit ? "Fit and residual" : "Processed spectrum", "", () => fitFigure(fit), "tall"),
+    h(
+      "div.pair",
+      raw,
+      fit?.components.length > 0 && chart("Components", "", () => componentsFigure(fit)),
+    ),
   ];
 }
 
 export async function acquisition(visit) {
-  const load = () => visit.get(`acquisitions/${encodeURIComponent(visit.query.id)}`, { model: visit.query.model });
+  const load = () =>
+    visit.get(`acquisitions/${encodeURIComponent(visit.query.id)}`, { model: visit.query.model });
   const detail = await load();
   const { id, measurement, kind, sample, time, fit, scans } = detail;
   const step = (symbol, text, other) =>
-    button(symbol, null, () => (location.hash = link("acquisition", { id: other })), { disabled: !other, "aria-label": text });
+    button(symbol, null, () => (location.hash = link("acquisition", { id: other })), {
+      disabled: !other,
+      "aria-label": text,
+    });
   const aroundS = 100 * (live.planOf(measurement).period_s ?? 60);
-  const around = { since: iso(Math.max(seconds(time) - aroundS, 0)), until: iso(Math.max(Math.min(seconds(time) + aroundS, live.now), seconds(time) + 1)) };
+  const around = {
+    since: iso(Math.max(seconds(time) - aroundS, 0)),
+    until: iso(Math.max(Math.min(seconds(time) + aroundS, live.now), seconds(time) + 1)),
+  };
   const results = h("div.stack", resultsCard(visit, detail));
   visit.add(
     h(
       "div.stack",
       heading(
-        joined(measurement, kind !== "sample" && `${kind} check`, sample !== id && sample, moment(time)),
+        joined(
+          measurement,
+          kind !== "sample" && `${kind} check`,
+          sample !== id && sample,
+          moment(time),
+        ),
         step("earlier", "Previous acquisition", detail.previous),
         step("later", "Next acquisition", detail.next),
-        kind === "sample" && h("a.button", { href: link("trends", { measurement, ...around }) }, "Trend"),
+        kind === "sample" &&
+          h("a.button", { href: link("trends", { measurement, ...around }) }, "Trend"),
         scans.length > 0 && download("JCAMP-DX", `acquisitions/${id}/spectrum.jdx`),
       ),
       results,
       curves(visit, detail),
-      h("div.grid", fit?.components.length > 0 && sharesCard(fit), detail.model && modelCard(detail), detailsCard(detail)),
+      h(
+        "div.grid",
+        fit?.components.length > 0 && sharesCard(fit),
+        detail.model && modelCard(detail),
+        detailsCard(detail),
+      ),
     ),
   );
   const refresh = async () => patch(results, resultsCard(visit, await load()));

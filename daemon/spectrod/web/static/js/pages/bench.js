@@ -6,7 +6,14 @@ import { ago, duration, measured } from "../format.js";
 import { live } from "../live.js";
 import { badge, conditionBadge, statusBadge } from "../parts/badges.js";
 import { acquisitionLink, button, card, chooser, empty, heading, joined } from "../parts/blocks.js";
-import { addNote, enterLabValues, nameSample, pause, renewSample } from "../parts/commands.js";
+import {
+  addNote,
+  enterLabValues,
+  nameSample,
+  pause,
+  refillSyringe,
+  renewSample,
+} from "../parts/commands.js";
 import { act, operator } from "../parts/dialog.js";
 import { pagedTable } from "../parts/paged.js";
 
@@ -23,40 +30,65 @@ function controls(measurement) {
     measurement.time ? `last result ${ago(live.ageOf(measurement))}` : "no result yet",
     job && `running ${job}` + (progress ? `, ${progress[0]} of ${progress[1]}` : ""),
   );
-  const resume = () => act("resume", { measurement: name, by: operator() }, `${name} is running again.`);
+  const resume = () =>
+    act("resume", { measurement: name, by: operator() }, `${name} is running again.`);
   return [
     h("div.row", h("h2", sample ? `Sample ${sample}` : "Unnamed sample"), !live.isLost && state),
     h(
       "div.row.controls",
-      button("play", "Measure now", () => act("measure", { name }, `${name} is queued.`), { class: "primary" }),
-      paused ? button("play", "Resume", resume) : button("pause", "Pause", () => pause(name, plan.limits.length > 0)),
+      button("play", "Measure now", () => act("measure", { name }, `${name} is queued.`), {
+        class: "primary",
+      }),
+      paused
+        ? button("play", "Resume", resume)
+        : button("pause", "Pause", () => pause(name, plan.limits.length > 0)),
       button("tag", "Name sample", () => nameSample(measurement)),
       button("note", "Add note", () => addNote(name)),
-      live.layout.with_pump.includes(instrument.name) && button("bench", "Fresh sample", () => renewSample(instrument.name)),
+      live.layout.with_pump.includes(instrument.name) && [
+        button("bench", "Fresh sample", () => renewSample(instrument.name)),
+        button("maintenance", "Syringe filled", () => refillSyringe(instrument.name)),
+      ],
     ),
     h("p.small", about),
-    instrument.condition !== "good" && h("p", conditionBadge(instrument.condition), " ", `${instrument.name}: ${instrument.message}`),
+    instrument.message &&
+      h(
+        "p",
+        conditionBadge(instrument.condition),
+        " ",
+        `${instrument.name}: ${instrument.message}`,
+      ),
   ];
 }
 
 function columnsOf(visit, acquisitions) {
-  const liveResults = (acquisition) => acquisition.results.filter((result) => result.origin === "live");
+  const liveResults = (acquisition) =>
+    acquisition.results.filter((result) => result.origin === "live");
   const worst = (acquisition) =>
-    ["invalid", "suspect", "good"].find((status) => liveResults(acquisition).some((result) => result.status === status));
+    ["invalid", "suspect", "good"].find((status) =>
+      liveResults(acquisition).some((result) => result.status === status),
+    );
   const column = ({ analyte, unit }) => {
     const cell = (acquisition) => {
-      const result = liveResults(acquisition).find((each) => each.analyte === analyte && each.unit === unit);
+      const result = liveResults(acquisition).find(
+        (each) => each.analyte === analyte && each.unit === unit,
+      );
       return result && measured(result.value, result);
     };
     return [unit ? `${analyte} (${unit})` : analyte, cell, "number"];
   };
-  const enter = ({ id }) => visit.attempt(async () => enterLabValues(await visit.get(`acquisitions/${id}`)));
+  const enter = ({ id }) =>
+    visit.attempt(async () => enterLabValues(await visit.get(`acquisitions/${id}`)));
   return [
     ["Time", ({ id, time }) => acquisitionLink(id, time), "time"],
     ["Sample", ({ id, sample }) => sample !== id && sample],
     ["Status", (acquisition) => statusBadge(worst(acquisition) ?? "invalid")],
     ...liveResults(acquisitions[0]).slice(0, MOST_COLUMNS).map(column),
-    ["", (acquisition) => button(null, "Lab values", () => enter(acquisition), { "data-key": acquisition.id }), "action"],
+    [
+      "",
+      (acquisition) =>
+        button(null, "Lab values", () => enter(acquisition), { "data-key": acquisition.id }),
+      "action",
+    ],
   ];
 }
 
@@ -74,7 +106,11 @@ export function bench(visit) {
     limit: 12,
     periodS: 2,
   });
-  const choice = chooser("Measurement", names.map((each) => [to(each), each]), to(name));
+  const choice = chooser(
+    "Measurement",
+    names.map((each) => [to(each), each]),
+    to(name),
+  );
   visit.add(h("div.stack", heading("Bench", choice), panel, card("Acquisitions", list)));
   visit.onLive(() => {
     const measurement = live.status.measurements.find((each) => each.name === name);

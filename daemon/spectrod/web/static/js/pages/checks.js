@@ -3,14 +3,18 @@
 import { axis, Chart, colour, faded, literal } from "../charts/plot.js";
 import { timeAxis } from "../charts/time_axis.js";
 import { h, patch } from "../dom.js";
-import { ago, duration, moment, number, seconds, withUnit } from "../format.js";
+import { ago, duration, moment, number, seconds, sentence, withUnit } from "../format.js";
 import { live } from "../live.js";
 import { verdictBadge } from "../parts/badges.js";
 import { acquisitionLink, button, empty, joined, qualityHeading } from "../parts/blocks.js";
 import { act } from "../parts/dialog.js";
 
 const MOST_POINTS = 2000;
-const VERDICTS = { good: ["circle", "line"], warning: ["diamond-open", "suspect"], failed: ["x", "bad"] };
+const VERDICTS = {
+  good: ["circle", "line"],
+  warning: ["diamond-open", "suspect"],
+  failed: ["x", "bad"],
+};
 
 function controlFigure(points, width) {
   const x = points.map((point) => seconds(point.time));
@@ -19,7 +23,14 @@ function controlFigure(points, width) {
   // The expected value and its spread may change from one run to the next, so these lines step.
   const guide = (sds, line, more) => {
     const y = points.map(({ expected, sd }) => expected + sds * sd);
-    return { x: [since, ...x, until], y: [y[0], ...y, y.at(-1)], mode: "lines", hoverinfo: "skip", line: { shape: "hv", width: 1, ...line }, ...more };
+    return {
+      x: [since, ...x, until],
+      y: [y[0], ...y, y.at(-1)],
+      mode: "lines",
+      hoverinfo: "skip",
+      line: { shape: "hv", width: 1, ...line },
+      ...more,
+    };
   };
   const action = { color: colour("bad"), dash: "6px,4px" };
   const describe = (p) =>
@@ -56,14 +67,39 @@ function controlFigure(points, width) {
 }
 
 function checkSection(visit, { name, kind, instrument, period_s: periodS }) {
-  const [head, box, charts] = [h("div.row"), h("div.pair"), new Map()];
+  const [head, box, charts] = [h("div.stack"), h("div.pair"), new Map()];
   const run = () => act("measure", { name }, `${name} is queued.`);
   visit.keepFresh(async () => {
-    const { items } = await visit.get("checks", { check: name, order: "newest", limit: MOST_POINTS });
-    const [last] = items.length ? items : (await visit.get("acquisitions", { measurement: name, order: "newest", limit: 1 })).items;
+    const { items } = await visit.get("checks", {
+      check: name,
+      order: "newest",
+      limit: MOST_POINTS,
+    });
+    const runs = await visit.get("events", {
+      kind: "check",
+      source: name,
+      order: "newest",
+      limit: 1,
+    });
+    const [last] = runs.items;
+    const [, outcome, message] = last?.message.match(/^(\w+): (.*)$/s) ?? [];
     const when = last ? `last run ${ago(live.now - seconds(last.time))}` : "not run yet";
-    const about = joined(`${kind} check of ${instrument}`, `every ${duration(periodS)}`, when);
-    patch(head, h("h2", name), h("span.small", about), button("play", "Run now", run, { class: "end", "aria-label": `Run ${name} now` }));
+    const about = joined(
+      `${kind} check of ${instrument}`,
+      periodS ? `every ${duration(periodS)}` : "on demand",
+      when,
+    );
+    patch(
+      head,
+      h(
+        "div.row",
+        h("h2", name),
+        outcome && verdictBadge(outcome),
+        h("span.small", about),
+        button("play", "Run now", run, { class: "end", "aria-label": `Run ${name} now` }),
+      ),
+      message && (outcome !== "good" || !items.length) && h("p", sentence(message)),
+    );
     items.reverse();
     for (const quantity of new Set(items.map((point) => point.quantity))) {
       if (!charts.has(quantity)) {
@@ -83,8 +119,19 @@ function checkSection(visit, { name, kind, instrument, period_s: periodS }) {
 export function checks(visit) {
   visit.add(qualityHeading(visit));
   if (!live.layout.checks.length) {
-    return visit.add(empty("This station runs no self-checks. A ", h("code", "[checks.NAME]"), " table in its file adds a zero or span check."));
+    return visit.add(
+      empty(
+        "This station runs no self-checks. A ",
+        h("code", "[checks.NAME]"),
+        " table in its file adds a zero or span check.",
+      ),
+    );
   }
   for (const check of live.layout.checks) visit.add(checkSection(visit, check));
-  visit.add(h("p.small", "The band spans two standard deviations about the expected value, and the dashed lines three. A dot has passed, a diamond is a warning, and a cross has failed."));
+  visit.add(
+    h(
+      "p.small",
+      "The band spans two standard deviations about the expected value, and the dashed lines three. A dot has passed, a diamond is a warning, and a cross has failed.",
+    ),
+  );
 }

@@ -13,15 +13,34 @@ function parityFigure(pairs, unit) {
   const [x, y] = [pairs.map((pair) => pair.lab), pairs.map((pair) => pair.value)];
   const ends = [Math.min(...x, ...y), Math.max(...x, ...y)];
   const reach = (end) => pairs.map((pair) => Math.abs((pair[end] ?? pair.value) - pair.value));
-  const describe = (pair) => literal(`Laboratory ${number(pair.lab, 8)}, model ${measured(pair.value, pair)}, ${pair.status}`);
+  const describe = (pair) =>
+    literal(
+      `Laboratory ${number(pair.lab, 8)}, model ${measured(pair.value, pair)}, ${pair.status}`,
+    );
   const traces = [
-    { x: ends, y: ends, mode: "lines", hoverinfo: "skip", line: { width: 1, dash: "6px,4px", color: colour("muted") } },
+    {
+      x: ends,
+      y: ends,
+      mode: "lines",
+      hoverinfo: "skip",
+      line: { width: 1, dash: "6px,4px", color: colour("muted") },
+    },
     {
       x,
       y,
       mode: "markers",
-      marker: { size: 8, color: colour("line"), symbol: pairs.map((pair) => (pair.status === "good" ? "circle" : "diamond-open")) },
-      error_y: { array: reach("high"), arrayminus: reach("low"), width: 0, thickness: 1, color: colour("line") },
+      marker: {
+        size: 8,
+        color: colour("line"),
+        symbol: pairs.map((pair) => (pair.status === "good" ? "circle" : "diamond-open")),
+      },
+      error_y: {
+        array: reach("high"),
+        arrayminus: reach("low"),
+        width: 0,
+        thickness: 1,
+        color: colour("line"),
+      },
       customdata: pairs.map((pair) => pair.acquisition),
       hovertext: pairs.map((pair) => `${describe(pair)}<br>${moment(pair.time)}`),
       hoverinfo: "text",
@@ -33,7 +52,10 @@ function parityFigure(pairs, unit) {
 
 function verdict({ lab, value, low, high, status }) {
   if (value === null) return badge("plain", "offline", "No result");
-  const inside = lab >= low && lab <= high ? badge("good", "good", "Inside") : badge("warn", "warning", "Outside");
+  const inside =
+    lab >= low && lab <= high
+      ? badge("good", "good", "Inside")
+      : badge("warn", "warning", "Outside");
   return [inside, status !== "good" && [" ", statusBadge(status)]];
 }
 
@@ -48,7 +70,8 @@ export function laboratory(visit) {
     ["Agreement", verdict],
     ["Entered by", (pair) => pair.by],
   ];
-  const none = "None so far. Open an acquisition, from a trend or the bench, to enter what the laboratory found.";
+  const none =
+    "None so far. Open an acquisition, from a trend or the bench, to enter what the laboratory found.";
   const [box, exports, charts] = [h("div.pair"), h("div.row"), new Map()];
   const list = pagedTable(visit, { path: "lab-values", columns, none, limit: 25, periodS: 30 });
   visit.add(h("div.stack", qualityHeading(visit), box, card("Laboratory values", list, exports)));
@@ -62,11 +85,26 @@ export function laboratory(visit) {
         charts.set(key, new Chart(visit, { kind: "clickable" }));
         box.append(charts.get(key).element);
       }
-      const pairs = items.filter((p) => JSON.stringify([p.measurement, p.analyte, p.unit]) === key && p.value !== null);
-      const remarks = [`Bias ${number(bias, 2)}`, `RMSE ${withUnit(number(rmse, 2), unit)}`, `${inside} of ${count} inside the interval`];
-      charts.get(key).show(`${analyte} in ${measurement}`, remarks, () => parityFigure(pairs, unit));
+      const pairs = items.filter(
+        (p) => JSON.stringify([p.measurement, p.analyte, p.unit]) === key && p.value !== null,
+      );
+      const remarks = [
+        `Bias ${number(bias, 2)}`,
+        `RMSE ${withUnit(number(rmse, 2), unit)}`,
+        `${inside} of ${count} inside the interval`,
+      ];
+      charts
+        .get(key)
+        .show(`${analyte} in ${measurement}`, remarks, () => parityFigure(pairs, unit));
     }
     const names = new Set([...figures, ...items].map((each) => each.measurement));
-    patch(exports, [...names].map((name) => download(`Calibration set of ${name}`, "lab-values/calibration-set.zip", { measurement: name })));
+    patch(
+      exports,
+      [...names].map((name) =>
+        download(`Calibration set of ${name}`, "lab-values/calibration-set.zip", {
+          measurement: name,
+        }),
+      ),
+    );
   }, 30);
 }

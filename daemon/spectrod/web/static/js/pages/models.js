@@ -11,7 +11,10 @@ function validationTable({ columns, rows }) {
     rows.some((row) => typeof row[n] === "string")
       ? [capital(name), (row) => row[n]]
       : [capital(name), (row) => number(row[n], 5), "number"];
-  return table(columns.map(column).filter((_, n) => rows.some((row) => row[n] !== null)), rows);
+  return table(
+    columns.map(column).filter((_, n) => rows.some((row) => row[n] !== null)),
+    rows,
+  );
 }
 
 function modelCard({ id, measurements, method, steps, notes, validation }) {
@@ -22,7 +25,11 @@ function modelCard({ id, measurements, method, steps, notes, validation }) {
       "div.row",
       h("h2", isUsed ? `Model of ${measurements.join(", ")}` : "Model of stored results"),
       isUsed ? badge("info", "live", "In use") : badge("plain", "clock", "Not in use"),
-      h("a.button.end", { href: apiUrl(`models/${id}/report`), target: "_blank" }, "Validation report"),
+      h(
+        "a.button.end",
+        { href: apiUrl(`models/${id}/report`), target: "_blank" },
+        "Validation report",
+      ),
     ),
     h("p.small", h("code", id), " · ", joined(`Method ${method}`, steps.join(", "))),
     validation.rows.length > 0 && validationTable(validation),
@@ -33,7 +40,9 @@ function modelCard({ id, measurements, method, steps, notes, validation }) {
 
 export async function models(visit) {
   const page = visit.add(h("div.stack", qualityHeading(visit)));
-  const ids = visit.query.id ? [visit.query.id] : (await visit.get("models")).map((model) => model.id);
+  const ids = visit.query.id
+    ? [visit.query.id]
+    : (await visit.get("models")).map((model) => model.id);
   if (!ids.length) page.append(empty("This station uses no model."));
   for (const id of ids) page.append(modelCard(await visit.get(`models/${encodeURIComponent(id)}`)));
 }

@@ -45,7 +45,9 @@ function measurementSection(measurement, recent) {
     measurement.paused && "paused",
     acquisition && ago(live.ageOf(measurement)),
   );
-  const doubts = new Set(results.filter((result) => result.status !== "good").flatMap((result) => result.flags));
+  const doubts = new Set(
+    results.filter((result) => result.status !== "good").flatMap((result) => result.flags),
+  );
   const reasons = [...doubts].filter((flag) => !live.layout.harmless_flags.includes(flag));
   return h(
     "section.stack.measurement",
@@ -53,25 +55,38 @@ function measurementSection(measurement, recent) {
     h(
       "div.row",
       h("h2", name),
-      h("span.small", about),
-      acquisition && h("a.small.end.spectrum", { href: link("acquisition", { id: acquisition }) }, "Spectrum"),
+      h(
+        "span.small",
+        acquisition && [
+          h("a", { href: link("acquisition", { id: acquisition }) }, "Spectrum"),
+          " · ",
+        ],
+        about,
+      ),
     ),
-    h("div.tiles", results.map((result) => tile(measurement, result, courseOf(result)))),
-    reasons.length > 0 && notice("warn", reasons.map((flag) => live.layout.flags[flag] ?? flag).join(" ")),
+    h(
+      "div.tiles",
+      results.map((result) => tile(measurement, result, courseOf(result))),
+    ),
+    reasons.length > 0 &&
+      notice("warn", reasons.map((flag) => live.layout.flags[flag] ?? flag).join(" ")),
   );
 }
 
 function instrumentCard({ name, driver, condition, message, values, job, progress, stalled }) {
-  const doing = job && `Running ${job}` + (progress ? `, ${progress[0]} of ${progress[1]}` : "");
+  const doing = job && `running ${job}` + (progress ? `, ${progress[0]} of ${progress[1]}` : "");
   const state = stalled ? badge("bad", "failure", "Stalled") : conditionBadge(condition);
   return h(
     "article.card.stack.instrument",
     { "data-key": name },
-    h("div.row", h("h3", name), h("span.small", driver), h("span.end", live.isLost ? badge("plain", "offline", "Not known") : state)),
+    h(
+      "div.row",
+      h("h3", name),
+      h("span.small", driver),
+      h("span.end", live.isLost ? badge("plain", "offline", "Not known") : state),
+    ),
     message && h("p", sentence(message)),
-    // Short jobs would make this line flicker.
-    progress?.[1] > 1 && condition !== "good" && h("p.small", doing),
-    Object.keys(values).length > 0 && h("details", h("summary", "Readings"), facts(readings(values))),
+    h("details", h("summary", "Details"), facts([["State", doing || "idle"], ...readings(values)])),
   );
 }
 
@@ -93,12 +108,16 @@ function outputCard({ name, fault, backlog }) {
 function remarks({ layout }) {
   const concerned = new Map();
   for (const { name, warnings } of layout.measurements) {
-    for (const warning of warnings) concerned.set(warning, [...(concerned.get(warning) ?? []), name]);
+    for (const warning of warnings)
+      concerned.set(warning, [...(concerned.get(warning) ?? []), name]);
   }
   const offS = Math.abs(live.now - Date.now() / 1000);
   return [
-    [...concerned].map(([warning, names]) => notice("plain", h("strong", `${names.join(", ")}: `), warning)),
-    offS > 120 && notice("warn", `The station's clock and this device's differ by ${duration(offS)}.`),
+    [...concerned].map(([warning, names]) =>
+      notice("plain", h("strong", `${names.join(", ")}: `), warning),
+    ),
+    offS > 120 &&
+      notice("warn", `The station's clock and this device's differ by ${duration(offS)}.`),
   ];
 }
 
@@ -110,9 +129,13 @@ export function overview(visit) {
     patch(
       page,
       h("section.stack", { "aria-label": "Alarms" }, alarmCards()),
-      h("div.measurements", measurements.map((each) => measurementSection(each, recent.get(each.name)))),
+      h(
+        "div.measurements",
+        measurements.map((each) => measurementSection(each, recent.get(each.name))),
+      ),
       h("section.stack", h("h2", "Instruments"), h("div.grid", instruments.map(instrumentCard))),
-      outputs.length > 0 && h("section.stack", h("h2", "Outputs"), h("div.grid", outputs.map(outputCard))),
+      outputs.length > 0 &&
+        h("section.stack", h("h2", "Outputs"), h("div.grid", outputs.map(outputCard))),
       h("div.stack", remarks(live)),
     );
   };

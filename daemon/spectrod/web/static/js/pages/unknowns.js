@@ -15,7 +15,8 @@ function courseFigure({ time_s: times, amount }, width) {
   const steps = times.slice(1).map((time, n) => time - times[n]);
   const longest = GAP_IN_STEPS * steps.toSorted((a, b) => a - b)[steps.length >> 1];
   // Nothing is known of its amount between two appearances.
-  const broken = (values) => values.flatMap((value, n) => (steps[n] > longest ? [value, null] : [value]));
+  const broken = (values) =>
+    values.flatMap((value, n) => (steps[n] > longest ? [value, null] : [value]));
   const trace = {
     x: broken(times),
     y: broken(amount),
@@ -37,9 +38,18 @@ function matchesCard({ id, matches }) {
   ];
   return card(
     "Nearest in the libraries",
-    matches.length ? table(columns, matches) : h("p.muted", "No library is set to compare it with."),
-    h("p.small", "A score of 1 is the same shape. The nearest compound need not be the right one: confirm it with a standard."),
-    h("div.row", download("JCAMP-DX", `unknowns/${id}/spectrum.jdx`), h("span.small", h("code", "spectrod add-compound"), " takes this file.")),
+    matches.length
+      ? table(columns, matches)
+      : h("p.muted", "No library is set to compare it with."),
+    h(
+      "p.small",
+      "A score of 1 is the same shape. The nearest compound need not be the right one: confirm it with a standard.",
+    ),
+    h(
+      "div.row",
+      download("JCAMP-DX", `unknowns/${id}/spectrum.jdx`),
+      h("span.small", h("code", "spectrod add-compound"), " takes this file."),
+    ),
   );
 }
 
@@ -47,18 +57,29 @@ export function unknowns(visit) {
   const columns = [
     ["Compound", ({ id, name }) => h("a", { href: link("unknowns", { id }) }, name)],
     ["Measurement", (unknown) => unknown.measurement],
-    ["Nearest match", ({ matches: [best] }) => best && `${best.name} (score ${best.score.toFixed(3)})`, "text"],
+    [
+      "Nearest match",
+      ({ matches: [best] }) => best && `${best.name} (score ${best.score.toFixed(3)})`,
+      "text",
+    ],
     ["First seen", (unknown) => moment(unknown.time), "number"],
     ["Last seen", (unknown) => moment(unknown.last_time), "number"],
   ];
-  const none = "None so far. Bands that a library model cannot explain are resolved, and appear here.";
+  const none =
+    "None so far. Bands that a library model cannot explain are resolved, and appear here.";
   const [spectrum, course, matches] = [new Chart(visit), new Chart(visit), h("div")];
-  const detail = h("div.stack", { hidden: true }, h("div.pair", spectrum.element, course.element), matches);
+  const detail = h(
+    "div.stack",
+    { hidden: true },
+    h("div.pair", spectrum.element, course.element),
+    matches,
+  );
   const list = pagedTable(visit, { path: "unknowns", columns, none, limit: 10 });
   visit.add(h("div.stack", heading("Unknown compounds"), h("section.card", list), detail));
 
   visit.keepFresh(async () => {
-    const id = visit.query.id ?? (await visit.get("unknowns", { order: "newest", limit: 1 })).items[0]?.id;
+    const id =
+      visit.query.id ?? (await visit.get("unknowns", { order: "newest", limit: 1 })).items[0]?.id;
     if (!id) return;
     const unknown = await visit.get(`unknowns/${encodeURIComponent(id)}`);
     detail.hidden = false;

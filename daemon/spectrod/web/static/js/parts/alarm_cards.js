@@ -21,13 +21,21 @@ function acknowledgeButton(alarm) {
   const isDue = alarm.state.endsWith("unacknowledged");
   if (!isDue && !canReset) return null;
   const verb = isDue ? "Acknowledge" : "Reset";
-  return button(null, verb, () => acknowledge(alarm), { class: "primary", "aria-label": `${verb} ${alarm.name}` });
+  return button(null, verb, () => acknowledge(alarm), {
+    class: "primary",
+    "aria-label": `${verb} ${alarm.name}`,
+  });
 }
 
 function alarmCard(alarm) {
   const { name, active, state, since, measurement } = alarm;
-  const tone = active && isUrgent(alarm) ? "bad" : active || state.endsWith("unacknowledged") ? "warn" : "plain";
-  const reading = active && alarm.value !== null && `now ${withUnit(number(alarm.value), alarm.unit)}`;
+  const tone =
+    active && isUrgent(alarm)
+      ? "bad"
+      : active || state.endsWith("unacknowledged")
+        ? "warn"
+        : "plain";
+  const reading = active && alarm.value !== null && withUnit(number(alarm.value), alarm.unit);
   const details = joined(
     name,
     `${capital(alarm.severity)} severity`,
@@ -44,34 +52,51 @@ function alarmCard(alarm) {
       "div.stack",
       h(
         "div.row",
-        h("strong", alarm.message, reading && `, ${reading}`),
+        h("strong", alarm.message, reading && `: ${reading}`),
         isSounding ? badge(tone, "alarms", "Unacknowledged", true) : alarmBadge(state),
         isHidden && badge(tone, "alarms", "Active"),
       ),
       alarm.detail && h("p", alarm.detail),
-      h("p.small", details, measurement && [" · ", h("a", { href: link("trends", { measurement }) }, "Trend")]),
+      h(
+        "p.small",
+        details,
+        measurement && [" · ", h("a", { href: link("trends", { measurement }) }, "Trend")],
+      ),
     ),
     h("div.row", acknowledgeButton(alarm), shelvingButton(alarm)),
   );
 }
 
 function calm({ status, layout }) {
-  const limits = layout.measurements.flatMap((each) => each.limits).filter((limit) => limit.in_service);
-  const isBlind = (each) => live.isStale(each) || each.results.some((result) => result.value === null);
-  const blind = status.measurements.filter(isBlind).map((each) => each.name);
-  if (!status.alive) return notice("warn", h("strong", "No alarm is active, "), "but the station has stalled.");
+  const limits = layout.measurements
+    .flatMap((each) => each.limits)
+    .filter((limit) => limit.in_service);
+  const { blind } = live;
+  if (!status.alive)
+    return notice("warn", h("strong", "No alarm is active, "), "but the station has stalled.");
   if (blind.length) {
-    return notice("warn", h("strong", "No alarm is active, "), `but current values are missing for ${blind.join(", ")}.`);
+    return notice(
+      "warn",
+      h("strong", "No alarm is active, "),
+      `but current values are missing for ${blind.join(", ")}.`,
+    );
   }
-  const watched = limits.length ? `The station watches ${count(limits.length, "limit")}.` : "No limits are set.";
+  const watched = limits.length
+    ? `The station watches ${count(limits.length, "limit")}.`
+    : "No limits are set.";
   return notice(limits.length ? "good" : "plain", h("strong", "No alarm is active. "), watched);
 }
 
 export function alarmCards() {
   const shown = live.status.alarms.filter((alarm) => alarm.state !== "normal");
   if (live.isLost) {
-    const rest = shown.length ? "These stood when contact was lost." : "One may have been raised since contact was lost.";
-    return [notice("warn", h("strong", "The state of the alarms is not known. "), rest), shown.map(alarmCard)];
+    const rest = shown.length
+      ? "These stood when contact was lost."
+      : "One may have been raised since contact was lost.";
+    return [
+      notice("warn", h("strong", "The state of the alarms is not known. "), rest),
+      shown.map(alarmCard),
+    ];
   }
   return shown.length ? shown.map(alarmCard) : calm(live);
 }

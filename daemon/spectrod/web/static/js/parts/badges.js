@@ -35,7 +35,7 @@ const ALARM_STATES = {
   normal: ["good", "good", "Normal"],
   unacknowledged: ["bad", "alarms", "Unacknowledged"],
   acknowledged: ["warn", "alarms", "Active, acknowledged"],
-  "returned-unacknowledged": ["warn", "info", "Over, unacknowledged"],
+  "returned-unacknowledged": ["warn", "info", "Ended, unacknowledged"],
   shelved: ["plain", "clock", "Shelved"],
   suppressed: ["plain", "pause", "Suppressed"],
   "out-of-service": ["plain", "offline", "Out of service"],

@@ -31,11 +31,18 @@ export function tabs(label, choices, current) {
 }
 
 export function pageTabs(visit, names) {
-  return tabs("Pages", Object.entries(names).map(([page, name]) => [link(page), name]), link(visit.page));
+  return tabs(
+    "Pages",
+    Object.entries(names).map(([page, name]) => [link(page), name]),
+    link(visit.page),
+  );
 }
 
 export const qualityHeading = (visit) =>
-  heading("Quality", pageTabs(visit, { checks: "Checks", models: "Models", laboratory: "Laboratory" }));
+  heading(
+    "Quality",
+    pageTabs(visit, { checks: "Checks", models: "Models", laboratory: "Laboratory" }),
+  );
 
 /** A menu of addresses, like `tabs`. */
 export function chooser(label, choices, current) {
@@ -46,23 +53,54 @@ export function chooser(label, choices, current) {
 
 /** Each column is a name, a function from a row to its cell, and a class such as "number". */
 export function table(columns, rows) {
-  const cell = (row, [name, content, kind]) => h("td", { class: kind, "data-label": name }, content(row));
-  const head = h("tr", columns.map(([name, , kind]) => h("th", { class: kind, scope: "col" }, name)));
-  const body = rows.map((row) => h("tr", columns.map((column) => cell(row, column))));
+  const cell = (row, [name, content, kind]) =>
+    h("td", { class: kind, "data-label": name }, content(row));
+  const head = h(
+    "tr",
+    columns.map(([name, , kind]) => h("th", { class: kind, scope: "col" }, name)),
+  );
+  const body = rows.map((row) =>
+    h(
+      "tr",
+      columns.map((column) => cell(row, column)),
+    ),
+  );
   return h("div.scroll", h("table", h("thead", head), h("tbody", body)));
 }
 
 export const facts = (pairs) =>
-  h("dl.facts", pairs.filter((pair) => pair?.[1]).map(([name, value]) => [h("dt", name), h("dd", value)]));
+  h(
+    "dl.facts",
+    pairs.filter((pair) => pair?.[1]).map(([name, value]) => [h("dt", name), h("dd", value)]),
+  );
 
-const SUFFIXES = { c: "°C", percent: "%", mw: "mW", nm: "nm", m: "m", kpa: "kPa", s: "s", ml: "mL", ul: "µL" };
+const LONGEST_READING = 120;
+const SUFFIXES = {
+  cm1: "cm⁻¹",
+  v: "V",
+  c: "°C",
+  percent: "%",
+  mw: "mW",
+  nm: "nm",
+  m: "m",
+  kpa: "kPa",
+  s: "s",
+  ml: "mL",
+  ul: "µL",
+};
 
 /** Pairs for `facts`, from values whose keys end in their unit, such as `detector_c`. */
 export function readings(values) {
-  return Object.entries(values).map(([key, value]) => {
+  const brief = Object.entries(values).filter(
+    ([, value]) => String(value).length <= LONGEST_READING,
+  );
+  return brief.map(([key, value]) => {
     if (typeof value !== "number") return [words(key), String(value)];
-    const [, name, suffix] = key.match(/^(.+)_([a-z]+)$/) ?? [];
+    const [, name, suffix] = key.match(/^(.+)_([a-z1]+)$/) ?? [];
     const hasUnit = Object.hasOwn(SUFFIXES, suffix);
-    return [words(hasUnit ? name : key), number(value, 5) + (hasUnit ? ` ${SUFFIXES[suffix]}` : "")];
+    return [
+      words(hasUnit ? name : key),
+      number(value, 5) + (hasUnit ? ` ${SUFFIXES[suffix]}` : ""),
+    ];
   });
 }

@@ -5,23 +5,51 @@ import { h } from "../dom.js";
 import { moment } from "../format.js";
 import { ask, field, whoField } from "./dialog.js";
 
-const SHELVINGS = { "15m": "15 minutes", "1h": "1 hour", "4h": "4 hours", "8h": "8 hours", "1d": "1 day", "7d": "7 days" };
+const SHELVINGS = {
+  "15m": "15 minutes",
+  "1h": "1 hour",
+  "4h": "4 hours",
+  "8h": "8 hours",
+  "1d": "1 day",
+  "7d": "7 days",
+};
 
 const whyField = (required) =>
-  field(required ? "Why" : "Why (optional)", { name: "reason", maxlength: 1000, rows: 2, required }, "textarea");
+  field(
+    required ? "Why" : "Why (optional)",
+    { name: "reason", maxlength: 1000, rows: 2, required },
+    "textarea",
+  );
 
 function onAlarm(alarm, verb, about, fields, done) {
   const submit = (values) => send(`alarms/${verb.toLowerCase()}`, { alarm: alarm.name, ...values });
-  ask({ title: `${verb} ${alarm.name}`, about, fields, verb, submit, done: `${alarm.name} ${done}.` });
+  ask({
+    title: `${verb} ${alarm.name}`,
+    about,
+    fields,
+    verb,
+    submit,
+    done: `${alarm.name} ${done}.`,
+  });
 }
 
 export function acknowledge(alarm) {
-  onAlarm(alarm, "Acknowledge", alarm.message, [whoField(true), whyField(false)], "is acknowledged");
+  onAlarm(
+    alarm,
+    "Acknowledge",
+    alarm.message,
+    [whoField(true), whyField(false)],
+    "is acknowledged",
+  );
 }
 
 export function shelve(alarm) {
   const options = Object.entries(SHELVINGS).map(([value, name]) => h("option", { value }, name));
-  const fields = [field("For", { name: "duration" }, "select", options), whoField(true), whyField(true)];
+  const fields = [
+    field("For", { name: "duration" }, "select", options),
+    whoField(true),
+    whyField(true),
+  ];
   const about = "Nobody is notified of a shelved alarm. It is still evaluated and logged.";
   onAlarm(alarm, "Shelve", about, fields, "is shelved");
 }
@@ -35,7 +63,10 @@ export function addNote(measurement) {
   ask({
     title: `Note on ${measurement}`,
     about: "It marks the trend at the present time.",
-    fields: [field("Note", { name: "text", maxlength: 1000, rows: 3, required: true }, "textarea"), whoField()],
+    fields: [
+      field("Note", { name: "text", maxlength: 1000, rows: 3, required: true }, "textarea"),
+      whoField(),
+    ],
     verb: "Add note",
     submit: (values) => send("notes", { measurement, ...values }),
     done: "The note is on the trend.",
@@ -56,7 +87,9 @@ export function nameSample({ name, next_sample: value }) {
 export function pause(measurement, hasLimits) {
   ask({
     title: `Pause ${measurement}`,
-    about: "Nothing is measured until someone resumes it." + (hasLimits ? " Its limits go unwatched." : ""),
+    about:
+      "Nothing is measured until someone resumes it." +
+      (hasLimits ? " Its limits go unwatched." : ""),
     fields: [whoField()],
     verb: "Pause",
     submit: (values) => send("pause", { measurement, ...values }),
@@ -67,7 +100,8 @@ export function pause(measurement, hasLimits) {
 export function renewSample(instrument) {
   ask({
     title: `Fresh sample in ${instrument}`,
-    about: "Confirm only if the spiked sample is gone. Standard left in the cuvette would be counted as analyte.",
+    about:
+      "Confirm only if the spiked sample is gone. Standard left in the cuvette would be counted as analyte.",
     fields: [whoField()],
     verb: "Confirm",
     submit: (values) => send("renewed", { instrument, ...values }),
@@ -75,25 +109,48 @@ export function renewSample(instrument) {
   });
 }
 
+export function refillSyringe(instrument) {
+  ask({
+    title: `Syringe of ${instrument}`,
+    about: "Confirm once you have filled it with standard.",
+    fields: [field("It holds (µL; empty if it is full)", { name: "volume" }), whoField()],
+    verb: "Confirm",
+    submit: ({ volume, by }) =>
+      send("refilled", { instrument, volume_ul: typedNumber("the volume", volume), by }),
+    done: "The syringe counts as filled.",
+  });
+}
+
 /** A comma is refused: 1,234 means two things. */
-function labValue(analyte, text) {
+function typedNumber(what, text) {
   if (!text.trim()) return null;
   if (/^[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d{1,2})?$/i.test(text.trim())) return Number(text);
-  throw new Error(`the value of ${analyte} is not a number; write it like 12.5, with a point`);
+  throw new Error(`${what} is not a number; write it like 12.5, with a point`);
 }
 
 /** `acquisition` is one in full, with the values entered so far. */
 export function enterLabValues({ id, time, measurement, results, lab }) {
-  const analytes = results.filter((result, n) => results.findIndex((r) => r.analyte === result.analyte) === n);
+  const analytes = results.filter(
+    (result, n) => results.findIndex((r) => r.analyte === result.analyte) === n,
+  );
   const input = ({ analyte, unit }, n) =>
-    field(unit ? `${analyte} (${unit})` : analyte, { name: n, value: lab[analyte], autocomplete: "off" });
+    field(unit ? `${analyte} (${unit})` : analyte, {
+      name: n,
+      value: lab[analyte],
+      autocomplete: "off",
+    });
   ask({
     title: "Laboratory values",
     about: `For ${measurement} at ${moment(time)}. Leave empty what was not determined.`,
     fields: [analytes.map(input), whoField()],
     verb: "Save",
     submit: (given) => {
-      const values = Object.fromEntries(analytes.map(({ analyte }, n) => [analyte, labValue(analyte, given[n])]));
+      const values = Object.fromEntries(
+        analytes.map(({ analyte }, n) => [
+          analyte,
+          typedNumber(`the value of ${analyte}`, given[n]),
+        ]),
+      );
       return send(`acquisitions/${id}/lab-values`, { values, by: given.by });
     },
     done: "The laboratory values are saved.",

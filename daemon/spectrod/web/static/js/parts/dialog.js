@@ -29,7 +29,13 @@ export const field = (label, attributes, tag = "input", ...options) =>
   h("label", label, h(tag, attributes, options));
 
 export const whoField = (required = false) =>
-  field("Your name", { name: "by", value: operator(), maxlength: 80, autocomplete: "name", required });
+  field("Your name", {
+    name: "by",
+    value: operator(),
+    maxlength: 80,
+    autocomplete: "name",
+    required,
+  });
 
 /** A command that needs no dialog. */
 export async function act(path, body, done) {
@@ -61,8 +67,20 @@ export function ask({ title, about, fields, verb, submit, done }) {
     }
     confirm.disabled = false;
   };
-  const buttons = h("div.row", button(null, "Cancel", () => dialog.close(), { class: "end" }), confirm);
-  const form = h("form.form", { onsubmit }, h("h2", title), about && h("p.muted", about), fields, refusal, buttons);
+  const buttons = h(
+    "div.row",
+    button(null, "Cancel", () => dialog.close(), { class: "end" }),
+    confirm,
+  );
+  const form = h(
+    "form.form",
+    { onsubmit },
+    h("h2", title),
+    about && h("p.muted", about),
+    fields,
+    refusal,
+    buttons,
+  );
   const dialog = h("dialog", { "aria-label": title }, form);
   dialog.onclose = () => dialog.remove();
   document.body.appendChild(dialog).showModal();

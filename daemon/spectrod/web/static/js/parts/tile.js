@@ -22,14 +22,21 @@ function badges(measurement, result, limits, isAlarmed) {
   if (live.isStale(measurement)) return [warning, badge("warn", "clock", "Stale")];
   if (result.status !== "good") return [warning, statusBadge(result.status)];
   if (measurement.paused) return [warning, badge("plain", "pause", "Paused")];
-  return warning || (result.flags.includes("below-lod") ? badge("plain", "below", "Below LOD") : statusBadge("good"));
+  return (
+    warning ||
+    (result.flags.includes("below-lod")
+      ? badge("plain", "below", "Below LOD")
+      : statusBadge("good"))
+  );
 }
 
 /** `recent` has the analyte's trend and its span, once they have come. */
 export function tile(measurement, result, recent) {
   const { analyte, unit, value } = result;
   const limits = live.limitsOf(measurement.name, result);
-  const isAlarmed = live.status.alarms.some((alarm) => alarm.active && limits.some((l) => l.alarm === alarm.name));
+  const isAlarmed = live.status.alarms.some(
+    (alarm) => alarm.active && limits.some((l) => l.alarm === alarm.name),
+  );
   const isOld = live.isLost || live.isStale(measurement);
   const isBelowLod = result.flags.includes("below-lod");
   return h(
@@ -40,7 +47,12 @@ export function tile(measurement, result, recent) {
       "data-key": analyte,
     },
     h("div.row", h("h3", analyte), h("span.row", badges(measurement, result, limits, isAlarmed))),
-    h("p.value", h("span", { class: value !== null && "figure" }, measured(value, result)), " ", h("span.unit", unit)),
+    h(
+      "p.value",
+      h("span", { class: value !== null && "figure" }, measured(value, result)),
+      " ",
+      h("span.unit", unit),
+    ),
     value !== null && h("p.small", `95 %: ${interval(result)}`),
     isBelowLod && h("p.small", `LOD ${number(result.lod, 2)}`),
     isOld && measurement.time && h("p.small", `Measured ${ago(live.ageOf(measurement))}`),
