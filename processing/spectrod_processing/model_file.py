@@ -15,11 +15,12 @@ FORMAT = "spectrod-model"
 VERSION = 1
 MAX_BYTES = 256 * 2**20
 _DTYPES = {"f": "<f8", "i": "<i8", "u": "<i8", "b": "|b1"}
+_SINGLE = "<f4"
 
 
 def _pack(value: Any) -> Any:
     if isinstance(value, np.ndarray):
-        array = value.astype(_DTYPES[value.dtype.kind])
+        array = value.astype(_SINGLE if value.dtype == np.float32 else _DTYPES[value.dtype.kind])
         packed = base64.b64encode(array.tobytes()).decode("ascii")
         return {"$array": packed, "dtype": array.dtype.str, "shape": array.shape}
     if isinstance(value, np.generic):
@@ -34,7 +35,7 @@ def _pack(value: Any) -> Any:
 def _unpack(value: dict[str, Any]) -> Any:
     if "$array" not in value:
         return value
-    if value["dtype"] not in _DTYPES.values():
+    if value["dtype"] not in (*_DTYPES.values(), _SINGLE):
         raise ValueError(f"array of type {value['dtype']}")
     flat = np.frombuffer(base64.b64decode(value["$array"]), dtype=value["dtype"])
     return flat.reshape(value["shape"]).copy()

@@ -47,6 +47,7 @@ class Options:
     offset: float | None = None
     second_derivative: bool | None = None
     refine: bool | None = None
+    published: bool | None = None
     intervals: int | None = None
     wavelengths: int | None = None
     draws: int | None = None

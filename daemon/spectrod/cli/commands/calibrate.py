@@ -67,6 +67,10 @@ def calibrate(
     refine: Annotated[
         bool | None, typer.Option("--refine/--no-refine", help="simplisma: refine by MCR-ALS.")
     ] = None,
+    published: Annotated[
+        bool | None,
+        typer.Option("--published", help="simplisma: the paper's steps, without sharpening."),
+    ] = None,
     intervals: Annotated[
         int | None, typer.Option(min=1, help="ipls, ipls-mc: the number of intervals.")
     ] = None,
@@ -116,6 +120,7 @@ def calibrate(
         offset=offset,
         second_derivative=second_derivative or None,
         refine=refine,
+        published=published or None,
         intervals=intervals,
         wavelengths=wavelengths,
         draws=draws,

@@ -1,0 +1,232 @@
+"""Making a library model from standards, or from spectra that are ready, and adding to one."""
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from spectrod_processing.corrections import Corrections
+from spectrod_processing.errors import InputError, UnusableSpectrumError
+from spectrod_processing.methods.base import Options, Standards
+from spectrod_processing.methods.library import entries
+from spectrod_processing.methods.library.quantifier import Entry, Library
+from spectrod_processing.methods.library.unmixing import aligned, separates, unmix
+from spectrod_processing.methods.library.validating import read_unseen, validated
+from spectrod_processing.model import Model
+from spectrod_processing.preprocess import Recipe
+from spectrod_processing.preprocess.cell import Cell, is_absorptivity
+from spectrod_processing.preprocess.despike import HIGHEST_SHARPNESS
+from spectrod_processing.preprocess.recipe import ABSORBANCE, DEFAULT_OPAQUE
+from spectrod_processing.spectrum import Floats, Progress, Spectrum, no_progress
+from spectrod_processing.validation.figures import LOD_FACTOR, LOQ_FACTOR
+from spectrod_processing.validation.record import Figures, Validation
+from spectrod_processing.validation.splits import Ints, content_ranks, join_copies
+
+NOT_VALIDATED = "none; LOD and LOQ hold for spectra as noisy as the standards"
+_UNKNOWN = re.compile(r"unknown(-\d+)?")
+
+
+def calibrate(standards: Standards, options: Options, progress: Progress = no_progress) -> Model:
+    names = list(standards.analytes)
+    recipe = _recipe_for(standards.spectra, options)
+    entries.check_size(len(names), recipe.axis.size)
+    prepared = recipe.prepare_standards(standards.spectra)
+    content = content_ranks(np.array([one.y for one in prepared]))
+    order = np.argsort(content, kind="stable")
+    measured, amounts = [prepared[i] for i in order], standards.values[order]
+    groups = _groups([standards.groups[i] for i in order], content[order])
+    used = np.array([standards.roles[i] != "check" for i in order]) & ~np.isnan(amounts).any(axis=1)
+    if not separates(amounts[used]):
+        raise InputError(
+            f"the {used.sum()} standards with all their amounts cannot tell {len(names)} analytes "
+            "apart; add standards in which the amounts vary independently, or pure ones"
+        )
+    moved = list(measured)
+    chosen = aligned(names, [measured[i] for i in np.flatnonzero(used)], amounts[used])
+    for i, one in zip(np.flatnonzero(used), chosen, strict=True):
+        moved[i] = one
+    library = unmix(names, chosen, amounts[used])
+    entries.check_distinct(library)
+
+    readings = read_unseen(library, measured, moved, amounts, groups, used, progress)
+    samples = [standards.spectra[i].name for i in order]
+    listed, figures = list(library.entries), _unvalidated(library)
+    for i, entry in enumerate(library.entries):
+        if found := validated(entry, i, readings, amounts, groups, samples):
+            listed[i], figures[i] = found
+    library = replace(library, entries=listed)
+    notes = []
+    if partial := int(np.isnan(amounts).any(axis=1).sum()):
+        notes.append(f"{partial} standards lack an amount, and serve only to check the others.")
+    unchecked = [entry.name for entry in listed if entry.highest is None]
+    scheme = "each sample is read by a library made without it"
+    if len(unchecked) == len(names):
+        scheme = NOT_VALIDATED
+        notes.append(
+            "The intervals cover the noise of the fit only. To validate them, add three or more "
+            "mixtures of known amounts."
+        )
+    elif unchecked:
+        notes.append(f"Too few standards hold {', '.join(unchecked)} to validate the results.")
+    units = _units(standards.spectra, standards.values, options, standards.has_reference)
+    return _model("library", library, units, recipe, Validation(scheme, figures, notes))
+
+
+def library_model(
+    spectra: Sequence[Spectrum],
+    options: Options | None = None,
+    *,
+    units: Sequence[str] | None = None,
+    recipe: Recipe | None = None,
+    method: str = "library",
+    validation: Validation | None = None,
+    flags: Mapping[str, Sequence[str]] | None = None,
+) -> Model:
+    """A model in which each spectrum is the compound of its name, at amount 1.
+
+    With a `recipe`, the spectra are taken to have been through it, and are only put on its axis.
+    `flags` gives the compounds that it names flags which all their results carry.
+    """
+    options, names = options or Options(), [spectrum.name for spectrum in spectra]
+    if twice := sorted({name for name in names if names.count(name) > 1}):
+        raise InputError(f"the library would hold {twice[0]!r} twice; rename or remove one")
+    if recipe is None:
+        recipe = preparing = _recipe_for(spectra, options)
+    else:
+        preparing = _axis_only(recipe)
+    entries.check_size(len(names), recipe.axis.size)
+    library = unmix(names, preparing.prepare_standards(spectra), np.eye(len(names)))
+    listed = [Entry(name, flags=tuple((flags or {}).get(name, ()))) for name in names]
+    library = replace(library, entries=listed)
+    entries.check_distinct(library)
+    units = units or _units(spectra, np.eye(len(names)), options, has_reference=False)
+    validation = validation or Validation(NOT_VALIDATED, _unvalidated(library))
+    return _model(method, library, units, recipe, validation)
+
+
+def compounds(model: Model) -> list[Spectrum]:
+    """The spectrum of each analyte at amount 1, on the model's axis and at its exposure."""
+    recipe = model.recipe
+    return [
+        Spectrum(recipe.axis, y, name, recipe.x_unit, recipe.y_unit, exposure_s=recipe.exposure_s)
+        for name, y in zip(model.analytes, _library_of(model).spectra, strict=True)
+    ]
+
+
+def add_compound(
+    model: Model,
+    spectrum: Spectrum,
+    name: str,
+    amount: float | None = None,
+    unit: str | None = None,
+    *,
+    corrections: Corrections | None = None,
+    resolved: bool | None = None,
+) -> Model:
+    """A new model that also reads `name`, of which `spectrum` shows `amount` and nothing else.
+
+    Without an amount it is read in multiples of the spectrum, and so without the model's unit.
+    A `resolved` spectrum has been through the model's steps and corrections, and a measured one
+    has not. By default, it counts as resolved if it has the name that a station gives an unknown.
+    """
+    library, recipe, name = _library_of(model), model.recipe, name.strip()
+    if not name:
+        raise InputError("the compound needs a name")
+    if name in model.analytes:
+        raise InputError(f"the model has {name!r} already; choose another name")
+    if amount is not None and not 0 < amount < math.inf:
+        raise InputError(f"the amount of {name} must be a number above zero, not {amount:g}")
+    entries.check_size(len(model.analytes) + 1, recipe.axis.size)
+    if resolved is None:
+        resolved = bool(_UNKNOWN.fullmatch(spectrum.name))
+    preparing = _axis_only(recipe) if resolved else recipe
+    try:
+        prepared = preparing.prepare(spectrum, corrections)
+    except UnusableSpectrumError as error:
+        raise InputError(f"the spectrum of {name} does not suit the model: {error}") from error
+    wider = replace(
+        library,
+        entries=[*library.entries, Entry(name)],
+        spectra=np.vstack([library.spectra, prepared.y / (amount or 1.0)]),
+        known=library.known & prepared.usable,
+    )
+    entries.check_distinct(wider)
+    if unit is None:
+        common = model.units[0] if amount and len(set(model.units)) == 1 else ""
+        unit = "ppm" if is_absorptivity(spectrum.y_unit) else common
+    old, stale = model.validation, set(entries.notes(library))
+    notes = [note for note in old.notes if note not in stale]
+    notes.append(f"{name} was added to model {model.id}. Its results are not validated.")
+    validation = replace(old, figures=[*old.figures, _unvalidated(wider)[-1]], notes=notes)
+    return _model(model.method, wider, [*model.units, unit], recipe, validation)
+
+
+def _library_of(model: Model) -> Library:
+    if not isinstance(model.quantifier, Library):
+        raise InputError(
+            f"a {model.method} model holds no spectra of compounds; "
+            "make one with `calibrate --method library`"
+        )
+    return model.quantifier
+
+
+def _axis_only(recipe: Recipe) -> Recipe:
+    own = Corrections(laser_nm=recipe.own.laser_nm)
+    return Recipe(recipe.axis, recipe.x_unit, recipe.y_unit, own=own)
+
+
+def _recipe_for(spectra: Sequence[Spectrum], options: Options) -> Recipe:
+    """Unless the user lists steps, absorption leaves out dark channels, and emission rays."""
+    recipe = Recipe.for_standards(spectra, options)
+    if options.steps is not None:
+        return recipe
+    if recipe.y_unit == ABSORBANCE:
+        dark = [np.mean(one.y >= DEFAULT_OPAQUE) for one in recipe.prepare_standards(spectra)]
+        return recipe.replace(steps=("opaque",) if max(dark) < 0.5 else ())
+    has_lines = recipe.sharpness >= HIGHEST_SHARPNESS or recipe.cell != Cell()
+    return recipe.replace(steps=() if has_lines else ("despike",))
+
+
+def _groups(labels: Sequence[str], content: Ints) -> Ints:
+    """Numbered in order of appearance, so that no fold depends on a name."""
+    numbers = {label: number for number, label in enumerate(dict.fromkeys(labels))}
+    return join_copies(np.array([numbers[label] for label in labels]), content)
+
+
+def _units(
+    spectra: Sequence[Spectrum], amounts: Floats, options: Options, has_reference: bool
+) -> list[str]:
+    """An absorptivity is the spectrum of 1 ppm, whatever the unit of the other standards."""
+    per_ppm = np.array([is_absorptivity(spectrum.y_unit) for spectrum in spectra])
+    in_ppm = [per_ppm[column != 0].all() for column in amounts.T]
+    if any(in_ppm) and not has_reference and options.unit not in ("", "ppm", "ppmv", "µmol/mol"):
+        raise InputError(
+            f"--unit {options.unit}: these spectra are those of 1 ppm; leave the option out, "
+            "or state what 1 ppm is in that unit with --reference"
+        )
+    return [options.unit or ("ppm" if ppm else "") for ppm in in_ppm]
+
+
+def _unvalidated(library: Library) -> list[Figures]:
+    return [
+        Figures(entry.name, LOD_FACTOR * error, LOQ_FACTOR * error)
+        for entry, error in zip(
+            library.entries, entries.blank_errors(library).tolist(), strict=True
+        )
+    ]
+
+
+def _model(
+    method: str, library: Library, units: Sequence[str], recipe: Recipe, validation: Validation
+) -> Model:
+    table, chart = entries.table(library), entries.chart(library, recipe)
+    validation = replace(
+        validation,
+        notes=list(dict.fromkeys([*validation.notes, *entries.notes(library)])),
+        tables=[*(one for one in validation.tables if one.title != table.title), table],
+        charts=[*(one for one in validation.charts if one.title != chart.title), chart],
+    )
+    names = tuple(entry.name for entry in library.entries)
+    return Model(method, names, tuple(units), recipe, library, validation)

@@ -1,0 +1,64 @@
+"""Whether a fit leaves more than the spectrum's own noise and a library's usual flaws."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from spectrod_processing.methods.library.fit import Fit
+from spectrod_processing.spectrum import Bools, Floats
+
+LEAST_SNR = 6.0
+UNDER_A_BAND = 0.15
+"""The share of a known band that may be left over where it lies: mixing alters bands that much."""
+ANYWHERE = 0.003
+"""The share of the highest known band that may be left over anywhere: no standard is purer."""
+_WIDE = 3.0
+
+
+def judge(fit: Fit, usable: Bools | None) -> tuple[str, ...]:
+    """`unknown-compound` for a band that stands upright, `residual` for any other misfit."""
+    rest, noise = fit.sample - fit.bands, LEAST_SNR**2 * fit.noise
+    for sigma, noise_growth in ((fit.sigma, 1.0), (_WIDE * fit.sigma, 2.0)):
+        kernel, window = _filters(round(max(sigma, 1.0), 1))
+        reach = kernel.size // 2
+        if sigma > fit.sigma and kernel.size > rest.size / 8:
+            break  # At such a width, a band cannot be told from the baseline.
+        left = _filtered(rest, kernel)
+        if (left * left < noise_growth * noise).all():
+            continue
+        known = _filtered(fit.bands, kernel) ** 2
+        beside = np.convolve(known, window)[reach:-reach]
+        allowed = noise_growth * noise + 3 * UNDER_A_BAND**2 * beside + ANYWHERE**2 * known.max()
+        beyond = left / np.sqrt(allowed)
+        if usable is not None:
+            beyond *= usable
+        top = beyond.argmax()
+        around = left[max(top - reach, 0) : top + reach + 1]
+        if beyond[top] > 1 and around.max() > -1.2 * around.min():
+            return ("unknown-compound",)
+        if np.abs(beyond).max() > 1:
+            return ("residual",)
+    return ()
+
+
+def band_filter(y: Floats, sigma: float) -> Floats:
+    """What `y` holds of bands of this σ, without its baseline. White noise keeps its size."""
+    return _filtered(y, _filters(round(max(sigma, 1.0), 1))[0])
+
+
+def _filtered(y: Floats, kernel: Floats) -> Floats:
+    reach = kernel.size // 2
+    out = np.zeros(y.size)
+    if y.size >= kernel.size:
+        out[reach:-reach] = np.correlate(y, kernel)
+    return out
+
+
+@lru_cache(maxsize=64)
+def _filters(sigma: float) -> tuple[Floats, Floats]:
+    """A Gaussian band less its best parabola, of unit length, and a window of the same reach."""
+    t = np.arange(-math.ceil(4 * sigma), math.ceil(4 * sigma) + 1) / sigma
+    band, window = np.exp(-0.5 * t**2), np.exp(-0.5 * (t / 2) ** 2)
+    kernel = band - window * np.polyval(np.polyfit(t, band / window, 2, w=np.sqrt(window)), t)
+    return kernel / np.linalg.norm(kernel), window / window.sum()

@@ -1,0 +1,168 @@
+"""A library of spectra as a model's quantifier: amounts, their errors and their flags."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from spectrod_processing.corrections import Corrections
+from spectrod_processing.errors import UnusableSpectrumError
+from spectrod_processing.methods.base import Estimate
+from spectrod_processing.methods.library.fit import Fit, Fitter
+from spectrod_processing.methods.library.misfit import judge
+from spectrod_processing.methods.library.shapes import blur
+from spectrod_processing.preprocess import Prepared
+from spectrod_processing.preprocess.resample import bridge
+from spectrod_processing.result import Explanation
+from spectrod_processing.spectrum import Bools, Floats
+from spectrod_processing.validation.figures import LOD_FACTOR, LOQ_FACTOR
+
+FEWEST_CHANNELS = 16
+NORMAL_95 = 1.96
+RANGE_MARGIN = 1.25
+_CLIPPED_SHARE = 0.05
+_HIDDEN_SHARE = 0.9
+_MATRIX_RANGE = (0.5, 2.0)
+
+
+@dataclass(frozen=True)
+class Entry:
+    """An analyte. Validation adds an `absolute` and a `relative` error to that of the fit.
+
+    `highest` is the largest amount that was validated, or None if there was no validation.
+    Every result of the analyte carries `flags`.
+    """
+
+    name: str
+    absolute: float = 0.0
+    relative: float = 0.0
+    coverage: float = NORMAL_95
+    highest: float | None = None
+    flags: Sequence[str] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Library:
+    """`spectra` has a row for each entry, at amount 1.
+
+    `matrix` is what all the standards held besides, such as their solvent, and `interferents` is
+    what varied in them unlisted. Both are fitted and not reported. `known` marks the channels at
+    which every row was measured.
+    """
+
+    axis: Floats
+    entries: Sequence[Entry]
+    spectra: Floats
+    known: Bools
+    matrix: Floats
+    interferents: Floats
+
+    @cached_property
+    def fitter(self) -> Fitter:
+        rows = np.vstack([self.spectra, self.matrix, self.interferents])
+        return Fitter(self.axis, rows, signed=len(self.interferents))
+
+    def fit(self, prepared: Prepared) -> tuple[Fit, Bools | None]:
+        """The fit, and the channels that it used if those were not all."""
+        usable = prepared.usable & self.known
+        if usable.sum() < max(FEWEST_CHANNELS, 2 * self.fitter.count):
+            clipped = ("saturated",) if prepared.saturated.any() else ()
+            raise UnusableSpectrumError("too few channels are usable", "too-few-channels", *clipped)
+        mask = None if usable.all() else usable
+        return self.fitter.fit(prepared.y, mask), mask
+
+    def estimate(self, prepared: Prepared, corrections: Corrections) -> list[Estimate]:
+        fit, mask = self.fit(prepared)
+        shared = [*judge(fit, mask)]
+        if abs(fit.shift) > self.fitter.shapes.most_shift:
+            shared.append("shift")
+        if len(self.matrix) and not self._matrix_is_there(fit):
+            shared.append("leverage")
+        lost = self._lost_bands(prepared, fit)
+        estimates = []
+        for i, entry in enumerate(self.entries):
+            value, flags = float(fit.amounts[i]), [*shared, *lost[i], *entry.flags]
+            if entry.highest is None:
+                flags.append("fit-only")
+            elif value > RANGE_MARGIN * entry.highest:
+                flags.append("above-range")
+            sd = math.hypot(fit.sd[i], entry.absolute, entry.relative * value)
+            lod = LOD_FACTOR * math.hypot(fit.blank_sd[i], entry.absolute)
+            if value < -2 * lod and value * fit.active[i] and not shared:
+                flags.append("below-range")
+            half = entry.coverage * sd
+            estimates.append(Estimate(value, value - half, value + half, lod, tuple(flags)))
+        return estimates
+
+    def _matrix_is_there(self, fit: Fit) -> bool:
+        """Without it the light has failed or the probe is dry, and no analyte would show either."""
+        amount, sd = fit.amounts[len(self.entries)], fit.sd[len(self.entries)]
+        return bool(_MATRIX_RANGE[0] - 3 * sd < amount < _MATRIX_RANGE[1] + 3 * sd)
+
+    def _lost_bands(self, prepared: Prepared, fit: Fit) -> list[tuple[str, ...]]:
+        """For each analyte, the flag that the loss of its channels calls for."""
+        if prepared.usable.all():
+            return [()] * len(self.entries)
+        dark = prepared.opaque
+        if prepared.source.y_unit == "absorbance":
+            dark = dark | prepared.saturated
+        clipped = self._band_shares @ (prepared.saturated & ~dark)
+        hidden, opaque = self._band_shares @ ~prepared.usable, self._band_shares @ dark
+        flags: list[tuple[str, ...]] = []
+        for i in range(len(self.entries)):
+            # The wings and weak bands of a strong absorber measure it as well as its main band.
+            blind = hidden[i] > _HIDDEN_SHARE and fit.amounts[i] < LOQ_FACTOR * fit.blank_sd[i]
+            if clipped[i] > _CLIPPED_SHARE or (blind and opaque[i] > hidden[i] / 2):
+                flags.append(("saturated",))
+            else:
+                flags.append(("missing-channels",) if blind else ())
+        return flags
+
+    @cached_property
+    def _band_shares(self) -> Floats:
+        """How the energy of each analyte's bands is spread over the channels."""
+        shapes = self.fitter.shapes
+        rows = shapes.spectra[: len(self.entries)]
+        energy = (rows - blur(rows, (3 * shapes.typical_sigma) ** 2)) ** 2 * self.known
+        return np.asarray(energy / (energy.sum(axis=1, keepdims=True) + 1e-300))
+
+    def explain(self, prepared: Prepared, corrections: Corrections) -> Explanation:
+        fit, mask = self.fit(prepared)
+        baseline = _baseline(fit.sample - fit.bands, fit.sigma)
+        shown = 1.0 if mask is None else np.where(mask, 1.0, np.nan)
+        parts = {
+            entry.name: curve * shown
+            for entry, curve, active in zip(self.entries, fit.curves, fit.active, strict=False)
+            if active
+        }
+        unlisted = fit.curves[len(self.entries) :].sum(axis=0)
+        parts.setdefault("background", (baseline + unlisted) * shown)
+        return Explanation(prepared.x, fit.sample * shown, (fit.bands + baseline) * shown, parts)
+
+    def to_data(self) -> dict[str, Any]:
+        return {
+            "axis": self.axis,
+            "entries": [asdict(entry) for entry in self.entries],
+            "spectra": self.spectra,
+            "known": self.known,
+            "matrix": self.matrix,
+            "interferents": self.interferents,
+        }
+
+
+def restore(data: Mapping[str, Any]) -> Library:
+    entries = tuple(Entry(**entry) for entry in data["entries"])
+    return Library(**{**data, "entries": entries})
+
+
+def _baseline(rest: Floats, sigma: float) -> Floats:
+    """A smooth curve through what the fit left, passing under any foreign band. For plots only."""
+    variance, index = max(4 * sigma, rest.size / 100) ** 2, np.arange(float(rest.size))
+    smooth = blur(rest, variance)
+    for _ in range(4):
+        off = np.abs(rest - smooth)
+        smooth = blur(bridge(index, rest, off <= 4 * np.median(off)), variance)
+    return smooth

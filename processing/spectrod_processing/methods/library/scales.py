@@ -1,0 +1,129 @@
+"""An orthogonal wavelet transform that sorts a spectrum by place and by band width.
+
+A baseline lives in the coarse levels, noise in all of them, and a foreign band in one place. The
+filters at both ends are built to keep the transform orthogonal and blind to cubics (Herley and
+Vetterli, IEEE Trans. Signal Process. 42, 2650, 1994), so white noise stays white and a sloping
+baseline leaves no mark at the edges. PyWavelets' own extensions give one or the other.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import TypeAlias
+
+import numpy as np
+import pywt
+from numpy.typing import NDArray
+
+from spectrod_processing.spectrum import Floats
+
+Indices: TypeAlias = NDArray[np.intp]
+
+WAVELET = pywt.Wavelet("sym4")
+_TAPS = 8
+_MOMENTS = 4
+_HEAD = _MOMENTS + _TAPS - 2
+_SHORTEST_SPLIT = 22
+_DENSE = 160
+FREE_TERMS = 2
+"""The offset and the slope of a baseline are dropped, so that no result depends on them."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Split:
+    """One level. `head` and `tail` give an end's smooth coefficients, then its details."""
+
+    pairs: int
+    head: Floats
+    tail: Floats
+
+    def __call__(self, y: Floats) -> tuple[Floats, Floats]:
+        smooth, detail = pywt.dwt(y, WAVELET, "zero")
+        inner = slice(_HEAD // 2, _HEAD // 2 + self.pairs)
+        head = y[..., : len(self.head)] @ self.head
+        tail = y[..., -len(self.tail) :] @ self.tail
+        return (
+            np.concatenate((head[..., :_MOMENTS], smooth[..., inner], tail[..., :_MOMENTS]), -1),
+            np.concatenate((head[..., _MOMENTS:], detail[..., inner], tail[..., _MOMENTS:]), -1),
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Scales:
+    """The transform for one length. Coefficients run from the finest level to the coarsest.
+
+    `level` numbers them from 0, and `place` is the channel that each is centred on. Levels run in
+    alternate directions, so that neighbours in the array are always neighbours in the spectrum.
+    """
+
+    splits: tuple[_Split, ...]
+    rest: Floats
+    level: Indices
+    place: Floats
+
+    def __call__(self, y: Floats) -> Floats:
+        """The coefficients of a spectrum, or of each row."""
+        details = []
+        for i, split in enumerate(self.splits):
+            y, detail = split(y)
+            details.append(detail[..., ::-1] if i % 2 else detail)
+        return np.concatenate((*details, y @ self.rest), -1)
+
+
+@lru_cache(maxsize=16)
+def scales_for(channels: int) -> Scales:
+    polynomials = np.polynomial.legendre.legvander(np.linspace(-1, 1, channels), _MOMENTS - 1).T
+    ends = [np.arange(channels) ** np.arange(_MOMENTS, dtype=float)[:, None]]
+    ends.append(ends[0][:, ::-1])
+    splits: list[_Split] = []
+    sizes: list[int] = []
+    columns: list[Floats] = []
+    smooth = np.eye(channels) if channels <= _DENSE else None
+    while polynomials.shape[1] >= _SHORTEST_SPLIT:
+        split = _build_split(*ends)
+        polynomials, detail = split(polynomials)
+        ends = [split(end)[0] for end in ends]
+        if smooth is None:
+            splits.append(split)
+            smooth = np.eye(polynomials.shape[1]) if polynomials.shape[1] <= _DENSE else None
+        else:
+            smooth, detail = split(smooth)
+            columns.append(detail[:, ::-1] if len(sizes) % 2 else detail)
+        sizes.append(detail.shape[1])
+
+    # What is too short to split is sorted by frequency, the polynomials last.
+    left = polynomials.shape[1]
+    cosines = np.cos(np.pi * np.arange(_MOMENTS, left) * (np.arange(left)[:, None] + 0.5) / left)
+    basis = np.linalg.qr(np.column_stack([polynomials.T, cosines]))[0][:, : FREE_TERMS - 1 : -1]
+    columns.append((np.eye(left) if smooth is None else smooth) @ basis)
+    places = [
+        ((np.arange(size) + 0.5) * channels / size)[:: -1 if i % 2 else 1]
+        for i, size in enumerate(sizes)
+    ]
+    place = np.concatenate([*places, np.full(basis.shape[1], channels / 2)])
+    level = np.repeat(np.arange(len(sizes) + 1), [*sizes, basis.shape[1]])
+    return Scales(tuple(splits), np.hstack(columns), level, place)
+
+
+def _build_split(from_head: Floats, from_tail: Floats) -> _Split:
+    """The arguments are the powers of the distance from each end, as they look at this level."""
+    size = from_head.shape[1]
+    starts = np.arange(_MOMENTS, size - _MOMENTS - _TAPS + 1, 2)
+    head = _end_filters(starts[:8], np.arange(_HEAD), from_head[:, :_HEAD])
+    last = np.arange(starts[-1] + 2, size)
+    return _Split(starts.size, head, _end_filters(starts[-8:], last, from_tail[:, last]))
+
+
+def _end_filters(starts: Indices, points: Indices, powers: Floats) -> Floats:
+    """An orthonormal basis of what the inner filters leave at one end, the polynomials first."""
+    tap = points - starts[:, None]
+    within = (tap >= 0) & (tap < _TAPS)
+    inner = np.vstack(
+        [np.where(within, np.array(taps)[tap % _TAPS], 0) for taps in WAVELET.filter_bank[2:]]
+    )
+    _, sizes, directions = np.linalg.svd(inner)
+    free = directions[(sizes > 1e-9).sum() :]
+    basis = free.T @ np.linalg.qr(free @ powers.T, mode="complete")[0]
+    # In this order the smooth coefficients run with the axis, as the inner ones do.
+    place = basis[:, :_MOMENTS].T @ (points[:, None] * basis[:, :_MOMENTS])
+    basis[:, :_MOMENTS] = basis[:, :_MOMENTS] @ np.linalg.eigh(place)[1]
+    return np.asarray(basis * np.where(basis.sum(axis=0) < 0, -1, 1))

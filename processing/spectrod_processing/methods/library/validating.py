@@ -1,0 +1,115 @@
+"""A library's errors, from standards that took no part in it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from spectrod_processing.methods.library.quantifier import Entry, Library
+from spectrod_processing.methods.library.unmixing import separates, unmix
+from spectrod_processing.preprocess import Prepared
+from spectrod_processing.spectrum import Bools, Floats, Progress
+from spectrod_processing.validation.figures import (
+    LOD_FACTOR,
+    LOQ_FACTOR,
+    coverage_factor,
+    rms,
+)
+from spectrod_processing.validation.record import Figures
+from spectrod_processing.validation.splits import Ints
+
+MOST_FOLDS = 10
+FEWEST_SAMPLES = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Readings:
+    """Each is standards × analytes, and NaN for a standard that could not be left out."""
+
+    values: Floats
+    sd: Floats
+    blank_sd: Floats
+
+
+def read_unseen(
+    whole: Library,
+    measured: Sequence[Prepared],
+    moved: Sequence[Prepared],
+    amounts: Floats,
+    groups: Ints,
+    used: Bools,
+    progress: Progress,
+) -> Readings:
+    """Check samples are read with the `whole` library, and the standards `used` in it by folds."""
+    names = [entry.name for entry in whole.entries]
+    found = np.full((3, *amounts.shape), np.nan)
+
+    def read(library: Library, which: Bools) -> None:
+        for i in np.flatnonzero(which):
+            fit = library.fit(measured[i])[0]
+            found[:, i] = np.array([fit.amounts, fit.sd, fit.blank_sd])[:, : len(names)]
+
+    read(whole, ~used)
+    design = np.column_stack([amounts, np.ones((len(amounts), len(whole.matrix)))])
+    spare = [one for one in np.unique(groups[used]) if separates(design[used & (groups != one)])]
+    folds = min(MOST_FOLDS, len(spare))
+    for fold in range(folds):
+        left_out = used & np.isin(groups, spare[fold::folds])
+        kept = used & ~left_out
+        if separates(design[kept]):
+            read(unmix(names, [moved[i] for i in np.flatnonzero(kept)], amounts[kept]), left_out)
+        progress(fold + 1, folds)
+    return Readings(*found)
+
+
+def validated(
+    entry: Entry,
+    column: int,
+    readings: Readings,
+    amounts: Floats,
+    groups: Ints,
+    samples: Sequence[str],
+) -> tuple[Entry, Figures] | None:
+    """The entry with its errors, unless too few samples that hold the analyte could be read."""
+    read = np.isfinite(readings.values[:, column] + amounts[:, column])
+    actual, predicted = amounts[read, column], readings.values[read, column]
+    if np.unique(groups[read][actual != 0]).size < FEWEST_SAMPLES:
+        return None
+    errors, blank_sd = predicted - actual, readings.blank_sd[read, column]
+    absolute, relative = _error_terms(errors, readings.sd[read, column], actual)
+    blank = float(np.hypot(np.median(blank_sd), absolute))
+    figures = Figures(
+        entry.name,
+        LOD_FACTOR * blank,
+        LOQ_FACTOR * blank,
+        rmse=rms(errors),
+        bias=float(errors.mean()),
+        r2=float(1 - np.mean(errors**2) / actual.var()) if np.ptp(actual) else None,
+        samples=[samples[i] for i in np.flatnonzero(read)],
+        actual=actual.tolist(),
+        predicted=predicted.tolist(),
+    )
+    coverage = coverage_factor(np.unique(groups[read]).size - 1)
+    highest = float(np.nanmax(amounts[:, column]))
+    terms = {"absolute": absolute, "relative": relative, "coverage": coverage, "highest": highest}
+    return replace(entry, **terms), figures  # type: ignore[arg-type]
+
+
+def _error_terms(errors: Floats, fit_sd: Floats, actual: Floats) -> tuple[float, float]:
+    """The likeliest absolute and relative error, beside that of the fit.
+
+    Of those that the data allow, it is the one with the largest absolute part, so that standards
+    far above zero do not vouch for a low detection limit.
+    """
+    size, top = rms(errors), float(np.abs(actual).max())
+    if not size:
+        return 0.0, 0.0
+    grid = np.r_[0, np.geomspace(0.02, 4, 48)] * size
+    variances = (
+        np.maximum(fit_sd, 1e-3 * size) ** 2
+        + grid[:, None, None] ** 2
+        + (grid[:, None] * actual / top) ** 2
+    )
+    deviance = (np.log(variances) + errors**2 / variances).sum(axis=2)
+    row = np.flatnonzero(deviance.min(axis=1) <= deviance.min() + 1)[-1]
+    return float(grid[row]), float(grid[deviance[row].argmin()] / top)
