@@ -31,3 +31,8 @@ def new_id(now: float) -> str:
     milliseconds = max(int(now * 1000), 0) % 2**48
     random = secrets.randbits(12) << 64 | secrets.randbits(62)
     return str(uuid.UUID(int=milliseconds << 80 | 7 << 76 | 2 << 62 | random))
+
+
+def time_of_id(uid: str) -> float:
+    """When `new_id` made it, to the millisecond."""
+    return (uuid.UUID(uid).int >> 80) / 1000

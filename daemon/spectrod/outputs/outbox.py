@@ -61,7 +61,7 @@ class Outbox:
         self.wake: dict[str, threading.Event] = defaultdict(threading.Event)
         """For each receiver, set when it has a new message."""
         try:
-            with store.transaction() as connection:
+            with store.reading() as connection:
                 rows = connection.execute(select(schema.outbox).order_by(schema.outbox.c.id)).all()
         except StoreError:
             rows = []

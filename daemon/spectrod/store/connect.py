@@ -36,8 +36,10 @@ def writing_engine(path: Path) -> Engine:
         # The driver's own transactions leave out DDL; ours begin in the listener below.
         connection = sqlite3.connect(path, isolation_level=None, check_same_thread=False)
         try:
+            # It counts only before the first table, and would be a write on a full disk.
+            if connection.execute("PRAGMA page_count").fetchone() == (0,):
+                connection.execute("PRAGMA auto_vacuum=INCREMENTAL")
             for pragma in (
-                "auto_vacuum=INCREMENTAL",
                 "journal_mode=WAL",
                 "synchronous=FULL",
                 "foreign_keys=ON",
@@ -59,14 +61,24 @@ def open_read_only(path: Path) -> sqlite3.Connection:
     return sqlite3.connect(uri, uri=True, isolation_level=None, check_same_thread=False)
 
 
+def _open_alone(path: Path) -> sqlite3.Connection:
+    """With the file to itself, SQLite needs no shared-memory file, and so no room on the disk."""
+    connection = sqlite3.connect(
+        f"{path.absolute().as_uri()}?mode=rw", uri=True, isolation_level=None
+    )
+    connection.execute("PRAGMA locking_mode=EXCLUSIVE")
+    return connection
+
+
 class Reader:
     """Read-only access for any thread or process. Keep each `connect` short: it is one snapshot,
-    and the write-ahead log grows while it lasts."""
+    and the write-ahead log grows while it lasts. `alone` is for the writer, while it is closed."""
 
-    def __init__(self, data_dir: Path) -> None:
+    def __init__(self, data_dir: Path, alone: bool = False) -> None:
         self.path = data_dir / DATABASE_NAME
+        opener = _open_alone if alone else open_read_only
         self._engine = create_engine(
-            "sqlite://", creator=lambda: open_read_only(self.path), poolclass=NullPool
+            "sqlite://", creator=lambda: opener(self.path), poolclass=NullPool
         )
         event.listen(self._engine, "begin", lambda connection: connection.exec_driver_sql("BEGIN"))
 

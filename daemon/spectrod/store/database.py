@@ -3,7 +3,7 @@
 import logging
 import sqlite3
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from itertools import count
 from pathlib import Path
 
@@ -11,7 +11,8 @@ from sqlalchemy import Connection, insert, select
 from sqlalchemy.exc import DBAPIError
 
 from spectrod.store import schema
-from spectrod.store.connect import DATABASE_NAME, is_corruption, open_read_only, writing_engine
+from spectrod.store.connect import DATABASE_NAME, is_corruption, writing_engine
+from spectrod.store.copying import find_damage
 from spectrod.store.ledger_copy import LedgerCopy, Mark
 from spectrod.store.migrate import migrate
 
@@ -19,6 +20,7 @@ log = logging.getLogger(__name__)
 
 # Reading a larger file through would delay the first measurement by minutes on an SD card.
 CHECKED_AT_START_BYTES = 200 * 2**20
+CORRUPT = "corrupt"
 _PUT_MARKS = insert(schema.ledger).prefix_with("OR REPLACE")
 
 
@@ -27,15 +29,16 @@ def put_marks(connection: Connection, marks: Iterable[Mark]) -> None:
         connection.execute(_PUT_MARKS, rows)
 
 
-def is_sound(path: Path) -> bool:
-    """Read the whole file. Only damage gives False; any other failure is raised."""
-    try:
-        with closing(open_read_only(path)) as connection:
-            return bool(connection.execute("PRAGMA quick_check(1)").fetchone() == ("ok",))
-    except sqlite3.Error as error:
-        if is_corruption(error):
-            return False
-        raise
+def unused_name(path: Path, label: str) -> Path:
+    names = (path.with_name(f"{path.stem}-{label}-{n}.db") for n in count(1))
+    return next(name for name in names if not name.exists())
+
+
+def move_database(path: Path, target: Path) -> None:
+    """Rename a database together with its log."""
+    for suffix in ("-wal", "-shm", ""):
+        if (part := Path(f"{path}{suffix}")).exists():
+            part.rename(f"{target}{suffix}")
 
 
 class Database:
@@ -55,7 +58,7 @@ class Database:
     def open(self) -> None:
         size = self.path.stat().st_size if self.path.exists() else None
         emptied = size == 0 and self._copy.path.exists()
-        if emptied or (size and size <= CHECKED_AT_START_BYTES and not is_sound(self.path)):
+        if emptied or (size and size <= CHECKED_AT_START_BYTES and find_damage(self.path)):
             self.set_aside()
         try:
             self._prepare()
@@ -76,21 +79,20 @@ class Database:
 
     def set_aside(self) -> None:
         """Move the damaged file and its log to names of their own. Nothing is overwritten."""
-        names = (self.path.with_name(f"spectrod-corrupt-{n}.db") for n in count(1))
-        target = next(name for name in names if not name.exists())
+        target = unused_name(self.path, CORRUPT)
         self._notice.write_text(target.name)
         # Closing folds the log into the file, so where the system allows it, move first.
         for attempt in (1, 2):
             try:
-                for suffix in ("-wal", "-shm", ""):
-                    if self._beside(suffix).exists():
-                        self._beside(suffix).rename(f"{target}{suffix}")
+                move_database(self.path, target)
                 break
             except PermissionError:
                 if attempt == 2:
                     raise
             finally:
                 self.close()
+        # Its date now says which backups are of the lost history.
+        target.touch()
         log.error("%s was corrupt and is now %s", self.path, target.name)
 
     def replaced(self) -> str | None:
@@ -111,6 +113,11 @@ class Database:
             cursor = connection.connection.cursor()
             cursor.execute(f"PRAGMA {statement}")
             return [tuple(row) for row in cursor.fetchall()]
+
+    def vacuum(self, pages: int) -> None:
+        # As a script: the driver would otherwise stop after the first page.
+        with self._engine.connect() as connection:
+            connection.connection.cursor().executescript(f"PRAGMA incremental_vacuum({pages})")
 
     def copy_marks(self, marks: Sequence[Mark]) -> None:
         """Add committed marks to the second copy."""

@@ -1,5 +1,7 @@
 """The keys of the remembered state. Those that end in a slash take a name after it."""
 
+AGED = "aged"
+"""When retention last looked at the clock, and the leaps of it that are not believed yet."""
 ALARM = "alarm/"
 ALIVE = "alive"
 """When the station was last seen running."""
@@ -16,3 +18,5 @@ SERIES = "series/"
 """The measurement whose standard additions are under way on an instrument."""
 VALID = "valid/"
 """When a measurement last had valid data."""
+VERIFIED = "verified"
+"""When the whole database was last checked."""

@@ -1,12 +1,11 @@
 """Brings a database to this release's schema, after copying it."""
 
-import sqlite3
-from contextlib import closing
 from pathlib import Path
 
 from sqlalchemy import Connection, Engine, inspect, text
 
-from spectrod.store.connect import StoreError, open_read_only
+from spectrod.store.connect import StoreError
+from spectrod.store.copying import copy_database
 
 SCRIPTS = Path(__file__).with_name("migrations")
 
@@ -21,18 +20,6 @@ def revision_of(connection: Connection) -> str | None:
         return None
     revision: str | None = connection.scalar(text("SELECT version_num FROM alembic_version"))
     return revision
-
-
-def copy_database(path: Path, target: Path) -> None:
-    """One consistent snapshot of a database that may be in use, in place only once it is whole."""
-    partial = target.with_name(f"{target.name}.partial")
-    partial.unlink(missing_ok=True)
-    try:
-        with closing(open_read_only(path)) as source, closing(sqlite3.connect(partial)) as copy:
-            source.backup(copy)
-        partial.replace(target)
-    finally:
-        partial.unlink(missing_ok=True)
 
 
 def upgrade(connection: Connection, scripts: Path = SCRIPTS) -> None:

@@ -66,7 +66,7 @@ acquisitions = _log(
     _required("sample"),
     _required("time", Instant),
     _required("received", Instant),
-    Column("corrections_id", Text, ForeignKey("blobs.id")),
+    Column("corrections_id", Text, ForeignKey("blobs.id"), index=True),
     Index("acquisitions_by_measurement", "measurement", "time"),
     Index("acquisitions_by_time", "time"),
 )
@@ -74,7 +74,7 @@ acquisitions = _log(
 spectra = _log(
     "spectra",
     _acquisition(index=True),
-    Column("axis_id", Text, ForeignKey("blobs.id"), nullable=False),
+    Column("axis_id", Text, ForeignKey("blobs.id"), nullable=False, index=True),
     _required("data", LargeBinary),
 )
 

@@ -4,7 +4,7 @@ import logging
 import sqlite3
 import threading
 from collections.abc import Callable, Hashable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -69,7 +69,9 @@ class Store:
         self._changed: set[str] = set()
         self._closed = False
         try:
-            self.flush()
+            if not self.flush():
+                with suppress(StoreError), self.reading() as connection:
+                    self._state = load_state(connection)
         except BaseException:
             self.close()
             raise
@@ -215,6 +217,18 @@ class Store:
     def pragma(self, statement: str) -> list[tuple[object, ...]]:
         with self.lock, self._guard():
             return self.database.pragma(statement)
+
+    def vacuum(self, pages: int) -> None:
+        """Cut up to this many unused pages off the file."""
+        with self.lock, self._guard():
+            self.database.vacuum(pages)
+
+    @contextmanager
+    def reading(self) -> Iterator[Connection]:
+        """For what a start must know. It works even if the disk is too full to open the file."""
+        reader = self.reader if self.database.is_open else Reader(self.data_dir, alone=True)
+        with self.lock, reader.connect() as connection:
+            yield connection
 
     def close(self) -> None:
         with self.lock:

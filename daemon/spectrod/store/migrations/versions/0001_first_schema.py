@@ -169,6 +169,7 @@ def upgrade() -> None:
     op.create_index(
         "acquisitions_by_measurement", "acquisitions", ["measurement", "time"], unique=False
     )
+    op.create_index("ix_acquisitions_corrections_id", "acquisitions", ["corrections_id"])
     op.create_index("acquisitions_by_time", "acquisitions", ["time"], unique=False)
     op.create_table(
         "unknown_trend",
@@ -254,4 +255,5 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("id"),
         sqlite_autoincrement=True,
     )
+    op.create_index("ix_spectra_axis_id", "spectra", ["axis_id"])
     op.create_index(op.f("ix_spectra_acquisition_id"), "spectra", ["acquisition_id"], unique=False)

@@ -1,0 +1,72 @@
+"""The room that the database takes, and handing free pages back to the file system."""
+
+import os
+import shutil
+from contextlib import suppress
+from dataclasses import dataclass
+
+from spectrod.store.writer import Store
+
+_PAGES_A_STEP = 512
+_RESERVE_BYTES = 16 * 2**20
+
+
+@dataclass(frozen=True)
+class Space:
+    """In bytes. `used` holds data and `unused` is free inside the database. `log` is the
+    write-ahead log. `free` is what the disk will have once those two are given back."""
+
+    used: int
+    unused: int
+    log: int
+    free: int
+
+
+def measure(store: Store) -> Space:
+    with store.lock:
+        size, pages, unused = (
+            int(str(store.pragma(name)[0][0]))
+            for name in ("page_size", "page_count", "freelist_count")
+        )
+        path, used = store.database.path, (pages - unused) * size
+        log = path.with_name(f"{path.name}-wal").stat().st_size
+        free = shutil.disk_usage(path.parent).free + path.stat().st_size + log - used
+    return Space(used, unused * size, log, free)
+
+
+def fold_log(store: Store) -> bool:
+    """Move the log into the file and cut both to size. False, at once, if a reader is in the way."""
+    with store.lock:
+        (wait_ms,) = store.pragma("busy_timeout")[0]
+        store.pragma("busy_timeout=0")
+        try:
+            return not store.pragma("wal_checkpoint(TRUNCATE)")[0][0]
+        finally:
+            store.pragma(f"busy_timeout={wait_ms}")
+
+
+def shrink(store: Store) -> bool:
+    """Give back some of the unused pages. If False, that takes a later `fold_log`."""
+    with store.lock:
+        store.vacuum(_PAGES_A_STEP)
+        return fold_log(store)
+
+
+class Reserve:
+    """A file that holds room on the disk, because deleting rows takes room too."""
+
+    def __init__(self, store: Store, most_bytes: int) -> None:
+        self._path = store.data_dir / "spectrod.reserve"
+        self.size = min(_RESERVE_BYTES, most_bytes)
+
+    @property
+    def is_held(self) -> bool:
+        return self._path.exists()
+
+    def hold(self) -> None:
+        with suppress(OSError), self._path.open("wb") as file:
+            for _ in range(self.size // 2**16):
+                file.write(os.urandom(2**16))
+
+    def release(self) -> None:
+        self._path.unlink(missing_ok=True)
