@@ -11,7 +11,7 @@ from spectrod_processing.validation.record import Chart, Series
 from spectrod_processing.validation.splits import Ints
 
 MOST_POINTS = 1500
-_INNER = "These errors guided the choice, so they are lower than those of the validation table."
+_INNER = "These errors guided the choice, so the least is optimistic. Quote the validation table."
 
 
 def span(task: Task, channels: Ints) -> str:

@@ -79,18 +79,30 @@ def survey(samples: Samples) -> Survey:
     lengths, _ = principal_axes((fitted - fitted.mean(axis=0)) / noise)
     # Noise alone gives singular values of about the median's size (Gavish and Donoho, 2014).
     components = int(np.clip((lengths > 1.5 * np.median(lengths)).sum(), 1, most))
-    leverage, residual = np.empty((2, count))
+    leverage, residual, reach = np.empty((3, count))
     for training, held in samples.splits():
         placed = _fit(training.rows, noise, components).place(rows[held])
         leverage[held], residual[held] = placed.leverage * len(training) / count, placed.residual
-    ratio = residual / max(1.0, float(np.quantile(residual, 0.9, method="lower")))
+        reach[held] = np.linalg.norm((placed.fitted - training.rows.mean(axis=0)) / noise, axis=1)
+    ratios = _ratios(residual)
+    usual = ratios < UNUSUAL
+    # The components' own errors grow with the distance, so a lone high standard is not strange.
+    strange = ratios > STRANGE * np.maximum(_ratios(reach) / 3, 1)
+    domain = _fit(rows, noise, components)
+    furthest = float(domain.place(rows[~strange]).leverage.max())
     domain = replace(
-        _fit(rows, noise, components),
-        leverage_limit=max(_limit(leverage[ratio < UNUSUAL]), 3 * (components + 1) / count),
-        residual_limit=max(_limit(residual[ratio < UNUSUAL]), 1.0),
+        domain,
+        leverage_limit=max(
+            _limit(leverage[usual]), 3 * (components + 1) / count, MARGIN * furthest
+        ),
+        residual_limit=max(_limit(residual[usual]), 1.0),
         usual_leverage=float(np.median(leverage)),
     )
-    return Survey(domain, ratio > STRANGE)
+    return Survey(domain, strange)
+
+
+def _ratios(sizes: Floats) -> Floats:
+    return sizes / max(1.0, float(np.quantile(sizes, 0.9, method="lower")))
 
 
 def _fit(rows: Floats, noise: Floats, components: int) -> Domain:

@@ -41,4 +41,4 @@ def thin(count: int, most: int) -> Bools:
 
 def single(array: Floats) -> Floats:
     """In single precision, which halves a large array in the model file. Sums stay double."""
-    return cast(Floats, array.astype(np.float32))
+    return cast(Floats, np.ascontiguousarray(array, np.float32))

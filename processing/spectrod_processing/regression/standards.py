@@ -18,6 +18,7 @@ from spectrod_processing.validation.splits import group_means, kennard_stone
 FEWEST_GROUPS = 5
 MOST_SPECTRA = 5000
 MOST_POINTS = 50_000_000
+LARGEST_AMOUNT = 1e50
 MOST_CHANNELS_COST = 0.2
 FEWEST_FOR_DESPIKE = 100
 MOST_HOT_PIXELS = 4
@@ -55,6 +56,8 @@ class Sheet:
         require_groups(name, samples.group_count)
         if np.ptp(samples.values) == 0:
             raise InputError(f"{name} is constant in the standards that remain; add other amounts")
+        if not 1 / LARGEST_AMOUNT < (size := np.abs(samples.values).max()) < LARGEST_AMOUNT:
+            raise InputError(f"{name}: amounts of {size:g} cannot be squared; use another unit")
         return samples, check
 
     def names(self, where: Iterable[int]) -> list[str]:
@@ -78,6 +81,14 @@ def tabulate(standards: Standards, options: Options) -> Sheet:
             f"a regression takes at most {MOST_SPECTRA} standards and {MOST_POINTS:,} points in "
             "all; average the replicates or choose a subset"
         )
+    groups, checks = np.array(standards.groups), np.array(standards.roles) == "check"
+    if both := np.intersect1d(groups[checks], groups[~checks]).tolist():
+        raise InputError(
+            f"group {both[0]!r} holds both standards and check samples, so it would check itself; "
+            "give all its rows one role"
+        )
+    if checks.all():
+        raise InputError("every sample is a check sample; give most of them the role `standard`")
     recipe = Recipe.for_standards(spectra, options)
     prepared = recipe.prepare_standards(spectra)
     if options.steps is None and _can_despike(recipe, prepared, standards.values):
@@ -87,7 +98,7 @@ def tabulate(standards: Standards, options: Options) -> Sheet:
     usable = np.array([one.usable for one in prepared])
     common = usable.mean(axis=0) > 0.5
     kept = (common & ~usable).sum(axis=1) <= MOST_CHANNELS_COST * common.sum()
-    channels = usable[kept & (np.array(standards.roles) != "check")].all(axis=0)
+    channels = usable[kept & ~checks].all(axis=0)
     rows = np.array([one.y[channels] for one in prepared])
     if not kept.any() or not channels.any():
         raise InputError(
@@ -101,6 +112,9 @@ def tabulate(standards: Standards, options: Options) -> Sheet:
         notes.append(f"Spikes were removed from {listed(spiked)}.")
     if gappy := [one.name for one, keep in zip(spectra, kept, strict=True) if not keep]:
         notes.append(f"Left out, with too many missing or saturated channels: {listed(gappy)}.")
+    for analyte, amounts in zip(standards.analytes, standards.values.T, strict=True):
+        if unknown := [spectra[row].name for row in np.flatnonzero(np.isnan(amounts))]:
+            notes.append(f"{analyte}: left out, as no amount is given: {listed(unknown)}.")
     if lost := int((~channels).sum()):
         notes.append(
             f"{lost} of {channels.size} channels are missing, saturated or opaque in a standard, "
@@ -130,7 +144,7 @@ def _can_despike(recipe: Recipe, prepared: Sequence[Prepared], values: Floats) -
 def _follows(heights: Floats, amounts: Floats) -> bool:
     """Whether one rises with the other, by more than three standard errors of Fisher's z."""
     known = ~np.isnan(amounts)
-    r = correlation(amounts[known], heights[known]) or 0.0
+    r = correlation(amounts[known] / np.abs(amounts[known]).max(), heights[known]) or 0.0
     return bool(r > np.tanh(3 / np.sqrt(max(known.sum() - 3, 1))))
 
 
