@@ -84,7 +84,10 @@ class NE1000Simulator(SimulatedDevice):
             data = self._obey(text[len(address) :])
             reply = self.status + data
         reply = f"{self.address:02}{reply}"
-        return safe_frame(reply) if self.safe_s else f"\x02{reply}\x03".encode()
+        # NESP-Lib expects even an alarm that cancels a change of mode in the new mode's framing.
+        asked = re.fullmatch(r"\d*SAF(\d{1,3})", text, re.ASCII)
+        in_safe_mode = int(asked[1]) if asked and "A?" in reply else self.safe_s
+        return safe_frame(reply) if in_safe_mode else f"\x02{reply}\x03".encode()
 
     @property
     def _phase(self) -> _Phase:
