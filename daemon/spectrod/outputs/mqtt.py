@@ -45,6 +45,15 @@ def topic(*names: str) -> str:
     return "/".join(["spectrod", *levels])
 
 
+class _TlsSocket(ssl.SSLSocket):
+    def do_handshake(self, block: bool = False) -> None:
+        try:
+            super().do_handshake(block)
+        except OSError:
+            self.close()  # paho leaves it open, and keeps no reference
+            raise
+
+
 def tls_context(settings: MqttSettings) -> ssl.SSLContext:
     for path in (settings.ca_file, settings.cert_file, settings.key_file):
         if path and not path.is_file():
@@ -60,6 +69,7 @@ def tls_context(settings: MqttSettings) -> ssl.SSLContext:
         except OSError as error:
             cause = _unusable(error, "a PEM certificate with its unencrypted key")
             raise InputError(f"{settings.cert_file}: {cause}") from None
+    context.sslsocket_class = _TlsSocket
     return context
 
 

@@ -20,6 +20,7 @@ _IDLE_S = 0.5
 _LAST_CALL_S = 1.5
 _PAGE_S = 2.0
 """A page should take about this long, so that on a slow link an alarm waits no longer."""
+_ALWAYS_COUNTED = 5000
 _COUNTING_SHARE = 0.02
 
 
@@ -36,6 +37,7 @@ class Forwarder(Output):
         self._backlog: int | None = None
         self._count_due = self._report_due = float("-inf")
         self._reported: object = None
+        self._has_reported_backlog = False
 
     @abstractmethod
     def make_link(self) -> Link: ...
@@ -68,10 +70,14 @@ class Forwarder(Output):
             link = self._connect()
             behind = self._survey()
         self._report(link)
-        if all([self._forward(link, table) for table in behind]):
-            self._backlog = 0
-            return _IDLE_S
-        return 0.0
+        are_done = [self._forward(link, table) for table in behind]
+        if not all(are_done):
+            return 0.0
+        self._backlog = 0
+        if self._has_reported_backlog:
+            self._report_due = float("-inf")
+            self._report(link)
+        return _IDLE_S
 
     def _survey(self) -> list[str]:
         """The tables with rows beyond their cursor. A long backlog is counted only now and then."""
@@ -83,7 +89,8 @@ class Forwarder(Output):
         with self._reader.connect() as connection:
             last = newest(connection, positions)
             behind = {table: at for table, at in positions.items() if at < last[table]}
-            if start >= self._count_due:
+            span = sum(last[table] - at for table, at in behind.items())
+            if span < _ALWAYS_COUNTED or start >= self._count_due:
                 self._backlog = count_waiting(connection, behind)
                 self._count_due = start + (self.clock.monotonic() - start) / _COUNTING_SHARE
         return list(behind)
@@ -107,6 +114,7 @@ class Forwarder(Output):
         if now >= self._report_due or gist != self._reported:
             link.report(status, self._cursors.positions)
             self._reported, self._report_due = gist, now + self._settings.status_every
+            self._has_reported_backlog = bool(self._backlog)
 
     def _forward(self, link: Link, table: str) -> bool:
         """Send one page. Says whether it was the last."""

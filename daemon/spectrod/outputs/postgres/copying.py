@@ -61,7 +61,8 @@ _INSERTS = {
     ),
     "spectra": _flat(
         "spectra",
-        "time, measurement, acquisition, scan, axis, x_unit, y_unit, y, saturated, exposure_s, meta",
+        "time, measurement, acquisition, scan, axis, x_unit, y_unit, y, saturated, "
+        "exposure_s, meta",
     ),
 }
 # One statement, so that the position moves together with the rows.
