@@ -132,6 +132,14 @@ class Board:
                     reminder = self._transition(alarm, "reminder", "", "")
                     self._store.submit(*self._outbox.add(reminder, only=due))
 
+    def repeat_active(self) -> None:
+        """Remind every receiver of the alarms that are active."""
+        with self._store.lock:
+            for alarm in self._alarms.values():
+                if alarm.active and not alarm.is_hidden:
+                    reminder = self._transition(alarm, "reminder", "", "the station restarted")
+                    self._store.submit(*self._outbox.add(reminder))
+
     def clock_stepped(self, step_s: float) -> None:
         for alarm in self._alarms.values():
             if alarm.shelved_until is not None:

@@ -43,6 +43,10 @@ class Daemon:
             self._note_start(crashed)
             stack.callback(self._systemd.tell, "STOPPING=1")
             self.station.start(crashed)
+            if crashed and desk.store.fault:
+                # An all-clear may have gone out that could not be stored. Were the limit passed
+                # again, the alarm would seem to be known already, and nobody would be told.
+                desk.board.repeat_active()
             control = ControlServer(
                 desk.store.data_dir,
                 lambda: Commands(desk, self.station),
@@ -64,6 +68,8 @@ class Daemon:
         if seen is not None:
             cause = "a crash, a kill or a power cut" if crashed else "a stop"
             message = f"not running since {iso(seen, 'seconds')}, after {cause}"
+            if seen > self._clock.now():
+                message, seen = f"{message}; the clock is now behind that time", None
             level = logging.WARNING if crashed else logging.INFO
             events.record("gap", "station", message, level=level, since=seen)
         events.record("started", "station", f"spectrod {VERSION} started", level=logging.INFO)

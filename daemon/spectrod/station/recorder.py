@@ -13,7 +13,7 @@ from spectrod.station.plan import Plan
 from spectrod.station.quantify import quantify
 from spectrod.store import codec
 from spectrod.store.connect import StoreError
-from spectrod.store.keys import LATEST, RENEWED, SAMPLE, VALID
+from spectrod.store.keys import ALIVE, LATEST, RENEWED, SAMPLE, VALID
 from spectrod.store.ledger_copy import Mark
 from spectrod.store.records import Acquisition, put_acquisition
 from spectrod.store.writer import Change
@@ -82,6 +82,10 @@ class Recorder:
             if abs(step_s) < _CLOCK_STEP_S:
                 return
             self.clock_steps += 1
+            # After a crash, these say when the station last ran and had data.
+            self._store.put(ALIVE, now)
+            for key in self._store.keys(VALID):
+                self._store.put(key, min(self._store.get(key) + step_s, now))
             self._board.clock_stepped(step_s)
             for monitor in self.monitors.values():
                 monitor.clock_stepped(step_s)

@@ -86,7 +86,8 @@ def _choose(
                 batch.unsent["acquisitions" if whole else "raw spectra"] += bool(unsent)
                 size += row.scan_bytes + whole * _ROW_BYTES * (1 + row.results)
         batch.after = row.id
-        if size >= min(scope.bytes, _BYTES):
+        # Half empty pages can make rows free twice their size, and too much must not go.
+        if size >= min(scope.bytes / 2, _BYTES):
             break
     return batch
 

@@ -35,7 +35,7 @@ def measure(store: Store) -> Space:
 
 
 def fold_log(store: Store) -> bool:
-    """Move the log into the file and cut both to size. False, at once, if a reader is in the way."""
+    """Move the log into the file and cut both to size. False, at once, if a reader holds it."""
     with store.lock:
         (wait_ms,) = store.pragma("busy_timeout")[0]
         store.pragma("busy_timeout=0")

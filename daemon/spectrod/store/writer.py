@@ -3,7 +3,7 @@
 import logging
 import sqlite3
 import threading
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -37,11 +37,20 @@ class _Batch:
     changes: Sequence[Change]
     marks: Sequence[Mark]
     size: int
+    state: Mapping[str, Any]
+    """As it was then, so that a kill amid a backlog leaves alarms in step with their log."""
 
 
 def _is_passing(error: Exception) -> bool:
     """Whether the fault lies with the disk, not with what was to be written."""
     return isinstance(cause_of(error), sqlite3.OperationalError | OSError) or is_corruption(error)
+
+
+def _write_state(connection: Connection, state: Mapping[str, Any]) -> None:
+    if kept := [{"key": k, "value": value} for k, value in state.items() if value is not None]:
+        connection.execute(_PUT_STATE, kept)
+    if gone := [key for key, value in state.items() if value is None]:
+        connection.execute(delete(schema.state).where(schema.state.c.key.in_(gone)))
 
 
 class Store:
@@ -110,7 +119,7 @@ class Store:
         with self.lock:
             if (instrument, key) in self._waiting_marks:
                 return self._waiting_marks[instrument, key]
-            with self._guard(), self.database.begin() as connection:
+            with self.transaction() if self.database.is_open else self.reading() as connection:
                 value: str | None = connection.scalar(
                     _GET_MARK, {"instrument": instrument, "key": key}
                 )
@@ -131,9 +140,12 @@ class Store:
         with self.lock:
             key = object() if key is None else key
             if key in self._backlog:
-                self._backlog_bytes -= self._backlog.pop(key).size
+                superseded = self._backlog.pop(key)
+                self._backlog_bytes -= superseded.size
+                self._changed.update(superseded.state)
             if self._backlog_bytes < BACKLOG_BYTES:
-                self._backlog[key] = _Batch(changes, marks, size + _BATCH_BYTES)
+                self._backlog[key] = _Batch(changes, marks, size + _BATCH_BYTES, self._changes())
+                self._changed.clear()
                 self._backlog_bytes += size + _BATCH_BYTES
                 self._waiting_marks.update({(i, k): value for i, k, value in marks})
             else:
@@ -160,36 +172,32 @@ class Store:
             self._waiting_marks.clear()
             return True
 
+    def _changes(self) -> dict[str, Any]:
+        return {key: self._state[key] for key in self._changed}
+
     def _commit_oldest(self) -> None:
         key = next(iter(self._backlog), None)
-        batch = self._backlog.get(key, _Batch((), (), 0))
-        # The remembered state is the newest, so it goes with the newest batch.
-        keys = set(self._changed) if len(self._backlog) <= 1 else set()
+        batch = self._backlog.get(key) or _Batch((), (), 0, self._changes())
         try:
             with self.database.begin() as connection:
                 for change in batch.changes:
                     change(connection)
                 put_marks(connection, batch.marks)
-                self._write_state(connection, keys)
+                _write_state(connection, batch.state)
         except Exception as error:
             if _is_passing(error):
                 raise
             # Trying this one again would block every later write.
             log.error("a write was refused: %r", cause_of(error))
             self.lost += 1
-            keys = keys if key is None else set()
-            batch = _Batch((), (), batch.size)
-        self._changed -= keys
+            self._changed.update(batch.state)
+            batch = _Batch((), (), batch.size, {})
+        if key is None:
+            self._changed.clear()
         self._backlog.pop(key, None)
         self._backlog_bytes -= batch.size
         if batch.marks:
             self.database.copy_marks(batch.marks)
-
-    def _write_state(self, connection: Connection, keys: set[str]) -> None:
-        if kept := [{"key": k, "value": self._state[k]} for k in keys if self.get(k) is not None]:
-            connection.execute(_PUT_STATE, kept)
-        if gone := [key for key in keys if self.get(key) is None]:
-            connection.execute(delete(schema.state).where(schema.state.c.key.in_(gone)))
 
     @contextmanager
     def _guard(self) -> Iterator[None]:

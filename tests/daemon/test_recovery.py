@@ -1,0 +1,46 @@
+"""What a start finds after a kill at a bad moment."""
+
+import shutil
+import sqlite3
+
+from spectrod.station.daemon import Daemon
+from spectrod.station.plan import load_plan
+from spectrod.store import database
+from spectrod.store.keys import RUNNING
+from tests.daemon.harness import ALARM, FOLDER_STATION, STATION, Stepped, write_station
+from tests.daemon.test_store import fill_up, make_room
+from tests.receivers import webhook
+from tests.support import eventually
+
+
+def disk_is_full(*_):
+    raise sqlite3.OperationalError("database or disk is full")
+
+
+def test_a_backlog_written_in_part_leaves_the_alarm_as_its_log_has_it(stepped, tmp_path):
+    station = stepped(STATION + ALARM)
+    station.feed(9)
+    fill_up(station.store)
+    for value in [9] * 5 + [1]:
+        station.feed(value)
+    station.store.submit(disk_is_full)
+    station.feed(1)
+    make_room(station.store)
+    assert not station.store.flush()
+    shutil.copytree(station.store.data_dir, tmp_path / "killed/data")
+    again = Stepped(tmp_path / "killed", station.text, station.clock)
+    again.feed(9)
+    assert [row["happening"] for row in again.rows("alarms")] == ["raised", "cleared", "raised"]
+    again.close()
+
+
+def test_after_a_crash_on_a_full_disk_active_alarms_are_told_again(stepped, monkeypatch):
+    station = stepped(FOLDER_STATION + ALARM)
+    station.store.put(RUNNING, True)
+    station.feed(9)
+    station.close()
+    monkeypatch.setattr(database.Database, "open", disk_is_full)
+    with webhook() as hook:
+        path = write_station(station.folder, f'{station.text}[notify.duty]\nurl = "{hook.url}"')
+        with Daemon(load_plan(path)):
+            eventually(lambda: any("high reminder" in each["title"] for each in hook.messages))
