@@ -32,7 +32,7 @@ METHODS = {
     "library": Registration("library", regression=False),
     "simplisma": Registration(
         "simplisma",
-        ("components", "library", "way", "offset", "second_derivative", "refine"),
+        ("components", "library", "way", "offset", "second_derivative", "refine", "published"),
         regression=False,
     ),
     "pls": Registration("pls", ("components", "holdout")),

@@ -10,7 +10,7 @@ from functools import partial
 
 import numpy as np
 
-from spectrod_processing.resolution.filters import curvature, moved
+from spectrod_processing.resolution.filters import band_sigma, curvature, moved, unit_rows
 from spectrod_processing.resolution.rank import bands_of, variation
 from spectrod_processing.spectrum import Floats
 
@@ -71,3 +71,33 @@ def _residual_weights(gram: Floats, rank: int, points: float) -> Floats:
     strengths, vectors = np.linalg.eigh(gram)
     variance = max(strengths[:-rank].mean(), 1e-8 * strengths[-1], 1e-300) / points
     return np.asarray(vectors[:, :-rank] @ vectors[:, :-rank].T / variance)
+
+
+def lay_on(x: Floats, mixtures: Floats, pure: Floats) -> Floats:
+    """The pure spectra, each moved to where the aligned `mixtures` have its bands.
+
+    A library's entries were measured at different times, each with the axis of its day. A few
+    tenths of a channel between two of them trade one overlapping compound for the other.
+    """
+    sigma = band_sigma(mixtures)
+    width = sigma * float(np.median(np.diff(x)))
+    data, shapes = curvature(mixtures, sigma), unit_rows(curvature(pure, sigma))
+
+    def explained(shift: float) -> float:
+        basis = np.linalg.qr(moved(x, shapes, np.full(len(pure), shift)).T)[0]
+        return float(np.sum((data @ basis) ** 2))
+
+    common = max(np.linspace(-3, 3, 13) * width, key=explained)
+    shifts = np.full(len(pure), common)
+    for _ in range(_MOST_STEPS):
+        aligned = moved(x, shapes, shifts)
+        inverse, slopes = np.linalg.pinv(aligned), -np.gradient(aligned, x, axis=1)
+        amounts, slopes = data @ inverse, slopes - slopes @ inverse @ aligned
+        residual = data - amounts @ aligned
+        # The prior holds an entry that is hardly in the mixtures with the others.
+        prior = np.sum(residual**2) * 3 * sigma / (x.size * width**2) + 1e-300
+        hessian = (amounts.T @ amounts) * (slopes @ slopes.T) + prior * np.eye(len(pure))
+        pull = np.einsum("ij,ij->i", amounts.T @ residual, slopes)
+        step = np.linalg.solve(hessian, pull - prior * (shifts - np.median(shifts)))
+        shifts += np.clip(step, -width / 2, width / 2)
+    return moved(x, pure, shifts)

@@ -13,6 +13,12 @@ def bridged(x: Floats, rows: Floats, usable: Bools) -> Floats:
     return np.array([np.interp(x, x[usable], row[usable]) for row in rows])
 
 
+def dead_channels(rows: Floats) -> Bools:
+    """The channels that never change, where most do: a blanked pixel would pass for a band."""
+    same = np.ptp(rows, axis=0) == 0
+    return np.asarray(same & (same.mean() < 0.5))
+
+
 def shared_channels(usable: Bools) -> Bools:
     """The channels that are usable in every spectrum and not right beside one that is not."""
     return np.asarray(local_mean((~usable.all(axis=0)).astype(float), 0.5) == 0)

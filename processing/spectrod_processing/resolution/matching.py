@@ -1,15 +1,18 @@
 """Naming a resolved spectrum by its likeness to the spectra of a library."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from spectrod_processing.corrections import Corrections
 from spectrod_processing.errors import InputError, UnusableSpectrumError
 from spectrod_processing.methods.library import compounds
+from spectrod_processing.methods.library.quantifier import Library
 from spectrod_processing.model import Model
+from spectrod_processing.preprocess import Recipe
 from spectrod_processing.resolution import filters
 from spectrod_processing.resolution.baselines import background_scale
 from spectrod_processing.resolution.gaps import bridged
@@ -18,6 +21,7 @@ from spectrod_processing.spectrum import Bools, Floats, Spectrum
 CONVINCING = 0.9
 """The least score that names a compound."""
 LIBRARY_METHODS = ("library", "simplisma")
+_IN_BLEND = 0.2
 _MOST_SHIFT = 1.5  # in band widths; further, and any lone band would match any other
 
 
@@ -37,6 +41,7 @@ class Comparison:
     scores: Floats
     amounts: Floats
     shifts: Floats
+    sigma: float
 
 
 def compare(x: Floats, y: Floats, entries: Floats, usable: Bools) -> Comparison:
@@ -46,8 +51,7 @@ def compare(x: Floats, y: Floats, entries: Floats, usable: Bools) -> Comparison:
     sigma = max(sigma, float(np.median([filters.band_sigma(np.array([e, e])) for e in entries])))
 
     def bands(rows: Floats, width: float) -> Floats:
-        calm = filters.smooth(rows, max(width, 0.5))
-        return np.asarray(filters.sharp_part(calm, background_scale(x.size, sigma)) * usable)
+        return np.asarray(_bands(rows, sigma, width) * usable)
 
     shifts = np.linspace(-1, 1, 25) * _MOST_SHIFT * sigma * np.median(np.diff(x))
     tried = filters.moved(x, np.tile(y, (shifts.size, 1)), shifts)
@@ -58,7 +62,7 @@ def compare(x: Floats, y: Floats, entries: Floats, usable: Bools) -> Comparison:
     # Smoothing more widely compares areas, which another instrument's resolution leaves alone.
     own, theirs = bands(tried, sigma)[best], bands(entries, sigma)
     amounts = np.sum(own * theirs, axis=1) / (np.sum(theirs**2, axis=1) + 1e-300)
-    return Comparison(np.clip(cosines.max(axis=1), 0, 1), amounts, shifts[best])
+    return Comparison(np.clip(cosines.max(axis=1), 0, 1), amounts, shifts[best], sigma)
 
 
 def require_library(model: Model) -> None:
@@ -67,6 +71,14 @@ def require_library(model: Model) -> None:
             f"a {model.method} model holds no pure spectra; "
             "make a library with `calibrate --method library`"
         )
+
+
+def spectrum_on(recipe: Recipe, y: Floats, name: str = "") -> Spectrum:
+    """Channels of a recipe's axis as a spectrum that says it has been through the recipe."""
+    meta = {key: value for key, value in vars(recipe.cell).items() if value is not None}
+    meta["resolved"] = True
+    units = recipe.x_unit, recipe.y_unit
+    return Spectrum(recipe.axis, y, name, *units, exposure_s=recipe.exposure_s, meta=meta)
 
 
 def as_in_library(spectrum: Spectrum, library: Model) -> tuple[Floats, Bools]:
@@ -92,16 +104,89 @@ def match(spectrum: Spectrum, libraries: Sequence[Model]) -> list[Match]:
     """Every entry of the libraries, best first. A library on another axis is passed over."""
     matches = []
     for library in libraries:
-        require_library(library)
-        try:
-            y, usable = as_in_library(spectrum, library)
-        except UnusableSpectrumError:
-            continue
-        entries = np.array([entry.y for entry in compounds(library)])
-        found = compare(library.recipe.axis, y, entries, usable)
-        columns = library.analytes, found.scores.tolist(), found.amounts.tolist(), library.units
-        matches += [Match(*row) for row in zip(*columns, strict=True)]
-    return sorted(matches, key=lambda one: (-one.score, one.name))
+        with suppress(UnusableSpectrumError):
+            matches += _match(spectrum, library)
+    return sorted(matches, key=_best_first)
+
+
+def assign(
+    spectra: Sequence[Spectrum], library: Model | None
+) -> list[tuple[Match | None, list[Match]]]:
+    """For each spectrum the entry that names it, if any does, and all its matches.
+
+    No entry names two spectra, so the pairs are those with the best sum of scores.
+    """
+    from scipy.optimize import linear_sum_assignment
+
+    if library is None:
+        return [(None, []) for _ in spectra]
+    try:
+        table = [_match(spectrum, library) for spectrum in spectra]
+    except UnusableSpectrumError as error:
+        raise InputError(f"the library does not suit the spectra: {error}") from error
+    merits = np.array([[m.score - CONVINCING if m.amount > 0 else 0 for m in row] for row in table])
+    chosen = dict(zip(*linear_sum_assignment(np.maximum(merits, 0), maximize=True), strict=True))
+    return [
+        (
+            row[chosen[j]] if j in chosen and merits[j, chosen[j]] > 0 else None,
+            sorted(row, key=_best_first),
+        )
+        for j, row in enumerate(table)
+    ]
+
+
+def blend_of(spectrum: Spectrum, library: Model) -> list[str] | None:
+    """The entries that make up a spectrum, with the library's solvent, or None if they cannot."""
+    from scipy.optimize import nnls
+
+    x, (y, usable) = library.recipe.axis, as_in_library(spectrum, library)
+    entries = np.vstack([_entries(library), unreported(library)])
+    found = compare(x, y, entries, usable)
+    y = filters.moved(x, y[None], found.shifts[[found.scores.argmax()]])
+    rows = filters.unit_rows(_bands(np.vstack([y, entries]), found.sigma, found.sigma / 2) * usable)
+    shares, left = nnls(rows[1:].T, rows[0])
+    if left**2 > 1 - CONVINCING**2:
+        return None
+    return [
+        name for name, share in zip(library.analytes, shares, strict=False) if share > _IN_BLEND
+    ]
+
+
+def entry_beside(spectrum: Spectrum, library: Model, name: str) -> Spectrum:
+    """A library entry scaled to a spectrum's bands and cut to its range, to be drawn beside it."""
+    entry = compounds(library)[list(library.analytes).index(name)]
+    x, y = spectrum.x, np.interp(spectrum.x, entry.x, entry.y)
+    inside = (x >= entry.x[0]) & (x <= entry.x[-1])
+    found = compare(x, spectrum.y, y[None], inside)
+    return Spectrum(x[inside], abs(found.amounts[0]) * y[inside], name)
+
+
+def _match(spectrum: Spectrum, library: Model) -> list[Match]:
+    require_library(library)
+    y, usable = as_in_library(spectrum, library)
+    usable &= cast(Library, library.quantifier).known
+    found = compare(library.recipe.axis, y, _entries(library), usable)
+    columns = library.analytes, found.scores.tolist(), found.amounts.tolist(), library.units
+    return [Match(*row) for row in zip(*columns, strict=True)]
+
+
+def unreported(model: Model) -> Floats:
+    """The spectra that a library fits besides its analytes', such as a solvent's."""
+    library = cast(Library, model.quantifier)
+    return np.vstack([library.matrix, library.interferents])
+
+
+def _entries(library: Model) -> Floats:
+    return np.array([entry.y for entry in compounds(library)])
+
+
+def _best_first(one: Match) -> tuple[float, str]:
+    return -one.score, one.name
+
+
+def _bands(rows: Floats, sigma: float, smoothing: float) -> Floats:
+    calm = filters.smooth(rows, max(smoothing, 0.5))
+    return filters.sharp_part(calm, background_scale(rows.shape[1], sigma))
 
 
 def same_compound(first: Spectrum, second: Spectrum) -> bool:

@@ -42,7 +42,7 @@ def pure_variables(data: Floats, components: int, offset: float = DEFAULT_OFFSET
     The paper's w is the determinant of the dispersion matrix on the candidate and the channels
     already chosen. That is the last determinant, the same for all candidates, times the
     candidate's squared length once the chosen channels are projected out. Only this length is
-    computed, so time and memory grow linearly with the channels. A negative mean counts by its size.
+    computed, so time and memory grow linearly with the channels. A negative mean counts by size.
     """
     if not 0 <= offset <= 100:
         raise InputError(
@@ -63,7 +63,7 @@ def pure_variables(data: Floats, components: int, offset: float = DEFAULT_OFFSET
         if purity[k, channel] == 0:
             raise InputError(
                 f"the spectra vary in only {k} independent way{'s' * (k != 1)}, too few for "
-                f"{components} component{'s' * (components != 1)}; add mixtures of other proportions"
+                f"{components} component{'s' * (components != 1)}; add other mixtures"
             )
         channels.append(channel)
         direction = rest[:, channel] / np.sqrt(weight[channel])

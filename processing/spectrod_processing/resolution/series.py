@@ -24,7 +24,7 @@ from spectrod_processing.resolution.purity import (
 from spectrod_processing.resolution.quality import doubts_about, is_compound
 from spectrod_processing.resolution.rank import MOST_COMPONENTS, Variation, bands_of, variation
 from spectrod_processing.resolution.sharpening import Unmixing, first_guesses
-from spectrod_processing.spectrum import Floats, Progress, no_progress
+from spectrod_processing.spectrum import Bools, Floats, Progress, no_progress
 
 MOST_SPECTRA = 2000
 MOST_VALUES = 20_000_000
@@ -55,8 +55,8 @@ class Resolved:
     """`data`, aligned and without background, is about `contributions` @ `spectra`.
 
     Each spectrum is scaled so that its largest contribution is 1, and the strongest comes first.
-    `shifts` were added to the axes. `sigma` is the bands' width in channels, and `strengths` are
-    the singular values over the largest. `doubts` says why each component is poorly resolved.
+    `known` marks the measured channels. `shifts` were added to the axes, and `strengths` are the
+    singular values over the largest. `doubts` says why each component is poorly resolved.
     """
 
     x: Floats
@@ -64,7 +64,7 @@ class Resolved:
     contributions: Floats
     spectra: Floats
     shifts: Floats
-    sigma: float
+    known: Bools
     pure: PureVariables
     misfit: float
     strengths: Floats
@@ -122,7 +122,7 @@ def resolve_rows(
         contributions=factors.contributions,
         spectra=factors.spectra * scale,
         shifts=aligned.shifts,
-        sigma=aligned.sigma,
+        known=np.ones(x.size, dtype=np.bool_),
         pure=outcome.pure,
         misfit=factors.misfit(data),
         strengths=aligned.variation.strengths / aligned.variation.strengths[0],
@@ -137,8 +137,7 @@ def resolve_rows(
     )
 
 
-def _check(rows: Floats, components: int | None) -> None:
-    count, channels = rows.shape
+def check_size(count: int, channels: int, components: int | None) -> None:
     if components is not None and not 1 <= components <= MOST_COMPONENTS:
         raise InputError(f"{components} components: ask for 1 to {MOST_COMPONENTS}")
     if count < max(components or 0, 2):
@@ -147,13 +146,17 @@ def _check(rows: Floats, components: int | None) -> None:
             f"{wanted} at least {max(components or 0, 2)} spectra of different mixtures, "
             f"but there {'is 1' if count == 1 else f'are {count}'}"
         )
-    if count > MOST_SPECTRA or rows.size > MOST_VALUES:
+    if count > MOST_SPECTRA or count * channels > MOST_VALUES:
         raise InputError(
             f"{count} spectra of {channels} points exceed the limit of {MOST_SPECTRA} spectra and "
             f"{MOST_VALUES:,} values; take every few spectra, or narrow the range"
         )
     if channels < FEWEST_CHANNELS:
         raise InputError(f"{channels} channels are too few; {FEWEST_CHANNELS} are needed")
+
+
+def _check(rows: Floats, components: int | None) -> None:
+    check_size(len(rows), rows.shape[1], components)
     if not np.isfinite(rows).all():
         raise InputError("the spectra hold values that are not finite numbers")
     if np.ptp(rows, axis=0).max() <= 1e-12 * np.abs(rows).max():
@@ -181,11 +184,23 @@ def _as_published(x: Floats, aligned: _Aligned, settings: Settings) -> _Outcome:
         data = data - np.array([two_region_baseline(x, row) for row in data])
     chosen_on = data
     if settings.second_derivative:
-        chosen_on = np.maximum(filters.curvature(aligned.rows, aligned.sigma / 2), 0)
+        chosen_on = _upright_curvature(aligned)
     # The baseline's own errors are not low in rank, so the count comes from the sharpened way.
     count = settings.components or len(_sharpened(aligned, settings).factors.spectra)
     pure = pure_variables(chosen_on, count, settings.offset)
     return _Outcome(data, factors_from(data, chosen_on[:, list(pure.channels)]), pure)
+
+
+def _upright_curvature(aligned: _Aligned) -> Floats:
+    """The inverted second derivative, at the channels where it has its peaks.
+
+    Between them, one band's side lobe cancels part of another band, which looks purer than pure.
+    """
+    bends = filters.curvature(aligned.rows, aligned.sigma / 2)
+    mean = bends.mean(axis=0)
+    peaks = (mean >= np.roll(mean, 1)) & (mean >= np.roll(mean, -1))
+    clear = bends.min(axis=0) > -0.1 * bends.max(axis=0)
+    return np.asarray(np.maximum(bends, 0) * (peaks & clear))
 
 
 def _sharpened(aligned: _Aligned, settings: Settings) -> _Outcome:

@@ -8,12 +8,13 @@ compounds need not vary, and the unknown may be in a few spectra only, or in all
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
 from spectrod_processing.corrections import Corrections
 from spectrod_processing.errors import InputError, UnusableSpectrumError
-from spectrod_processing.methods.library import compounds
+from spectrod_processing.methods.library.quantifier import Library
 from spectrod_processing.model import Model
 from spectrod_processing.preprocess import Prepared
 from spectrod_processing.resolution import filters, gaps
@@ -25,12 +26,15 @@ from spectrod_processing.resolution.matching import (
     Match,
     match,
     same_compound,
+    spectrum_on,
+    unreported,
 )
 from spectrod_processing.resolution.purity import DEFAULT_OFFSET
 from spectrod_processing.resolution.quality import negative_share
 from spectrod_processing.resolution.rank import bands_of, variation
 from spectrod_processing.resolution.sharpening import Unmixing, first_guesses
 from spectrod_processing.spectrum import Bools, Floats, Spectrum
+from spectrod_processing.validation.figures import LOD_FACTOR
 
 __all__ = ["Match", "Unknown", "can_find_unknowns", "find_unknowns", "same_compound"]
 
@@ -46,7 +50,7 @@ _LEAST_SHARE = 1e-3
 class Unknown:
     """`spectrum` is the compound at `trend` 1, on the model's axis and at its exposure.
 
-    `trend` has one amount for each input spectrum, the largest being 1, and NaN for an unusable one.
+    `trend` has an amount for each input spectrum: at most 1, and NaN for an unusable one.
     """
 
     spectrum: Spectrum
@@ -89,24 +93,23 @@ def find_unknowns(
             prepared[i] = model.recipe.prepare(spectrum, own)
     if len(prepared) < FEWEST_SPECTRA:
         return []
-    usable = np.array([one.usable for one in prepared.values()])
+    library = cast(Library, model.quantifier)
+    usable = np.array([one.usable & library.known for one in prepared.values()])
     if gaps.shared_channels(usable).mean() < 0.25:
         return []
 
-    results = [model.apply(spectra[i], corrections[i]) for i in prepared]
-    amounts = np.array([[one.value or 0.0 for one in row] for row in results])
-    detected = np.array([[(one.value or 0) > (one.lod or 0) for one in row] for row in results])
-    present = detected.sum(axis=0) >= max(1, 0.05 * len(results))
-    library = np.array([entry.y for entry in compounds(model)])[present]
+    fits = [library.fit(one)[0] for one in prepared.values()]
+    amounts = np.array([fit.amounts for fit in fits])
+    detected = np.abs(amounts) > LOD_FACTOR * np.array([fit.blank_sd for fit in fits])
+    present = detected.sum(axis=0) >= max(1, 0.05 * len(fits))
+    known = np.vstack([library.spectra, unreported(model)])[present]
     rows = np.array([one.y for one in prepared.values()])
 
     recipe, unknowns = model.recipe, []
-    for y, levels in _resolve(recipe.axis, rows, usable, amounts[:, present], library):
+    for y, levels in _resolve(recipe.axis, rows, usable, amounts[:, present], known):
         trend = np.full(len(spectra), np.nan)
         trend[list(prepared)] = levels
-        spectrum = Spectrum(
-            recipe.axis, y, "unknown", recipe.x_unit, recipe.y_unit, exposure_s=recipe.exposure_s
-        )
+        spectrum = spectrum_on(recipe, y, "unknown")
         unknowns.append(Unknown(spectrum, trend, match(spectrum, libraries)))
     return unknowns
 
@@ -175,9 +178,9 @@ def _blends(known: Floats, amounts: Floats, library: Floats) -> Floats:
     """What a remainder may hold besides an unknown: known compounds, their shift and widening."""
     _, sizes, shapes = np.linalg.svd(known, full_matrices=False)
     main = (sizes[:, None] * shapes)[:3][sizes[:3] > 0.05 * sizes[0]]
-    slopes = np.gradient(main, axis=1)
     sized = library * np.linalg.norm(amounts, axis=0)[:, None]
-    return np.vstack([sized, slopes, np.gradient(slopes, axis=1)])
+    bends = np.gradient(np.gradient(main, axis=1), axis=1)
+    return np.vstack([sized, np.gradient(sized, axis=1), bends])
 
 
 def _lasts(trend: Floats) -> bool:

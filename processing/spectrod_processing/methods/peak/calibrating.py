@@ -161,6 +161,11 @@ def _line(bench: _Bench, i: int, choice: _Choice, guard: Guard) -> tuple[Line, F
     groups = np.unique(trial.groups[trial.scored]).size
     names = [bench.standards.spectra[k].name for k in rows[trial.scored]]
     floor, share = _error_model(actual, predicted - actual)
+    if candidate.by_batch:
+        # A result also carries the error of a newer top standard and the mean error of the old
+        # ones. The standards showed only their own, and their tops' differences.
+        tops = np.unique(bench.batches.of[bench.batches.tops]).size
+        share *= ((2 * tops + 1) / (2 * tops - 1)) ** 0.5
     figures = replace(
         errors.figures_of(analyte, names, actual, predicted, groups),
         lod=errors.LOD_FACTOR * floor,
@@ -200,7 +205,10 @@ def _error_model(actual: Floats, missed: Floats) -> tuple[float, float]:
     variances = np.mean(missed**2 / shapes, axis=1)
     best = (np.log(variances) + np.log(shapes).mean(axis=1)).argmin()
     parts = np.sqrt(variances[best] * np.array([1 - growing[best, 0], growing[best, 0]]))
-    return float(parts[0]), float(parts[1] / size)
+    # The constant part is kept from vanishing, and must not take from the other.
+    high = np.abs(actual) >= np.median(np.abs(actual))
+    left = np.sum(missed[high] ** 2 - parts[0] ** 2) / np.sum(actual[high] ** 2)
+    return float(parts[0]), float(max(parts[1] / size, np.sqrt(max(left, 0))))
 
 
 def _with_span(quantifier: PeakQuantifier, options: Options) -> PeakQuantifier:
