@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from spectrod.demo.interferents import write_interferents
 from spectrod.demo.models import write_models
 from spectrod.settings import StationSettings, load_settings
 
@@ -15,4 +16,5 @@ def write_station(folder: Path, text: str) -> StationSettings:
         if table.driver == "folder":
             (folder / vars(table.settings)["path"]).mkdir(exist_ok=True)
     write_models(settings)
+    write_interferents(settings)
     return settings

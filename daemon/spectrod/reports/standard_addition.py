@@ -54,6 +54,8 @@ def measures_table(found: Evaluation) -> Table:
 def render(found: Evaluation, unit: str = "", title: str = "", notes: Sequence[str] = ()) -> str:
     procedure, band = found.procedure, found.band
     dilution = "corrected" if procedure.stock else "not corrected"
+    if known := len(found.series.known):
+        notes = [*notes, f"{known} interferent spectra were fitted, and taken off the derivatives."]
     parts: list[page.Part] = [
         page.Heading(headline(found, unit)),
         *(page.Note(MEANINGS[flag]) for flag in found.flags),

@@ -34,6 +34,7 @@ class AdditionSettings(Settings):
     peak: float | None = None
     lobe: Literal["lower", "upper"] = "upper"
     blanks: StationPath | None = None
+    interferents: StationPath | None = None
 
     @property
     def total_ul(self) -> float:

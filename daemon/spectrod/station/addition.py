@@ -20,7 +20,7 @@ from spectrod_drivers.base import Pump
 from spectrod_drivers.settings import Settings
 from spectrod_processing.errors import InputError, UnusableSpectrumError
 from spectrod_processing.formats import read_spectra
-from spectrod_processing.methods.standard_addition import Procedure, check_blanks, evaluate
+from spectrod_processing.methods.standard_addition import Procedure, check_references, evaluate
 from spectrod_processing.result import Result
 from spectrod_processing.spectrum import Spectrum
 
@@ -42,7 +42,8 @@ class Addition(Job):
             table.measure, table.peak, table.lobe, 0, table.stock, table.factor
         )
         self._blanks = read_spectra(table.blanks) if table.blanks else []
-        check_blanks(self._blanks)
+        self._interferents = read_spectra(table.interferents) if table.interferents else []
+        check_references(self._blanks, self._interferents)
         self._scans: list[Spectrum] = []
 
     def run(self, rack: Rack) -> None:
@@ -101,7 +102,8 @@ class Addition(Job):
         """Never raises: a whole series is stored, whatever can be made of it."""
         analyte, unit, scans = self._table.analyte, self._table.unit, self._scans
         try:
-            result = evaluate(scans, added, self._procedure, self._blanks).result(analyte, unit)
+            found = evaluate(scans, added, self._procedure, self._blanks, self._interferents)
+            result = found.result(analyte, unit)
         except Exception as error:
             message = f"the series gives no value: {explain(error)}"
             self._desk.events.record("unusable", self.name, message, merge=True)

@@ -73,6 +73,10 @@ def standard_addition(
         list[Path] | None,
         typer.Option("--blanks", "--blank", metavar="FILE", help="For LOD and LOQ; repeatable."),
     ] = None,
+    interferents: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="FILE", help="Spectra of compounds under the band; repeatable."),
+    ] = None,
     spiked: Annotated[
         float | None, typer.Option(help="A known or certified amount, for the recovery.")
     ] = None,
@@ -97,11 +101,12 @@ def standard_addition(
         raise InputError("--native serves the recovery, so it needs --spiked")
     # A wildcard takes in the report of the last run.
     files = [path for path in files if not path.name.endswith(REPORT_SUFFIX)] or files
-    if report and report.resolve() in {path.resolve() for path in [*files, *(blanks or ())]}:
+    inputs = [*files, *(blanks or ()), *(interferents or ())]
+    if report and report.resolve() in {path.resolve() for path in inputs}:
         raise InputError(f"{report}: the report would overwrite these spectra; name another file")
 
-    blank_spectra = read_all(blanks or ())
-    method.check_blanks(blank_spectra)
+    references = read_all(blanks or ()), read_all(interferents or ())
+    method.check_references(*references)
     if station:
         from spectrod.cli.guided_addition import record_series
 
@@ -114,7 +119,7 @@ def standard_addition(
     spectra = read_all(files)
     source = files[0].name + (f" and {len(files) - 1} more" if files[1:] else "")
     try:
-        found = method.evaluate(spectra, amounts, procedure, blank_spectra)
+        found = method.evaluate(spectra, amounts, procedure, *references)
     except (InputError, UnusableSpectrumError) as error:
         raise InputError(f"{source}: {error}") from error
     recovery = None if spiked is None else method.recovery_percent(found.value, spiked, native)

@@ -13,7 +13,7 @@ from spectrod_processing.methods.standard_addition.extrapolation import (
     detection_limits,
     recovery_percent,
 )
-from spectrod_processing.methods.standard_addition.series import check_additions, check_blanks
+from spectrod_processing.methods.standard_addition.series import check_additions, check_references
 
 __all__ = [
     "MEASURES",
@@ -23,7 +23,7 @@ __all__ = [
     "MeasureName",
     "Procedure",
     "check_additions",
-    "check_blanks",
+    "check_references",
     "detection_limits",
     "evaluate",
     "recovery_percent",

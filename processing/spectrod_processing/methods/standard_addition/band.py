@@ -19,6 +19,7 @@ ROUNDING = 1e-9
 
 _CLEAR = 500.0  # depth over noise at which more smoothing would only blur
 _DETECTED = 8.0
+_DRIFT = 0.02  # a rise of the whole signal that the lamp alone could bring about
 _MOST_SMOOTHING = 0.8  # in σ; takes 5 % off a Gaussian's depth
 _STEPS_IN_SIGMA = 100
 
@@ -168,7 +169,8 @@ def _search(series: Series, form: Form, near: float | None) -> tuple[float, floa
     clearest = max((clarity for clarity, _, _ in found), default=0.0)
     if clearest < _DETECTED:
         whole = series.lines(series.y.mean(axis=1, keepdims=True))
-        if whole.slope[0] > max(10 * _slope_noise(series, whole.residuals), ROUNDING):
+        drift = _DRIFT * abs(whole.mean[0]) / np.ptp(series.added)
+        if whole.slope[0] > max(10 * _slope_noise(series, whole.residuals), drift, ROUNDING):
             raise UnusableSpectrumError(
                 "the signal rises with the additions, but as no band with crossing points beside "
                 "it; scan a range that takes in the analyte's whole band",

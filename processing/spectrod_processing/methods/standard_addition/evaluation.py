@@ -1,7 +1,7 @@
 """A whole series in, one judged result out."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias, get_args
 
 import numpy as np
@@ -23,7 +23,7 @@ from spectrod_processing.methods.standard_addition.series import Series, assembl
 from spectrod_processing.methods.standard_addition.shape import ShapeFit, fit_shape
 from spectrod_processing.methods.standard_addition.smoothing import differentiate
 from spectrod_processing.result import Result
-from spectrod_processing.spectrum import Spectrum
+from spectrod_processing.spectrum import Floats, Spectrum
 
 MeasureName: TypeAlias = Literal[
     "derivative-baseline", "zero", "tangent", "trough", "positive-lobe", "shape"
@@ -31,6 +31,7 @@ MeasureName: TypeAlias = Literal[
 MEASURES: tuple[MeasureName, ...] = get_args(MeasureName)
 
 _DISAGREEMENT = 0.2  # the derivative baseline itself errs by up to 14 % where it is said to hold
+_CROWDED = 8.0  # times the noise on a known background; a smooth one usually costs 1 to 4
 _SCATTER = 0.04  # of the range of the additions
 
 
@@ -90,14 +91,18 @@ def evaluate(
     added: Sequence[float],
     procedure: Procedure | None = None,
     blanks: Sequence[Spectrum] = (),
+    interferents: Sequence[Spectrum] = (),
 ) -> Evaluation:
     """The amount in the sample. `added` has the total added so far for each spectrum.
+
+    `interferents` are spectra of compounds that may lie under the analyte's band, in any amount
+    and free of the analyte. They are fitted, and taken off before the other measures are read.
 
     Raises `InputError` for a series that is ill-formed, and `UnusableSpectrumError` for one
     that holds no answer.
     """
     procedure = procedure or Procedure()
-    series = assemble(spectra, added, blanks, procedure.stock)
+    series = assemble(spectra, added, blanks, procedure.stock, interferents)
     form = recognise(series) if procedure.derivative is None else Form(procedure.derivative)
     band = find_band(series, form, procedure.peak)
     fit = fit_shape(series, band)
@@ -106,6 +111,9 @@ def evaluate(
     if shape.slope <= 0 or shape.value + series.added.mean() <= 0:
         raise no_response()
 
+    if interferents:
+        fitted = _derivatives(series, band, (fit.known @ series.known)[None])
+        band = replace(band, curves=band.curves - fitted)
     readings = read_heights(band, band.curves, procedure.lobe)
     lines = {name: extrapolation.extrapolate(series.added, h) for name, h in readings.items()}
     measures = {name: line for name, line in lines.items() if line} | {"shape": shape}
@@ -131,6 +139,11 @@ def evaluate(
     )
 
 
+def _derivatives(series: Series, band: Band, rows: Floats) -> Floats:
+    form = band.form
+    return form.sign * differentiate(series.x, rows, band.x, band.smoothing, 2 - form.order)
+
+
 def _blank_sd(
     series: Series, band: Band, fit: ShapeFit, procedure: Procedure, chosen: Measure
 ) -> float:
@@ -142,8 +155,8 @@ def _blank_sd(
         return float(np.sqrt((residuals**2).sum() / (series.added.size - 2)))
     heights = fit.blanks
     if procedure.measure != "shape":
-        curves = differentiate(series.x, series.blanks, band.x, band.smoothing, 2 - band.form.order)
-        heights = read_heights(band, band.form.sign * curves, procedure.lobe)[procedure.measure]
+        curves = _derivatives(series, band, series.blanks)
+        heights = read_heights(band, curves, procedure.lobe)[procedure.measure]
     if np.ptp(series.blanks, axis=0).max() == 0:
         raise InputError("the blanks are all the same spectrum; measure each one anew")
     return float(heights.std(ddof=1))
@@ -164,7 +177,8 @@ def _judge(
     narrow = (np.abs(near.positions) < 4) & (near.widths < 1.7) & (near.heights > 0.05 * amount)
     # Under a small amount, even a broad background tilts the derivative baseline by a large share.
     tolerated = _DISAGREEMENT * (amount if narrow.any() else max(amount, 0.2 * span))
-    noise = np.hypot(extrapolation.noise_sd(series.added, fit), _baseline_noise(series, band))
+    sd = extrapolation.noise_sd(series.added, fit)
+    noise = np.hypot(sd, _baseline_noise(series, band))
     others = [chosen, measures.get("derivative-baseline", shape)]
     apart = max(abs(other.value - shape.value) for other in others)
     found = {
@@ -175,7 +189,8 @@ def _judge(
         "measures-disagree": apart > max(tolerated, 3 * noise),
         "poorly-resolved": (near.heights[near.mimics] > 0.05 * amount).any()
         or fit.background_sd > max(0.1 * amount, 3 * fit.noise)
-        or extrapolation.noise_sd(series.added, fit) > max(0.15 * amount, 0.05 * span),
+        or sd > max(0.1 * amount, _CROWDED * fit.amplitude_noise)
+        or sd > max(0.15 * amount, 0.05 * span),
         "below-range": chosen.high is not None and chosen.high < -0.02 * span,
         "spike-removed": series.spikes > 0,
         "above-range": shape.value > 10 * span,

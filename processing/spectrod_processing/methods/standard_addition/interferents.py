@@ -54,7 +54,7 @@ def propose(window: Window, noise: Noise) -> Iterator[Interferents]:
     """The best account of the background with one band, two and so on, until noise is left."""
     from scipy.optimize import least_squares
 
-    free = np.linalg.qr(window.polynomials(_DEGREE), mode="complete")[0][:, _DEGREE + 1 :]
+    free = window.beyond(_DEGREE)
     mean, slope = window.lines.mean @ free, window.lines.slope @ free
     starts = _profiles(window, _STARTS).T @ free
 
@@ -64,7 +64,8 @@ def propose(window: Window, noise: Noise) -> Iterator[Interferents]:
         return amounts, (mean - columns @ amounts) / np.sqrt(noise.left(amounts[0]))
 
     bands = np.empty((0, 3))
-    for count in range(1, min(_MOST_BANDS, window.position.size // _BINS_FOR_EACH) + 1):
+    room = (window.position.size - len(window.known)) // _BINS_FOR_EACH
+    for count in range(1, min(_MOST_BANDS, room) + 1):
         left = solve(bands)[1]
         if left @ left < 1.3 * (left.size - 4 * len(bands)):
             return

@@ -14,6 +14,7 @@ FEWEST_LEVELS = 3
 FEWEST_BLANKS = 3
 FEWEST_POINTS = 15
 MOST_SPECTRA = 200
+MOST_KNOWN = 10
 MOST_POINTS = 100_000
 
 
@@ -31,7 +32,8 @@ class Lines:
 class Series:
     """`y` is scans × channels, in order of `added`, and `blanks` is blanks × channels.
 
-    Both are in units of `scale`, so that no threshold depends on the instrument's unit.
+    `known` holds the spectra of known interferents in the same way. All are in units of `scale`,
+    so that no threshold depends on the instrument's unit.
     """
 
     x: Floats
@@ -39,6 +41,7 @@ class Series:
     added: Floats
     saturated: Bools
     blanks: Floats
+    known: Floats
     scale: float
     names: tuple[str, ...]
     x_unit: str
@@ -69,7 +72,11 @@ def check_additions(added: Sequence[float]) -> None:
         )
 
 
-def check_blanks(blanks: Sequence[Spectrum]) -> None:
+def check_references(blanks: Sequence[Spectrum], interferents: Sequence[Spectrum]) -> None:
+    if len(interferents) > MOST_KNOWN:
+        raise InputError(
+            f"at most {MOST_KNOWN} spectra of interferents are taken, not {len(interferents)}"
+        )
     if blanks and not FEWEST_BLANKS <= len(blanks) <= MOST_SPECTRA:
         raise InputError(
             f"a detection limit takes {FEWEST_BLANKS} to {MOST_SPECTRA} blanks, and 11 are usual; "
@@ -82,6 +89,7 @@ def assemble(
     added: Sequence[float],
     blanks: Sequence[Spectrum] = (),
     stock: float | None = None,
+    interferents: Sequence[Spectrum] = (),
 ) -> Series:
     """Stack the spectra. With the standard's concentration `stock`, undo the dilution.
 
@@ -93,26 +101,26 @@ def assemble(
             "give one amount for each spectrum, and repeat it for repeated scans"
         )
     check_additions(added)
-    check_blanks(blanks)
+    check_references(blanks, interferents)
     order = np.argsort(added, kind="stable")
     amounts = np.asarray(added, dtype=np.float64)[order]
-    everything = [*(spectra[index] for index in order), *blanks]
+    everything = [*(spectra[index] for index in order), *blanks, *interferents]
     _check_alike(everything)
 
     points = [_distinct_points(spectrum) for spectrum in everything]
     x = _shared_axis([axis for axis, _ in points])
     rows = np.array([_on_axis(x, *pair) for pair in points])
     saturated = np.zeros(x.size, dtype=np.bool_)
-    for spectrum in everything[: amounts.size]:
+    for spectrum in (*spectra, *interferents):
         if spectrum.saturated is not None:
             saturated |= np.interp(x, spectrum.x, spectrum.saturated.astype(np.float64)) > 0
 
     scale = float(np.abs(rows[: amounts.size]).max()) or 1.0
-    y, blank_rows = np.split(rows / scale, [amounts.size])
+    y, blank_rows, known = np.split(rows / scale, [amounts.size, amounts.size + len(blanks)])
     if stock is not None:
         y = y * (1 + amounts / stock)[:, None]
     names = tuple(spectrum.name for spectrum in everything[: amounts.size])
-    series = Series(x, y, amounts, saturated, blank_rows, scale, names, everything[0].x_unit)
+    series = Series(x, y, amounts, saturated, blank_rows, known, scale, names, everything[0].x_unit)
     return _without_spikes(series)
 
 
@@ -139,6 +147,7 @@ def _without_spikes(series: Series) -> Series:
         y=series.y[:, keep],
         saturated=series.saturated[keep],
         blanks=series.blanks[:, keep],
+        known=series.known[:, keep],
         spikes=int((~keep).sum()),
     )
 

@@ -2,18 +2,20 @@
 
     mean of the scans = (amount + mean addition) × slope spectrum + background + noise
 
-The background is a few distinct bands, or none, on a smooth curve. The curve is a Gaussian
-process, which makes the fit a generalised least squares. How many bands there are, and how strong
-and how smooth the curve is, varies from sample to sample: the fit is made for each possibility,
-and the results are averaged by marginal likelihood. The amount's variance so includes how much of
-the analyte's band the background could have mimicked. Differentiating adds no information, so the
-fit works on the spectra as they were measured.
+The background is any amount of each interferent whose spectrum is known, and a few other distinct
+bands, or none, on a smooth curve. The curve is a Gaussian process, which makes the fit a
+generalised least squares. How many bands there are, and how strong and how smooth the curve is,
+varies from sample to sample: the fit is made for each possibility, and the results are averaged by
+marginal likelihood. The amount's variance so includes how much of the analyte's band the background
+could have mimicked. Differentiating adds no information, so the fit works on the spectra as they
+were measured.
 """
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from spectrod_processing.errors import InputError
 from spectrod_processing.methods.standard_addition.band import Band, no_response
 from spectrod_processing.methods.standard_addition.interferents import (
     Interferents,
@@ -27,6 +29,7 @@ from spectrod_processing.spectrum import Floats
 # A narrow band right under the analyte's also fits noise in the slope spectrum, and takes from the
 # amount. It needs these odds to move the value; the interval and the flags heed it without them.
 _MIMIC = 1e-6
+_LEAST_DISTINCT = 0.1  # the share of the analyte's band that known interferents must leave
 _FREQUENCIES = np.arange(0.04, 9, 0.08)  # radians per σ
 _WIDTHS = np.geomspace(1.0, 12, 10)[:, None]  # of the curve's features, in σ
 # The power spectra of Gaussian and of Lorentzian features of each width.
@@ -49,7 +52,8 @@ class ShapeFit:
     `deviations` says how far each scan lies from the line, and `noise` is the standard deviation
     that the spectra's noise gives it. `background_sd` is what the background leaves open.
     `amplitudes` are the same deviations with the background taken as known: they are far less
-    noisy (`amplitude_noise`), and so show faults of dosing and linearity.
+    noisy (`amplitude_noise`), and so show faults of dosing and linearity. `known` is about how
+    many times the sample holds each known interferent's spectrum.
     """
 
     amount: float
@@ -60,6 +64,7 @@ class ShapeFit:
     amplitudes: Floats
     amplitude_noise: float
     blanks: Floats
+    known: Floats
     interferents: Interferents
 
 
@@ -77,10 +82,11 @@ class _Estimate:
 def fit_shape(series: Series, band: Band) -> ShapeFit:
     window = cut_window(series, band)
     lines, scans = window.lines, series.added.size
+    _check_distinct(window)
     noise = Noise(window.variance / scans, window.variance / series.spread)
     curves = _Curves(window)
     # The plain ratio of mean to slope, with the background counted in, is a cautious first bound.
-    plain = remove(window.polynomials(4), np.array([lines.mean, lines.slope]))
+    plain = remove(window.given(4), np.array([lines.mean, lines.slope]))
     noise = replace(noise, most=float(np.divide(*np.linalg.norm(plain, axis=1))))
     smooth = curves.fit(no_interferents(window), noise)
     if smooth is None:
@@ -101,6 +107,7 @@ def fit_shape(series: Series, band: Band) -> ShapeFit:
     from_noise = gain * noise.left(total)
 
     own = _own_shape(window, total)
+    background = np.linalg.lstsq(window.given(6), lines.mean - total * lines.slope, rcond=1e-10)[0]
     return ShapeFit(
         amount=total - float(series.added.mean()),
         background_sd=float(np.sqrt(max(variance - from_noise, 0.0))),
@@ -110,8 +117,21 @@ def fit_shape(series: Series, band: Band) -> ShapeFit:
         amplitudes=lines.residuals @ own / (own @ own),
         amplitude_noise=float(np.sqrt(window.variance / (own @ own))),
         blanks=window.blanks @ taps,
+        known=background[: len(window.known)],
         interferents=estimates[int(evidence.argmax())].interferents,
     )
+
+
+def _check_distinct(window: Window) -> None:
+    slope = window.lines.slope[None]
+    alone, beside = (
+        np.linalg.norm(remove(c, slope)) for c in (window.polynomials(1), window.given(1))
+    )
+    if beside < _LEAST_DISTINCT * alone:
+        raise InputError(
+            "the interferents' spectra can mimic the analyte's own band; "
+            "leave out any that holds the analyte, or choose a scan that tells them apart"
+        )
 
 
 def _own_shape(window: Window, total: float) -> Floats:
@@ -134,7 +154,7 @@ class _Curves:
 
     def __init__(self, window: Window) -> None:
         self.lines = window.lines
-        free = np.linalg.qr(window.polynomials(1), mode="complete")[0][:, 2:]
+        free = window.beyond(1)
         phases = np.outer(window.fine, _FREQUENCIES)
         waves = free.T @ window.binning @ np.hstack([np.cos(phases), np.sin(phases)])
         roots = waves * np.sqrt(np.tile(_POWERS, 2))[:, None, :]

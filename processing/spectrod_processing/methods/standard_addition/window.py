@@ -33,11 +33,21 @@ class Window:
     order: int
     lines: Lines
     blanks: Floats
+    known: Floats
     variance: float
     freedom: int
 
     def polynomials(self, degree: int) -> Floats:
         return self.binning @ np.vander(self.fine / REACH, degree + 1)
+
+    def given(self, degree: int) -> Floats:
+        """What the background may hold any amount of: the known interferents, and a polynomial."""
+        return np.column_stack([self.known.T, self.polynomials(degree)])
+
+    def beyond(self, degree: int) -> Floats:
+        """An orthonormal basis of all that `given` leaves out."""
+        given = self.given(degree)
+        return np.asarray(np.linalg.qr(given, mode="complete")[0][:, given.shape[1] :])
 
 
 @dataclass(frozen=True)
@@ -69,8 +79,8 @@ def cut_window(series: Series, band: Band) -> Window:
     """
     inside = (np.abs(series.x - band.centre) <= REACH * band.sigma) & ~series.saturated
     u = (series.x[inside] - band.centre) / band.sigma
-    rows = band.form.sign * np.vstack([series.y, series.blanks])[:, inside]
-    if not u.size or bin_means(u, u, _BIN)[0].size < _FEWEST_BINS:
+    rows = band.form.sign * np.vstack([series.y, series.blanks, series.known])[:, inside]
+    if not u.size or bin_means(u, u, _BIN)[0].size < _FEWEST_BINS + len(series.known):
         raise UnusableSpectrumError(
             f"too few usable points lie around the band at {band.centre:g}; "
             "scan wider or in finer steps, and keep the detector from saturating",
@@ -103,8 +113,9 @@ def _bin(series: Series, u: Floats, rows: Floats, order: int) -> tuple[Window, f
     freedom = (scans - 2) * int(core.sum() - slips.shape[1])
     variance = float((remove(slips[core], lines.residuals[:, core]) ** 2).sum() / freedom)
     least = float(_LEAST_NOISE * np.ptp(lines.slope) * np.ptp(series.added)) ** 2
+    blanks, known = np.split(rows[scans:], [len(series.blanks)])
     window = Window(
-        position, fine, binning, order, lines, rows[scans:], max(variance, least), freedom
+        position, fine, binning, order, lines, blanks, known, max(variance, least), freedom
     )
     if variance < least / 100:
         return window, None
