@@ -66,7 +66,7 @@ def test_a_block_through_every_status(serving, port):
     assert read(bench, port, 1, 4) == [3, 1, 1, 3]
     assert read(bench, port, HIGH) == [ACTIVE | UNACKNOWLEDGED | WATCHING]
     bench.feed(None, 1e39)
-    assert value_at(bench, port, BENZENE) == value_at(bench, port, TOLUENE) == (3, NAN)
+    assert [value_at(bench, port, at) for at in (BENZENE, TOLUENE)] == [(3, NAN)] * 2
     bench.commands.shelve("high", 3600)
     assert read(bench, port, HIGH) == [ACTIVE | SILENCED]
     bench.feed(1.25)

@@ -147,12 +147,14 @@ def test_after_an_outage_and_a_restart_all_arrives_once_in_order(broker, subscri
 
 def test_an_unconfirmed_message_comes_again_with_its_id(broker, subscribe, publishing, relay):
     heard, link = subscribe(broker.port), relay(broker.port)
-    bench, output = publishing(link.port, 'timeout = "1s"')
+    bench, output = publishing(link.port)
     bench.feed(1)
     drain(output)
     bench.feed(2)
     link.down = False
-    assert "no answer in 1 s" in fault_of(output)
+    output._link._settings = bench.station.settings.mqtt.model_copy(update={"timeout": 0.2})
+    assert "no answer in 0.2 s" in fault_of(output)
+    benzene(heard, 2)
     link.down = True
     bench.feed(3)
     drain(output)

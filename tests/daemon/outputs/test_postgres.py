@@ -143,12 +143,13 @@ def test_a_server_crash_and_a_restart_lose_and_double_nothing(copying, central, 
 
 def test_a_page_whose_answer_was_lost_is_not_doubled(copying, central, postgres, relay):
     link = relay(postgres.port)
-    bench, output = copying('timeout = "1s"\nstatus_every = "1h"', through(link, central))
+    bench, output = copying('status_every = "1h"', through(link, central))
     bench.feed(1)
     drain(output)
     bench.feed(2)
     link.down = False
-    assert "no answer in 1 s" in fault_of(output)
+    output._link._session._timeout_s = 0.2  # not sooner, or a busy machine would run into it
+    assert "no answer in 0.2 s" in fault_of(output)
     eventually(lambda: len(copied(central)) == 4)
     link.down = True
     drain(output)

@@ -67,9 +67,10 @@ class Server(ModbusTcpServer):
         """As `listen`, which would keep the reason for a failure to itself."""
         self.is_listener = True
         try:
-            self.transport = await self.call_create()  # type: ignore[assignment]
+            self.transport = await self.call_create()
         except OSError as error:
-            cause = os.strerror(error.errno) if (error.errno or 0) > 0 else "no such address here"
+            number = error.errno or 0
+            cause = os.strerror(number) if number > 0 else "no such address here"
             place = "{}:{}".format(*self._address)
             raise SpectrodError(f"cannot listen on {place} ({cause}); check listen") from None
 
@@ -78,10 +79,10 @@ class Server(ModbusTcpServer):
         others = [c for c in self.active_connections.values() if isinstance(c, _Connection)]
         if len(others) >= MOST_CONNECTIONS:
             min(others, key=lambda connection: connection.last_used).close()
-        connection = _Connection(self, None, None, None)
+        connection = _Connection(self, None, None, None)  # type: ignore[no-untyped-call]
         connection.last_used = self.loop.time()
         return connection
 
     async def end(self) -> None:
-        await self.shutdown()
+        await self.shutdown()  # type: ignore[no-untyped-call]
         await asyncio.sleep(0)  # sockets close in the loop's next turn
