@@ -178,7 +178,7 @@ def to_mqtt(benches: list[Stepped], heard: Subscriber, faults: list) -> bool:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--stations", type=int, default=50)
-    parser.add_argument("--acquisitions", type=int, default=2000, help="at each station")
+    parser.add_argument("--acquisitions", type=int, default=1000, help="at each station")
     arguments = parser.parse_args()
     logging.disable(logging.WARNING)
     random.seed(0)

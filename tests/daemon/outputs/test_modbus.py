@@ -61,10 +61,12 @@ def test_a_block_through_every_status(serving, port):
     assert mbpoll(port, BENZENE + 6, 2, "4:float", "-B", "-a", 247) == [1.15, 1.35]
     assert read(bench, port, BENZENE + 3) == [12091]  # the tag; PLCs depend on it
     assert read(bench, port, 1, 4) + read(bench, port, HIGH) == [1, 0, 0, 0, WATCHING]
+    bench.feed(4.0, status="suspect", flags=("residual",))
+    assert read(bench, port, HIGH) == [0]
     bench.feed(7.5, status="suspect")
     assert value_at(bench, port, BENZENE) == (2, 7.5)
     assert read(bench, port, 1, 4) == [3, 1, 1, 3]
-    assert read(bench, port, HIGH) == [ACTIVE | UNACKNOWLEDGED | WATCHING]
+    assert read(bench, port, HIGH) == [ACTIVE | UNACKNOWLEDGED]
     bench.feed(None, 1e39)
     assert [value_at(bench, port, at) for at in (BENZENE, TOLUENE)] == [(3, NAN)] * 2
     bench.commands.shelve("high", 3600)

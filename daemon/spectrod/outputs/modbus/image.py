@@ -46,15 +46,15 @@ class Image:
         status, now = self._station.status(), self._station.clock.monotonic()
         if status.alive:
             self._heartbeat = int(now) % 2**16
-        blocks, usable = {}, set()
+        blocks, good = {}, set()
         for measurement in status.measurements:
             self._age(measurement, now)
             for result in measurement.results:
                 quantity = Quantity(measurement.name, result.analyte, result.unit)
                 code = _code(measurement, result)
                 blocks[quantity] = self._block(quantity, code, measurement.age_s, result)
-                if code in (GOOD, SUSPECT):
-                    usable.add((measurement.name, result.analyte))
+                if code == GOOD:
+                    good.add((measurement.name, result.analyte))
         words = [0] * END
         words[:5] = self._station_words(status)
         for address, quantity in self._layout.value_addresses():
@@ -63,7 +63,7 @@ class Image:
         alarms = {alarm.name: alarm for alarm in status.alarms}
         for address, name in self._layout.alarm_addresses():
             if alarm := alarms.get(name):
-                words[address] = _bits(alarm, status.alive and self._can_tell(alarm, usable))
+                words[address] = _bits(alarm, status.alive and self._can_tell(alarm, good))
         return words
 
     def _age(self, measurement: MeasurementStatus, now: float) -> None:
@@ -83,12 +83,13 @@ class Image:
         is_due = measurement and measurement.units.get(quantity.analyte) == quantity.unit
         return NO_DATA if is_due else RETIRED
 
-    def _can_tell(self, alarm: AlarmStatus, usable: set[tuple[str, str]]) -> bool:
+    def _can_tell(self, alarm: AlarmStatus, good: set[tuple[str, str]]) -> bool:
+        """Whether its silence means safety. On suspect data it does not."""
         if rule := self._rules.get(alarm.name):
-            has_data = all((alarm.measurement, analyte) in usable for analyte in rule.analytes)
+            has_data = all((alarm.measurement, analyte) in good for analyte in rule.analytes)
             return has_data and not rule.is_blind
         if alarm.name in self._station.settings.alarms:
-            return any(measurement == alarm.measurement for measurement, _ in usable)
+            return any(measurement == alarm.measurement for measurement, _ in good)
         return True
 
     def _station_words(self, status: StationStatus) -> list[int]:

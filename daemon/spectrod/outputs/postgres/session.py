@@ -86,6 +86,8 @@ class Session:
         except psycopg.Error as error:
             if self._is_interrupted:
                 raise LinkError(f"{self.place}: no answer in {self._timeout_s:g} s") from None
+            if self._connection.broken and not error.diag.message_primary:
+                raise LinkError(f"{self.place}: the connection was lost") from None
             raise LinkError(self._describe(error)) from None
         finally:
             watchdog.cancel()
