@@ -34,6 +34,9 @@ class _Connection(H11Protocol):
 
     def connection_made(self, transport: Any) -> None:
         super().connection_made(transport)
+        # Head and body are written apart, and Nagle's rule would hold the body back for 40 ms.
+        with suppress(OSError):  # the visitor has gone already
+            transport.get_extra_info("socket").setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self.progressed = time.monotonic()
         if len(self.connections) > MOST_CONNECTIONS:
             for other in self._others()[MOST_CONNECTIONS - 1 :]:

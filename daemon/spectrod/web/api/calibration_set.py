@@ -42,9 +42,11 @@ class _Pipe:
         return data
 
 
-def _headings(rows: Sequence[AnyRow]) -> dict[str, str]:
+def _headings(rows: Sequence[AnyRow], order: Sequence[str]) -> dict[str, str]:
+    """In the order of the present model's analytes, which the new model then keeps."""
     units: dict[str, str] = {}
-    for row in rows:
+    rank = {analyte: n for n, analyte in enumerate(order)}
+    for row in sorted(rows, key=lambda row: rank.get(row.analyte, len(rank))):
         if units.setdefault(row.analyte, row.unit) != row.unit:
             raise InputError(
                 f"{row.analyte} has laboratory values in {units[row.analyte]} and in {row.unit}; "
@@ -100,4 +102,5 @@ def calibration_set(site: Site, name: str) -> Iterator[bytes]:
         raise RefusalError(404, f"{name} has no laboratory values yet")
     measurement = site.station.plan.measurements.get(name)
     corrections = measurement.corrections if measurement else Corrections()
-    return _chunks(site, rows, _headings(rows), corrections)
+    headings = _headings(rows, list(measurement.units) if measurement else [])
+    return _chunks(site, rows, headings, corrections)

@@ -19,13 +19,14 @@ export function number(value, digits = 4) {
   return signed(isExtreme(value) ? value.toExponential(digits - 1) : String(rounded));
 }
 
-/** With the digits that a result's interval supports: two of its half-width. */
+/** With the digits that a result's interval supports, but at least three. */
 export function measured(value, { low, high }) {
   if (value == null || !(high > low)) return number(value);
   const size = Math.max(Math.abs(low), Math.abs(high));
   if (isExtreme(size)) return number(value);
-  const step = Math.max((high - low) / 2, size / 1e4);
-  return signed(value.toFixed(Math.max(1 - Math.floor(Math.log10(step)), 0)));
+  // A half-width that starts with 1 or 2 gets two digits, and any other gets one.
+  const step = Math.min(Math.max((high - low) / 6, size / 1e5), size / 100);
+  return signed(value.toFixed(Math.max(-Math.floor(Math.log10(step)), 0)));
 }
 
 export const interval = (result) =>

@@ -41,6 +41,7 @@ function controlFigure(points, width) {
     x,
     // A run without a value stands at the foot of the chart.
     y: points.map(({ value }) => (isValued ? value : value === null ? 0.04 : null)),
+    name: isValued ? "found" : "unreadable",
     yaxis: isValued ? "y" : "y2",
     mode: isValued ? "lines+markers" : "markers",
     line: { width: 1, color: faded("line", 0.6) },
@@ -110,7 +111,7 @@ function checkSection(visit, { name, kind, instrument, period_s: periodS }) {
       const { verdict, value, expected, unit, acquisition, time } = points.at(-1);
       const found = `Found ${number(value)}, expected ${withUnit(number(expected), unit)}`;
       const remarks = [verdictBadge(verdict), found, acquisitionLink(acquisition, time)];
-      charts.get(quantity).show(quantity, remarks, (width) => controlFigure(points, width));
+      charts.get(quantity).show(`${quantity} in ${name}`, remarks, (width) => controlFigure(points, width));
     }
   }, 5);
   return h("section.stack", head, box);

@@ -1,0 +1,46 @@
+import httpx
+import pytest
+
+from tests.daemon.harness import ALARM, STATION
+from tests.support import free_port
+
+
+class Visitor(httpx.Client):
+    """A client of the API. `rig` is the stepped station behind it."""
+
+    def ask(self, path, status=200, **query):
+        response = self.get(f"/api/v1/{path}", params=query)
+        assert response.status_code == status, response.text
+        return response.json()
+
+    def tell(self, path, status=204, **body):
+        response = self.post(f"/api/v1/{path}", json=body)
+        assert response.status_code == status, response.text
+        return response.json() if response.content else None
+
+    def every(self, path, **query):
+        """The items of all pages."""
+        page = self.ask(path, **query)
+        return page["items"] + (
+            self.every(path, **query | {"cursor": page["next"]}) if page["next"] else []
+        )
+
+
+@pytest.fixture
+def served(stepped):
+    """Builds a stepped station with its real server on loopback, and returns a visitor of it."""
+    visitors = []
+
+    def build(text=STATION + ALARM, web=""):
+        rig = stepped(f'{text}\n[web]\nlisten = "127.0.0.1:{free_port()}"\n{web}')
+        server = next(service for service in rig.station.services if service.name == "web")
+        server.start()
+        visitor = Visitor(base_url=server.url, trust_env=False, verify=False, timeout=30)
+        visitor.rig, visitor.server = rig, server
+        visitors.append(visitor)
+        return visitor
+
+    yield build
+    for visitor in visitors:
+        visitor.close()
+        visitor.server.stop()
