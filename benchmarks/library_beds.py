@@ -122,8 +122,15 @@ def _sugar_beds(folder: Path) -> Iterator[Bed]:
         library=_binned(bed.library, 4),
         mixtures=_binned(bed.mixtures, 4),
     )
-    noisy = [one.replace(y=one.y + rng.normal(0, 3 * np.sqrt(one.y - 450))) for one in bed.mixtures]
-    yield replace(bed, name="sugars + noise", mixtures=noisy)
+
+    def dimmed(one: Spectrum, scans: int) -> Spectrum:
+        """A tenth of the light, with this detector's offset, read noise and gain."""
+        light = np.maximum(one.y - 510, 0) / 10
+        return one.replace(y=510 + light + rng.normal(0, np.sqrt((40 + 0.55 * light) / scans)))
+
+    dim = [dimmed(one, 1) for one in bed.mixtures]
+    library = [dimmed(one, 16) for one in bed.library]
+    yield replace(bed, name="sugars, a tenth of the light", library=library, mixtures=dim)
     glowing = [one.replace(y=one.y + 3000 * background(x, rng)) for one in bed.mixtures]
     yield replace(bed, name="sugars + fluorescence", mixtures=glowing)
     absent = [
@@ -184,6 +191,16 @@ def computed_beds(folder: Path) -> Iterator[Bed]:
     yield _computed("six, shifted by up to 8", six, shift=8)
     yield _computed("six, weak", six, noise=0.05, fluorescence=3)
     yield _computed("six, matrix effects", six, matrix=2)
+    moved = [
+        one.replace(y=CubicSpline(one.x, one.y)(np.clip(one.x + by, one.x[0], one.x[-1])))
+        for one, by in zip(six, np.linspace(-2.5, 2.5, 6), strict=True)
+    ]
+    yield replace(_computed("six, library from several days", six), library=moved)
+    wide = [one.replace(y=gaussian_filter1d(one.y, 4)) for one in six]
+    yield replace(_computed("six, wider slit", wide), library=six)
+    yield replace(_computed("six, narrower slit", six), library=wide)
+    bed = _computed("six, one not in the library", six)
+    yield replace(bed, library=six[1:], truth=bed.truth[:, 1:], scored=bed.scored[1:])
     yield _computed("six, binned by 4", _binned(six, 4))
     yield _rough(_computed("six, rough library", six), 0.02)
     yield _computed("3 of 16", sixteen, 3)

@@ -17,7 +17,7 @@ from spectrod_processing.methods.library.validating import read_unseen, validate
 from spectrod_processing.model import Model
 from spectrod_processing.preprocess import Recipe
 from spectrod_processing.preprocess.cell import Cell, is_absorptivity
-from spectrod_processing.preprocess.despike import HIGHEST_SHARPNESS
+from spectrod_processing.preprocess.despike import despike
 from spectrod_processing.preprocess.recipe import ABSORBANCE, DEFAULT_OPAQUE
 from spectrod_processing.spectrum import Floats, Progress, Spectrum, no_progress
 from spectrod_processing.validation.figures import LOD_FACTOR, LOQ_FACTOR
@@ -25,6 +25,7 @@ from spectrod_processing.validation.record import Figures, Validation
 from spectrod_processing.validation.splits import Ints, content_ranks, join_copies
 
 NOT_VALIDATED = "none; LOD and LOQ hold for spectra as noisy as the standards"
+_MOST_RAYS = 5
 _UNKNOWN = re.compile(r"unknown(-\d+)?")
 
 
@@ -185,8 +186,10 @@ def _recipe_for(spectra: Sequence[Spectrum], options: Options) -> Recipe:
     if recipe.y_unit == ABSORBANCE:
         dark = [np.mean(one.y >= DEFAULT_OPAQUE) for one in recipe.prepare_standards(spectra)]
         return recipe.replace(steps=("opaque",) if max(dark) < 0.5 else ())
-    has_lines = recipe.sharpness >= HIGHEST_SHARPNESS or recipe.cell != Cell()
-    return recipe.replace(steps=() if has_lines else ("despike",))
+    marks = (despike(one.y[np.isfinite(one.y)], sharpness=recipe.sharpness)[1] for one in spectra)
+    # So many rays in one standard are lines that the instrument does not resolve.
+    has_lines = any(np.count_nonzero(one[1:] & ~one[:-1]) > _MOST_RAYS for one in marks)
+    return recipe.replace(steps=() if has_lines or recipe.cell != Cell() else ("despike",))
 
 
 def _groups(labels: Sequence[str], content: Ints) -> Ints:

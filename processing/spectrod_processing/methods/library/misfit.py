@@ -9,8 +9,9 @@ from spectrod_processing.methods.library.fit import Fit
 from spectrod_processing.spectrum import Bools, Floats
 
 LEAST_SNR = 6.0
-UNDER_A_BAND = 0.15
-"""The share of a known band that may be left over where it lies: mixing alters bands that much."""
+UNDER_A_BAND = 0.15, 0.6
+"""The share of a known band that may be left over where it lies, as mixing alters bands. It is
+the higher figure where all the bands are altered, which the intervals then allow for."""
 ANYWHERE = 0.003
 """The share of the highest known band that may be left over anywhere: no standard is purer."""
 _WIDE = 3.0
@@ -18,18 +19,20 @@ _WIDE = 3.0
 
 def judge(fit: Fit, usable: Bools | None) -> tuple[str, ...]:
     """`unknown-compound` for a band that stands upright, `residual` for any other misfit."""
-    rest, noise = fit.sample - fit.bands, LEAST_SNR**2 * fit.noise
-    for sigma, noise_growth in ((fit.sigma, 1.0), (_WIDE * fit.sigma, 2.0)):
+    rest = fit.sample.y - fit.bands
+    share = min(UNDER_A_BAND[0] + 2 * math.sqrt(fit.weigher.jitter) / fit.sigma, UNDER_A_BAND[1])
+    for sigma, wider in ((fit.sigma, 0), (_WIDE * fit.sigma, 2)):
         kernel, window = _filters(round(max(sigma, 1.0), 1))
         reach = kernel.size // 2
         if sigma > fit.sigma and kernel.size > rest.size / 8:
             break  # At such a width, a band cannot be told from the baseline.
+        noise = LEAST_SNR**2 * fit.noise(wider)
         left = _filtered(rest, kernel)
-        if (left * left < noise_growth * noise).all():
+        if (left * left < noise).all():
             continue
         known = _filtered(fit.bands, kernel) ** 2
         beside = np.convolve(known, window)[reach:-reach]
-        allowed = noise_growth * noise + 3 * UNDER_A_BAND**2 * beside + ANYWHERE**2 * known.max()
+        allowed = noise + 3 * share**2 * beside + ANYWHERE**2 * known.max()
         beyond = left / np.sqrt(allowed)
         if usable is not None:
             beyond *= usable

@@ -11,9 +11,10 @@ import numpy as np
 from spectrod_processing.corrections import Corrections
 from spectrod_processing.errors import UnusableSpectrumError
 from spectrod_processing.methods.base import Estimate
-from spectrod_processing.methods.library.fit import Fit, Fitter
+from spectrod_processing.methods.library.fit import Fit
+from spectrod_processing.methods.library.fitter import Fitter
 from spectrod_processing.methods.library.misfit import judge
-from spectrod_processing.methods.library.shapes import blur
+from spectrod_processing.methods.library.widths import blur
 from spectrod_processing.preprocess import Prepared
 from spectrod_processing.preprocess.resample import bridge
 from spectrod_processing.result import Explanation
@@ -77,6 +78,8 @@ class Library:
     def estimate(self, prepared: Prepared, corrections: Corrections) -> list[Estimate]:
         fit, mask = self.fit(prepared)
         shared = [*judge(fit, mask)]
+        if not fit.is_settled:
+            shared.append("residual")
         if abs(fit.shift) > self.fitter.shapes.most_shift:
             shared.append("shift")
         if len(self.matrix) and not self._matrix_is_there(fit):
@@ -131,7 +134,7 @@ class Library:
 
     def explain(self, prepared: Prepared, corrections: Corrections) -> Explanation:
         fit, mask = self.fit(prepared)
-        baseline = _baseline(fit.sample - fit.bands, fit.sigma)
+        baseline = _baseline(fit.sample.y - fit.bands, fit.sigma)
         shown = 1.0 if mask is None else np.where(mask, 1.0, np.nan)
         parts = {
             entry.name: curve * shown
@@ -140,7 +143,7 @@ class Library:
         }
         unlisted = fit.curves[len(self.entries) :].sum(axis=0)
         parts.setdefault("background", (baseline + unlisted) * shown)
-        return Explanation(prepared.x, fit.sample * shown, (fit.bands + baseline) * shown, parts)
+        return Explanation(prepared.x, fit.sample.y * shown, (fit.bands + baseline) * shown, parts)
 
     def to_data(self) -> dict[str, Any]:
         return {

@@ -18,7 +18,7 @@ from spectrod_processing.spectrum import Floats
 
 Indices: TypeAlias = NDArray[np.intp]
 
-WAVELET = pywt.Wavelet("sym4")
+_LOW, _HIGH = np.array(pywt.Wavelet("sym4").filter_bank[2:])
 _TAPS = 8
 _MOMENTS = 4
 _HEAD = _MOMENTS + _TAPS - 2
@@ -37,14 +37,18 @@ class _Split:
     tail: Floats
 
     def __call__(self, y: Floats) -> tuple[Floats, Floats]:
-        smooth, detail = pywt.dwt(y, WAVELET, "zero")
-        inner = slice(_HEAD // 2, _HEAD // 2 + self.pairs)
-        head = y[..., : len(self.head)] @ self.head
-        tail = y[..., -len(self.tail) :] @ self.tail
+        """The smooth and the detail coefficients of one spectrum."""
+        head, tail = y[: len(self.head)] @ self.head, y[-len(self.tail) :] @ self.tail
+        inner = y[_MOMENTS : _MOMENTS + 2 * self.pairs + _TAPS - 2]
+        smooth, detail = np.correlate(inner, _LOW)[::2], np.correlate(inner, _HIGH)[::2]
         return (
-            np.concatenate((head[..., :_MOMENTS], smooth[..., inner], tail[..., :_MOMENTS]), -1),
-            np.concatenate((head[..., _MOMENTS:], detail[..., inner], tail[..., _MOMENTS:]), -1),
+            np.concatenate((head[:_MOMENTS], smooth, tail[:_MOMENTS])),
+            np.concatenate((head[_MOMENTS:], detail, tail[_MOMENTS:])),
         )
+
+    def of_rows(self, rows: Floats) -> tuple[Floats, Floats]:
+        smooth, detail = zip(*map(self, rows), strict=True)
+        return np.array(smooth), np.array(detail)
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,11 +66,13 @@ class Scales:
 
     def __call__(self, y: Floats) -> Floats:
         """The coefficients of a spectrum, or of each row."""
+        if y.ndim > 1:
+            return np.array([self(row) for row in y])
         details = []
         for i, split in enumerate(self.splits):
             y, detail = split(y)
-            details.append(detail[..., ::-1] if i % 2 else detail)
-        return np.concatenate((*details, y @ self.rest), -1)
+            details.append(detail[::-1] if i % 2 else detail)
+        return np.concatenate((*details, y @ self.rest))
 
 
 @lru_cache(maxsize=16)
@@ -80,13 +86,13 @@ def scales_for(channels: int) -> Scales:
     smooth = np.eye(channels) if channels <= _DENSE else None
     while polynomials.shape[1] >= _SHORTEST_SPLIT:
         split = _build_split(*ends)
-        polynomials, detail = split(polynomials)
-        ends = [split(end)[0] for end in ends]
+        polynomials, detail = split.of_rows(polynomials)
+        ends = [split.of_rows(end)[0] for end in ends]
         if smooth is None:
             splits.append(split)
             smooth = np.eye(polynomials.shape[1]) if polynomials.shape[1] <= _DENSE else None
         else:
-            smooth, detail = split(smooth)
+            smooth, detail = split.of_rows(smooth)
             columns.append(detail[:, ::-1] if len(sizes) % 2 else detail)
         sizes.append(detail.shape[1])
 
@@ -117,9 +123,7 @@ def _end_filters(starts: Indices, points: Indices, powers: Floats) -> Floats:
     """An orthonormal basis of what the inner filters leave at one end, the polynomials first."""
     tap = points - starts[:, None]
     within = (tap >= 0) & (tap < _TAPS)
-    inner = np.vstack(
-        [np.where(within, np.array(taps)[tap % _TAPS], 0) for taps in WAVELET.filter_bank[2:]]
-    )
+    inner = np.vstack([np.where(within, taps[tap % _TAPS], 0) for taps in (_LOW, _HIGH)])
     _, sizes, directions = np.linalg.svd(inner)
     free = directions[(sizes > 1e-9).sum() :]
     basis = free.T @ np.linalg.qr(free @ powers.T, mode="complete")[0]

@@ -7,13 +7,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spectrod_processing.methods.library.noise import nearby, noise_model_for
+from spectrod_processing.methods.library.noise import (
+    PRECISION,
+    nearby,
+    noise_factors,
+    noise_model_for,
+)
 from spectrod_processing.methods.library.scales import Indices, scales_for
+from spectrod_processing.methods.library.widths import band_sigmas, blur, move
 from spectrod_processing.spectrum import Bools, Floats
 
-_LOBES = 6
 _WIDENING = 1.4
 _CACHE_BYTES = 24 * 2**20
+_NEGLIGIBLE = 0.05
+_FEWEST_FITTED = 128
 
 
 class Node(NamedTuple):
@@ -25,46 +32,63 @@ class Node(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class View:
-    """The library at one node. All but `curves` are compounds × wavelet coefficients.
+    """The library at one node. `curves` is compounds × channels, the rest × fitted coefficients.
 
-    `clean` is `raw` without its noise. `slope` and `bend` are the changes for a shift of one axis
-    unit and for a blur of one channel squared.
+    `clean` is `raw` without its noise. `changes` holds, side by side, what is added by a shift of
+    one channel, by one that grows along the axis, and by a blur of one channel squared.
+    `fine` has the coefficients that are not fitted.
     """
 
     curves: Floats
+    fine: Floats
     raw: Floats
     clean: Floats
-    slope: Floats
-    bend: Floats
+    changes: Floats
 
 
 class Shapes:
-    """`spectra` is compounds × channels. The views hold them divided by `size`."""
+    """`spectra` is compounds × channels. The views hold them divided by `size`.
+
+    Shifts are in channels of the median spacing. The coefficients before `first` hold so little of
+    any compound that they serve only to measure the noise.
+    """
 
     def __init__(self, axis: Floats, spectra: Floats) -> None:
         self.axis = axis
         self.scales, self.noise = scales_for(axis.size), noise_model_for(axis.size)
         self.spacing = float(np.median(np.diff(axis)))
-        self._lever, self._per_unit = np.linspace(-1, 1, axis.size), 1 / np.gradient(axis)
         raw = self.scales(spectra)
         self.size = np.maximum(np.abs(raw).max(axis=1), 1e-300)
         self.spectra = spectra / self.size[:, None]
-        raw /= self.size[:, None]
-        self._noise = np.array(
-            [self.noise.noise(*self.noise.floor(row**2)[1:], band_level=1) for row in raw]
-        )
-        held = max(3, _CACHE_BYTES // (5 * spectra.nbytes))
-        self.view = lru_cache(maxsize=held)(self._build_view)
+        sigmas = band_sigmas(self.spectra)
+        self.sigma, self.typical_sigma = np.quantile(sigmas, [0.2, 0.5]).tolist()
+        self.most_shift = max(0.006 * axis.size, min(5, 0.02 * axis.size))
+        self.most_blur = max(3.0, axis.size / 250) ** 2
 
-        # For a Gaussian band, the mean squares of the first two derivatives give its σ.
-        view = self._view_of(0.0, 0.0, None)
-        clear = np.array([nearby(row) for row in raw**2]) > 25 * self._noise
-        slopes, bends = ((rows**2 * clear).sum(axis=1) + 1e-300 for rows in (view.slope, view.bend))
-        sigmas = np.clip(self.spacing * np.sqrt(0.375 * slopes / bends), 0.5, axis.size / 4)
-        self.sigma = float(np.quantile(sigmas, 0.2))
-        self.typical_sigma = float(np.median(sigmas))
-        self.most_shift = max(0.006 * axis.size, min(5, 0.02 * axis.size)) * self.spacing
-        self.most_blur = max(2.0, axis.size / 400) ** 2
+        squares = (raw / self.size[:, None]) ** 2
+        self._noise = np.array([self._noise_in(row) for row in squares])
+        self.first = self._first_fitted(np.maximum(squares - 4 * self._noise, 0))
+        self.level = self.scales.level[self.first :]
+        self.frequency_squared = 0.25**self.level
+        self._lever = 2 * self.scales.place[self.first :] / axis.size - 1
+        held = max(3, _CACHE_BYTES // (7 * spectra.nbytes))
+        self._curves = lru_cache(maxsize=held)(self._build_curves)
+        self._whole_view = lru_cache(maxsize=held)(self._build_view)
+
+    def _noise_in(self, squares: Floats) -> Floats:
+        profile = self.noise.profile(squares)[self.noise.block_of]
+        factors = noise_factors(self.noise.factors(squares / profile), band_level=1)
+        return np.asarray(profile * factors[self.scales.level] + PRECISION)
+
+    def _first_fitted(self, energy: Floats) -> int:
+        level, top = self.scales.level, self.band_level(Node())
+        whole = energy[:, level <= top + 1].sum(axis=1)
+        for finest in range(top, 0, -1):
+            dropped = level < finest
+            is_small = energy[:, dropped].sum(axis=1) <= _NEGLIGIBLE * whole
+            if is_small.all() and (~dropped).sum() >= _FEWEST_FITTED:
+                return int(dropped.sum())
+        return 0
 
     def blur_at(self, node: Node) -> float:
         """The variance added, in channels squared. If negative, it is added to the sample."""
@@ -73,28 +97,49 @@ class Shapes:
     def shift_at(self, node: Node) -> float:
         return node.shift * self._shift_step(node.width)
 
-    def nearest(self, shift: float, blur: float) -> Node:
-        steps = math.log1p(min(abs(blur), self.most_blur) / self.sigma**2) / math.log(_WIDENING)
-        width = int(math.copysign(round(steps), blur))
-        shift = min(max(shift, -self.most_shift), self.most_shift)
-        return Node(round(shift / self._shift_step(width)), width)
-
-    def band_level(self, node: Node) -> int:
-        """The level in which a typical band is strongest, or the one below."""
-        return max(0, round(math.log2(self.sigma_at(node)) + 0.5))
-
     def sigma_at(self, node: Node) -> float:
         """The σ of a typical band, in channels."""
         return math.sqrt(self.typical_sigma**2 + max(self.blur_at(node), 0))
 
-    def distorted(self, y: Floats, shift: float, stretch: float, variance: float) -> Floats:
-        """`y` with the Taylor terms of a shift, a shift that grows along the axis, and a blur."""
-        moves = (shift + stretch * self._lever) * self._per_unit
-        out = y.copy()
-        steps = y[1:] - y[:-1]
-        out[1:-1] -= moves[1:-1] * (steps[1:] + steps[:-1]) / 2
-        out[1:-1] += variance * (steps[1:] - steps[:-1]) / 2
-        return out
+    def band_level(self, node: Node) -> int:
+        """The level in which a typical band is strongest, or the one below."""
+        level = round(math.log2(self.sigma_at(node)) + 0.5)
+        return min(max(0, level), int(self.scales.level[-1]))
+
+    def nearest_width(self, variance: float) -> int:
+        ratio = min(abs(variance), self.most_blur) / self.sigma**2
+        return int(math.copysign(round(math.log1p(ratio) / math.log(_WIDENING)), variance))
+
+    def nearest(self, shift: float, width: int) -> Node:
+        shift = min(max(shift, -self.most_shift), self.most_shift)
+        return Node(round(shift / self._shift_step(width)), width)
+
+    def _shift_step(self, width: int) -> float:
+        return float(0.6 * self.sigma * _WIDENING ** (max(width, 0) / 2))
+
+    def view(self, node: Node, usable: Bools | None = None) -> View:
+        node = Node(node.shift, max(node.width, 0))
+        return self._whole_view(node) if usable is None else self._build_view(node, usable)
+
+    def _build_curves(self, node: Node) -> Floats:
+        """The spectra at this node, and what a shift and a blur add to them."""
+        curves = move(self.axis, self.spectra, self.shift_at(node) * self.spacing)
+        curves = blur(curves, self.blur_at(node))
+        ahead, behind = (move(self.axis, curves, by * self.spacing) for by in (0.1, -0.1))
+        bend = np.zeros_like(curves)
+        bend[:, 1:-1] = np.diff(curves, 2) / 2
+        bend[:, [0, -1]] = bend[:, [1, -2]]
+        return np.array([curves, (ahead - behind) / 0.2, bend])
+
+    def _build_view(self, node: Node, usable: Bools | None = None) -> View:
+        curves = self._curves(node)
+        whole, slope, bend = self.scales(bridged(curves, usable))
+        raw, slope, bend = (rows[:, self.first :].copy() for rows in (whole, slope, bend))
+        energy = np.array([nearby(row) for row in raw**2])
+        gain = np.maximum(1 - 4 * self._noise[:, self.first :] / (energy + 1e-300), 1e-6)
+        slope, bend = slope * gain**2, bend * gain**2
+        changes = np.hstack([slope, slope * self._lever, bend])
+        return View(curves, whole[:, : self.first].copy(), raw, raw * gain, changes)
 
     def likeliest_shift(self, y: Floats) -> float:
         """The shift, on a coarse grid, at which the library spans most of the bands of `y`."""
@@ -109,66 +154,22 @@ class Shapes:
             return blur(rows, variance / 2) - blur(rows, 4 * variance)
 
         basis = bands(np.linalg.qr(bands(self.spectra).T)[0].T)
-        step = max(1, round(0.7 * self.sigma)) * self.spacing
-        reach = int(self.most_shift / step)
-        shifts, index = np.arange(-reach, reach + 1) * step, np.arange(self.axis.size)
-        channels = np.array([np.interp(self.axis + shift, self.axis, index) for shift in shifts])
-        return basis.T.copy(), shifts, channels.round().astype(np.intp)
-
-    def _shift_step(self, width: int) -> float:
-        return float(0.6 * self.sigma * _WIDENING ** (max(width, 0) / 2) * self.spacing)
-
-    def _build_view(self, node: Node) -> View:
-        return self.masked_view(node, None)
-
-    def masked_view(self, node: Node, usable: Bools | None) -> View:
-        return self._view_of(self.shift_at(node), max(self.blur_at(node), 0), usable)
-
-    def _view_of(self, shift: float, variance: float, usable: Bools | None) -> View:
-        curves = blur(move(self.axis, self.spectra, shift), variance)
-        nudge = 0.1 * self.spacing
-        slope = (move(self.axis, curves, nudge) - move(self.axis, curves, -nudge)) / (2 * nudge)
-        bend = np.zeros_like(curves)
-        bend[:, 1:-1] = np.diff(curves, 2) / 2
-        bend[:, [0, -1]] = bend[:, [1, -2]]
-        raw, slope, bend = (
-            self.scales(bridge_rows(rows, usable)) for rows in (curves, slope, bend)
-        )
-        energy = np.array([nearby(row) for row in raw**2])
-        gain = np.maximum(1 - 4 * self._noise / (energy + 1e-300), 1e-6)
-        return View(curves, raw, raw * gain, slope * gain**2, bend * gain**2)
+        step = max(1, round(0.7 * self.sigma), round(self.most_shift / 30))
+        # The search goes further than the fit, so that a shift beyond its reach is noticed.
+        reach = int(2 * self.most_shift / step)
+        shifts, index = np.arange(-reach, reach + 1.0) * step, np.arange(self.axis.size)
+        channels = [np.interp(self.axis + by, self.axis, index) for by in shifts * self.spacing]
+        return basis.T.copy(), shifts, np.round(channels).astype(np.intp)
 
 
-def move(axis: Floats, rows: Floats, shift: float) -> Floats:
-    """The rows with their bands at `shift` further along the axis, by Lanczos interpolation."""
-    if not shift:
-        return rows
-    source = np.interp(axis - shift, axis, np.arange(axis.size))
-    taps = source.astype(int) + np.arange(1 - _LOBES, _LOBES + 1)[:, None]
-    weights = np.sinc(source - taps) * np.sinc((source - taps) / _LOBES)
-    weights /= weights.sum(axis=0)
-    taps = np.clip(taps, 0, axis.size - 1)
-    return np.asarray(
-        sum(rows[..., tap] * weight for tap, weight in zip(taps, weights, strict=True))
-    )
-
-
-def blur(rows: Floats, variance: float) -> Floats:
-    """The rows convolved with a Gaussian of this variance, in channels squared."""
-    if variance <= 0:
-        return rows
-    size, margin = rows.shape[-1], int(5 * math.sqrt(variance)) + 4
-    padding = [(0, 0)] * (rows.ndim - 1) + [(margin, margin)]
-    padded = np.pad(rows, padding, "reflect", reflect_type="odd")
-    length = 1 << padded.shape[-1].bit_length()
-    # The discrete Gaussian has exactly this variance even when it is narrower than a channel.
-    response = np.exp(variance * (np.cos(2 * np.pi * np.fft.rfftfreq(length)) - 1))
-    return np.fft.irfft(np.fft.rfft(padded, length) * response, length)[..., margin : margin + size]
-
-
-def bridge_rows(rows: Floats, usable: Bools | None) -> Floats:
+def bridged(rows: Floats, usable: Bools | None) -> Floats:
     """Straight lines across the gaps. Done to sample and library alike, this biases nothing."""
     if usable is None:
         return rows
-    index, known = np.arange(usable.size), np.flatnonzero(usable)
-    return np.apply_along_axis(lambda row: np.interp(index, known, row[known]), -1, rows)
+    known, gaps = np.flatnonzero(usable), np.flatnonzero(~usable)
+    place = np.interp(gaps, known, np.arange(known.size))
+    before = place.astype(np.intp)
+    share, after = place - before, np.minimum(before + 1, known.size - 1)
+    out = rows.copy()
+    out[..., gaps] = rows[..., known[before]] * (1 - share) + rows[..., known[after]] * share
+    return out

@@ -12,7 +12,8 @@ import numpy as np
 from spectrod_processing.errors import InputError
 from spectrod_processing.methods.library.misfit import band_filter
 from spectrod_processing.methods.library.quantifier import Entry, Library
-from spectrod_processing.methods.library.shapes import Shapes, move
+from spectrod_processing.methods.library.shapes import Shapes
+from spectrod_processing.methods.library.widths import move
 from spectrod_processing.preprocess import Prepared
 from spectrod_processing.preprocess.resample import bridge
 from spectrod_processing.spectrum import Bools, Floats
@@ -38,7 +39,7 @@ def aligned(names: Sequence[str], standards: Sequence[Prepared], amounts: Floats
         library = unmix(names, moved, amounts, augment=False)
         fits = [library.fit(one)[0] for one in standards]
         seen = np.array([(fit.amounts > 10 * fit.blank_sd).any() for fit in fits])
-        shifts = np.array([fit.shift for fit in fits])
+        shifts = np.array([fit.shift for fit in fits]) * library.fitter.shapes.spacing
         shifts = (shifts - (shifts[seen].mean() if seen.any() else 0)) * seen
         moved = [
             replace(one, y=move(one.x, one.y, -shift))

@@ -1,0 +1,159 @@
+"""The library fit: generalised least squares on wavelet coefficients, weighted by its residual.
+
+Noise, baseline and foreign bands are not modelled, but given their variance. Each round weighs
+every coefficient by what the last one left, and solves for the amounts and for the shift, stretch
+and blur of the bands. The library's denoised coefficients serve as instruments, so that noise in
+a library spectrum does not pull its amount towards zero.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from spectrod_processing.methods.library.fit import DISTORTIONS, Fit, Sample
+from spectrod_processing.methods.library.selection import Solution, select
+from spectrod_processing.methods.library.shapes import Node, Shapes, View, bridged
+from spectrod_processing.methods.library.weights import Weigher
+from spectrod_processing.methods.library.widths import blur
+from spectrod_processing.spectrum import Bools, Floats
+
+MOST_ROUNDS = 20
+_TRIAL_ROUNDS = 3
+_SETTLED_SD = 0.5
+_FIRST_SETTLED_SD = 1.5
+_SETTLED_SHARE = 0.002
+_POOR_START = 0.02
+_CLEARLY_BETTER = 6.0
+_MOST_WIDTH_STEPS = 2
+_COARSE = 64
+
+
+class Fitter:
+    """`spectra` is compounds × channels. The amounts of the last `signed` may have either sign."""
+
+    def __init__(self, axis: Floats, spectra: Floats, signed: int = 0) -> None:
+        self.shapes = shapes = Shapes(axis, spectra)
+        self.count = count = len(spectra)
+        # Among many candidates, the best of the absent ones reaches this t value by chance.
+        chance = math.sqrt(2 * math.log(max((count - signed) / 4, 1)))
+        self._least_t = np.repeat([chance, -np.inf], [count - signed, signed + DISTORTIONS])
+        self._blur_sd = min(0.3 * shapes.sigma**2, 4.0)
+        distortion_sd = shapes.most_shift / 3, shapes.most_shift / 10, self._blur_sd
+        self._priors = np.r_[np.full(count, 1e-12), np.array(distortion_sd) ** -2]
+        self._everyone = np.ones(count + DISTORTIONS, dtype=np.bool_)
+        above_bands = np.maximum(shapes.level - shapes.band_level(Node()) - 1, 0)
+        self._start_weights = 100.0**-above_bands
+        self._in_bands = (above_bands == 0).astype(np.float64)
+        self._band_count = int(self._in_bands.sum())
+        self._usual_start = self._start_matrix(shapes.view(Node()))
+
+    def fit(self, y: Floats, usable: Bools | None = None) -> Fit:
+        shapes = self.shapes
+        y = bridged(y, usable)
+        coefficients = shapes.scales(y)
+        scale = float(np.abs(coefficients).max()) or 1.0
+        coefficients /= scale
+        sample = Sample(y, usable, coefficients, scale)
+        view, fitted = shapes.view(Node(), usable), coefficients[shapes.first :]
+        shares = (self._usual_start if usable is None else self._start_matrix(view)) @ fitted
+        rest = fitted - shares @ view.raw
+        if (rest * rest - _POOR_START * fitted * fitted) @ self._in_bands > self._noise_of(sample):
+            shift = shapes.likeliest_shift(y)
+            if abs(shift) > shapes.sigma:
+                return self._fit_shifted(sample, view, shares, shift)
+        return self._refine(sample, Node(), view, shares)
+
+    def _noise_of(self, sample: Sample) -> float:
+        """A generous bound on what noise leaves in the levels of the bands."""
+        finest = sample.coefficients[: min(self.shapes.first, sample.y.size // 2)]
+        return 2 * float(finest @ finest) / max(finest.size, 1) * self._band_count
+
+    def _start_matrix(self, view: View) -> Floats:
+        """Plain least squares on the levels in which bands outweigh any baseline."""
+        weighted = view.clean * self._start_weights
+        gram = weighted @ view.raw.T
+        return np.linalg.solve(gram + np.diag(1e-6 * gram.diagonal() + 1e-30), weighted)
+
+    def _fit_shifted(self, sample: Sample, view: View, shares: Floats, shift: float) -> Fit:
+        """A foreign band can pass for a shifted one, so the shift has to prove itself."""
+        shapes, node = self.shapes, self.shapes.nearest(shift, 0)
+        there = shapes.view(node, sample.usable)
+        shares_there = self._start_matrix(there) @ sample.coefficients[shapes.first :]
+        trials = [
+            self._refine(sample, Node(), view, shares, is_trial=True),
+            self._refine(sample, node, there, shares_there, is_trial=True),
+        ]
+        floor = np.minimum(trials[0].weigher.floor, trials[1].weigher.floor)
+        stay, go = (np.log1p(one.weigher.squares / floor / 4) @ self._in_bands for one in trials)
+        best = trials[int(go < stay - _CLEARLY_BETTER)]
+        return self._refine(sample, best.node, best.view, best.shares)
+
+    def _refine(
+        self, sample: Sample, node: Node, view: View, shares: Floats, *, is_trial: bool = False
+    ) -> Fit:
+        shapes, count, first, measured = self.shapes, self.count, self.shapes.first, sample
+        weigher = Weigher(shapes, sample.coefficients)
+        weigher.start(sample.coefficients[:first] - shares @ view.fine)
+        fitted = sample.coefficients[first:]
+        design, instruments = np.empty((2, count + DISTORTIONS, fitted.size))
+        design[:count], instruments[:count] = view.raw, view.clean
+        np.square(fitted - shares @ view.raw, out=weigher.squares)
+        active, seen, tolerance = self._everyone, {node}, _FIRST_SETTLED_SD
+        previous = np.concatenate((shares, np.zeros(DISTORTIONS)))
+        for rounds_left in reversed(range(_TRIAL_ROUNDS if is_trial else MOST_ROUNDS)):
+            instruments[count:] = design[count:] = (shares @ view.changes).reshape(DISTORTIONS, -1)
+            weights = weigher.weigh(shares @ view.clean, design[count])
+            weighted = instruments * weights
+            solution = self._solve(weighted @ design.T, weighted @ fitted, active, node, weigher)
+            active, found, sd = solution.active, solution.values, solution.sd
+            goal = self._next_node(node, solution, may_widen=not is_trial)
+            allowed = tolerance * sd + _SETTLED_SHARE * np.abs(found)
+            is_settled = goal in seen and not np.count_nonzero(np.abs(found - previous) > allowed)
+            if is_settled or not rounds_left:
+                break
+            values = found * active
+            shares, previous, tolerance = values[:count], found, _SETTLED_SD
+            if goal in seen:
+                residual = fitted - values @ design
+            else:
+                # A library cannot be sharpened, so a sample with narrower bands is blurred.
+                if min(goal.width, 0) != min(node.width, 0):
+                    y = blur(measured.y, -shapes.blur_at(goal))
+                    sample = replace(sample, y=y, coefficients=shapes.scales(y) / sample.scale)
+                    fitted = sample.coefficients[first:]
+                shift = shapes.shift_at(node) + values[count] - shapes.shift_at(goal)
+                node, view, previous = goal, shapes.view(goal, sample.usable), found + np.inf
+                seen.add(node)
+                design[:count], instruments[:count] = view.raw, view.clean
+                weigher.start(sample.coefficients[:first] - shares @ view.fine)
+                residual = fitted - shares @ (view.raw + shift * view.changes[:, : fitted.size])
+            np.square(residual, out=weigher.squares)
+            # The few coarse coefficients can be fitted well by chance, and must not gain by it.
+            leverage = ((solution.inverse @ weighted[:, -_COARSE:]) * design[:, -_COARSE:]).sum(0)
+            weigher.squares[-_COARSE:] /= np.maximum(1 - leverage, 0.05)
+        unit = sample.scale / shapes.size
+        amounts, sd = found[:count] * unit, sd[:count] * unit
+        return Fit(amounts, sd, sample, shapes, node, view, solution, weigher, weights, is_settled)
+
+    def _solve(
+        self, gram: Floats, moments: Floats, active: Bools, node: Node, weigher: Weigher
+    ) -> Solution:
+        """The priors keep the distortions near zero in a spectrum too weak to show them."""
+        diagonal = gram.reshape(-1)[:: len(gram) + 1]
+        diagonal *= 1 + 1e-10
+        diagonal[:-1] += self._priors[:-1]
+        diagonal[-1] += 1 / (self._blur_sd**2 + weigher.jitter**2)
+        moments[self.count] -= self._priors[self.count] * self.shapes.shift_at(node)
+        if np.count_nonzero(active) == active.size - 1:
+            active = self._everyone  # One column is quicker to take out than to leave out.
+        return select(gram, moments, active, self._least_t)
+
+    def _next_node(self, node: Node, solution: Solution, may_widen: bool) -> Node:
+        """Bands that are out of place look wider than they are, so the shift comes first."""
+        shapes, width = self.shapes, node.width
+        shift, _, variance = solution.values[-DISTORTIONS:].tolist()
+        if may_widen and abs(shift) < shapes.sigma_at(node) and abs(variance) > 2 * solution.sd[-1]:
+            wanted = shapes.nearest_width(shapes.blur_at(node) + variance)
+            width += max(-_MOST_WIDTH_STEPS, min(wanted - width, _MOST_WIDTH_STEPS))
+        return shapes.nearest(shapes.shift_at(node) + shift, width)
