@@ -1,13 +1,16 @@
 """The page's own files, and plotly's script from its installed package."""
 
-import gzip
+import asyncio
 import hashlib
+import zlib
+from collections.abc import AsyncIterator, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 
 from fastapi import APIRouter, Request, Response
+from fastapi.responses import StreamingResponse
 
 from spectrod.web.access import RefusalError
 from spectrod.web.guard import is_admitted
@@ -16,6 +19,8 @@ from spectrod.web.site import TheSite
 router = APIRouter(include_in_schema=False)
 
 PLOTLY_URL = "/static/plotly.js"
+_PIECE_BYTES = 2**18
+_GZIP = 31
 _STATIC = Path(__file__).with_name("static")
 # Not the system's table of types, which on Windows can call a script plain text.
 _TYPES = {
@@ -28,7 +33,7 @@ _TYPES = {
 
 @dataclass(frozen=True)
 class _Asset:
-    zipped: bytes
+    zipped: list[bytes]
     tag: str
 
 
@@ -43,10 +48,25 @@ def _paths() -> dict[str, Path]:
     return paths
 
 
+def _pieces(name: str) -> Iterator[bytes]:
+    with _paths()[name].open("rb") as file:
+        yield from iter(lambda: file.read(_PIECE_BYTES), b"")
+
+
 @cache
 def _load(name: str) -> _Asset:
-    data = _paths()[name].read_bytes()
-    return _Asset(gzip.compress(data, 4), f'W/"{hashlib.sha256(data).hexdigest()[:16]}"')
+    packer, digest, zipped = zlib.compressobj(4, wbits=_GZIP), hashlib.sha256(), []
+    for piece in _pieces(name):
+        digest.update(piece)
+        zipped.append(packer.compress(piece))
+    return _Asset([*filter(None, zipped), packer.flush()], f'W/"{digest.hexdigest()[:16]}"')
+
+
+async def _one_by_one(pieces: Iterable[bytes]) -> AsyncIterator[bytes]:
+    """Sent whole, plotly would lie in memory once for each slow visitor."""
+    for piece in pieces:
+        yield piece
+        await asyncio.sleep(0)
 
 
 @router.api_route("/static/{name:path}", methods=["GET", "HEAD"])
@@ -58,11 +78,10 @@ async def static(name: str, request: Request, site: TheSite) -> Response:
     headers = {"etag": asset.tag, "cache-control": "no-cache", "vary": "accept-encoding"}
     if request.headers.get("if-none-match") == asset.tag:
         return Response(status_code=304, headers=headers)
+    pieces: Iterable[bytes] = _pieces(name)
     if "gzip" in request.headers.get("accept-encoding", ""):
-        body, headers["content-encoding"] = asset.zipped, "gzip"
-    else:
-        body = await site.reading.run(lambda: gzip.decompress(asset.zipped))
-    return Response(body, headers=headers, media_type=_TYPES[Path(name).suffix])
+        pieces, headers["content-encoding"] = asset.zipped, "gzip"
+    return StreamingResponse(_one_by_one(pieces), 200, headers, _TYPES[Path(name).suffix])
 
 
 @router.api_route("/", methods=["GET", "HEAD"])

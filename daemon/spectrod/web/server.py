@@ -4,13 +4,13 @@ import errno
 import logging
 import os
 import socket
-import sys
 import threading
 from typing import TYPE_CHECKING
 
 from spectrod.service import ServiceStatus, explain
 from spectrod.settings.web import WebSettings
 from spectrod.web.access import Access
+from spectrod.web.tuning import tune_process
 from spectrod_processing.errors import SpectrodError
 
 if TYPE_CHECKING:
@@ -20,9 +20,6 @@ if TYPE_CHECKING:
 
 log = logging.getLogger("spectrod")
 
-# A worker gives up the interpreter at each SQL statement and array operation. At the default of
-# 5 ms, winning it back from a busy visitor so many times would cost an acquisition its tick.
-_SWITCH_INTERVAL_S = 0.0005
 _STOP_PATIENCE_S = 4.0
 
 
@@ -65,7 +62,7 @@ class WebServer:
         server = HttpServer(make_app(site))
         listener = _listen(*self._settings.listen)
         self.url = f"http://{_address(*listener.getsockname()[:2])}/"
-        sys.setswitchinterval(_SWITCH_INTERVAL_S)
+        tune_process()
         thread = threading.Thread(
             target=self._serve, args=(server, listener), name="web", daemon=True
         )

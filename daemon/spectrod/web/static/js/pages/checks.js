@@ -111,7 +111,9 @@ function checkSection(visit, { name, kind, instrument, period_s: periodS }) {
       const { verdict, value, expected, unit, acquisition, time } = points.at(-1);
       const found = `Found ${number(value)}, expected ${withUnit(number(expected), unit)}`;
       const remarks = [verdictBadge(verdict), found, acquisitionLink(acquisition, time)];
-      charts.get(quantity).show(`${quantity} in ${name}`, remarks, (width) => controlFigure(points, width));
+      charts
+        .get(quantity)
+        .show(`${quantity} in ${name}`, remarks, (width) => controlFigure(points, width));
     }
   }, 5);
   return h("section.stack", head, box);
