@@ -51,7 +51,8 @@ class Link:
             self._step(ENQ, ACK)
             self._step(frame(text), ACK)
             self._step(EOT, ENQ, work_s)
-            blocks, last = [], False
+            blocks: list[str] = []
+            last = False
             while not last:
                 line.allow(max(work_s, line.timeout_s))
                 line.write(ACK)

@@ -33,18 +33,19 @@ class VisaPort:
         self._visa_error, self._timed_out = pyvisa.VisaIOError, constants.VI_ERROR_TMO
         with _as_os_error():
             # The manager is shared by every instrument of the process, so it is never closed.
-            self._resource: Any = pyvisa.ResourceManager(library).open_resource(
+            resource = pyvisa.ResourceManager(library).open_resource(
                 address, open_timeout=int(self._timeout_ms)
             )
-        self._is_serial = isinstance(self._resource, resources.SerialInstrument)
-        self._is_stream = self._is_serial or isinstance(self._resource, resources.TCPIPSocket)
+        self._resource: Any = resource
+        self._is_serial = isinstance(resource, resources.SerialInstrument)
+        self._is_stream = self._is_serial or isinstance(resource, resources.TCPIPSocket)
         self._waits_ms = -1.0
-        if self._is_serial:
+        if isinstance(resource, resources.SerialInstrument):
             parities = {"N": "none", "E": "even", "O": "odd"}
             try:
                 with _as_os_error():
-                    self._resource.baud_rate = baud
-                    self._resource.parity = constants.Parity[parities[parity]]
+                    resource.baud_rate = baud
+                    resource.parity = constants.Parity[parities[parity]]
             except OSError:
                 self.close()
                 raise

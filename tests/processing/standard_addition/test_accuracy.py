@@ -136,6 +136,14 @@ def test_a_known_interferent_is_resolved_even_under_the_band(order):
         evaluate(spectra, ADDED, interferents=[*alone, spectra[0]])
 
 
+def test_a_known_interferent_may_have_moved_since_it_was_recorded():
+    spectra = series((5, 1.5, 1), amount=0.5, noise=1e-3)
+    moved = series((40, 1.55, 1), amount=0, added=(0,), noise=1e-3, seed=1)
+    found = evaluate(spectra, ADDED, interferents=moved)
+    assert found.low < 0.5 < found.high
+    assert found.value == pytest.approx(0.5, rel=0.03)
+
+
 def test_peak_chooses_among_the_analyte_s_bands():
     def with_second_band(spectrum, added):
         return spectrum.replace(y=spectrum.y + (1 + added) * 2 * gaussian(AXIS, 360, 3))

@@ -51,8 +51,8 @@ def extrapolate(added: Floats, heights: Floats) -> Measure | None:
         return None
     freedom = added.size - 2
     scatter = ((heights - intercept - slope * added) ** 2).sum() / freedom
-    bounds = _fieller(intercept, slope, student(freedom) ** 2 * scatter * taps @ taps.T)
-    return Measure(intercept / slope, *bounds, intercept, slope, heights)
+    low, high = _fieller(intercept, slope, student(freedom) ** 2 * scatter * taps @ taps.T)
+    return Measure(intercept / slope, low, high, intercept, slope, heights)
 
 
 def extrapolate_shape(added: Floats, fit: ShapeFit) -> Measure:
@@ -77,8 +77,8 @@ def extrapolate_shape(added: Floats, fit: ShapeFit) -> Measure:
     covariance = (student(fit.freedom) * fit.noise) ** 2 * taps @ taps.T
     covariance += student(freedom) ** 2 * relative * (taps * size**2) @ taps.T
     covariance[0, 0] += (student(np.inf) * fit.background_sd * slope) ** 2
-    bounds = _fieller(intercept, slope, covariance) if slope > 0 else (None, None)
-    return Measure(intercept / slope, *bounds, intercept, slope, heights)
+    low, high = _fieller(intercept, slope, covariance) if slope > 0 else (None, None)
+    return Measure(intercept / slope, low, high, intercept, slope, heights)
 
 
 def noise_sd(added: Floats, fit: ShapeFit) -> float:

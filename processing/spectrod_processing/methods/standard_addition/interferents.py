@@ -1,7 +1,7 @@
 """Looks for distinct bands in the background, which a smooth curve would follow only loosely."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from spectrod_processing.spectrum import Bools, Floats
 _MOST_BANDS = 4
 _BINS_FOR_EACH = 8
 _DEGREE = 3
+_MISFITS = (0.01, 0.03, 0.1)  # a shift in σ, or a tilt for each σ
 _WORTHWHILE = 16.0  # fall in χ² that a band fitted to noise seldom reaches
 # A band is its position and the logarithm of its width, both in σ, and its Lorentzian share.
 _LOWEST = np.array([-REACH - 3, np.log(0.4), 0.0])
@@ -50,6 +51,22 @@ def no_interferents(window: Window) -> Interferents:
     return Interferents(nothing, nothing, nothing, np.zeros(bins), np.empty((bins, 0)))
 
 
+def misfits(window: Window, amounts: Floats) -> Iterator[Interferents]:
+    """No further band, but known spectra that are a little off in this sample, by several degrees.
+
+    The monochromators have drifted since they were recorded, and the matrix absorbs unevenly.
+    """
+    if not amounts.size:
+        return
+    weights = window.polynomials(0)[:, 0]
+    known = amounts[:, None] * window.known / weights
+    shifted = np.gradient(known, window.position, axis=1)
+    tilted = known * window.position
+    ways = np.vstack([shifted, tilted, tilted * window.position / REACH]) * weights
+    for size in _MISFITS:
+        yield replace(no_interferents(window), leeway=size * ways.T)
+
+
 def propose(window: Window, noise: Noise) -> Iterator[Interferents]:
     """The best account of the background with one band, two and so on, until noise is left."""
     from scipy.optimize import least_squares
@@ -60,7 +77,7 @@ def propose(window: Window, noise: Noise) -> Iterator[Interferents]:
 
     def solve(bands: Floats) -> tuple[Floats, Floats]:
         columns = np.column_stack([slope, free.T @ _profiles(window, bands.reshape(-1, 3))])
-        amounts = np.linalg.lstsq(columns, mean, rcond=1e-12)[0]
+        amounts = np.asarray(np.linalg.lstsq(columns, mean, rcond=1e-12)[0], dtype=np.float64)
         return amounts, (mean - columns @ amounts) / np.sqrt(noise.left(amounts[0]))
 
     bands = np.empty((0, 3))

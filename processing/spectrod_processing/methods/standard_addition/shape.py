@@ -19,6 +19,7 @@ from spectrod_processing.errors import InputError
 from spectrod_processing.methods.standard_addition.band import Band, no_response
 from spectrod_processing.methods.standard_addition.interferents import (
     Interferents,
+    misfits,
     no_interferents,
     propose,
 )
@@ -92,7 +93,8 @@ def fit_shape(series: Series, band: Band) -> ShapeFit:
     if smooth is None:
         raise no_response()
     noise = replace(noise, most=1.2 * max(abs(smooth.total), float(series.added.max())))
-    proposed = (curves.fit(bands, noise) for bands in propose(window, noise))
+    others = [*propose(window, noise), *misfits(window, _known_amounts(window, smooth.total))]
+    proposed = (curves.fit(bands, noise) for bands in others)
     estimates = [smooth, *filter(None, proposed)]
 
     evidence = np.array([each.evidence for each in estimates])
@@ -107,7 +109,6 @@ def fit_shape(series: Series, band: Band) -> ShapeFit:
     from_noise = gain * noise.left(total)
 
     own = _own_shape(window, total)
-    background = np.linalg.lstsq(window.given(6), lines.mean - total * lines.slope, rcond=1e-10)[0]
     return ShapeFit(
         amount=total - float(series.added.mean()),
         background_sd=float(np.sqrt(max(variance - from_noise, 0.0))),
@@ -117,9 +118,15 @@ def fit_shape(series: Series, band: Band) -> ShapeFit:
         amplitudes=lines.residuals @ own / (own @ own),
         amplitude_noise=float(np.sqrt(window.variance / (own @ own))),
         blanks=window.blanks @ taps,
-        known=background[: len(window.known)],
+        known=_known_amounts(window, total),
         interferents=estimates[int(evidence.argmax())].interferents,
     )
+
+
+def _known_amounts(window: Window, total: float) -> Floats:
+    background = window.lines.mean - total * window.lines.slope
+    amounts = np.linalg.lstsq(window.given(6), background, rcond=1e-10)[0]
+    return np.asarray(amounts[: len(window.known)], dtype=np.float64)
 
 
 def _check_distinct(window: Window) -> None:
