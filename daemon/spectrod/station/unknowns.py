@@ -9,12 +9,16 @@ from spectrod.service import Loop
 from spectrod.settings.measurements import UnknownsSettings
 from spectrod.store.records import Acquisition
 from spectrod_processing.errors import InputError
+from spectrod_processing.resolution.scope import LIBRARY_METHODS, can_find_unknowns
 
 if TYPE_CHECKING:
     from spectrod.station.station import Station
 
-_LIBRARY_METHODS = ("library", "simplisma")
 _UNEXPLAINED = {"unknown-compound", "residual"}
+_NOTHING_FOUND = (
+    "the model does not explain the recent spectra, and no new compound could be resolved "
+    "from them; check the instrument and the library"
+)
 
 
 @dataclass
@@ -65,16 +69,16 @@ class UnknownSearch(Loop):
         self._waiting: dict[str, tuple[Sequence[Acquisition], set[str]]] = {}
         for name, measurement in station.plan.measurements.items():
             settings, model = measurement.settings.unknowns, measurement.model
-            if settings.enabled and model and model.method in _LIBRARY_METHODS:
+            if settings.enabled and model and can_find_unknowns(model):
                 window = max(settings.window, settings.after)
                 self._recent[name] = _Recent(settings, deque(maxlen=window))
-            if any(library.method not in _LIBRARY_METHODS for library in measurement.libraries):
+            if any(library.method not in LIBRARY_METHODS for library in measurement.libraries):
                 raise InputError(f"[measurements.{name}.unknowns]: each must be a library model")
         for name, alarm in station.settings.alarms.items():
             if alarm.event and alarm.measurement not in self._recent:
                 raise InputError(
-                    f"[alarms.{name}]: only a library or simplisma model, with unknowns enabled, "
-                    "looks for unknown compounds"
+                    f"[alarms.{name}]: only a library or simplisma model, with unknowns enabled "
+                    "and no derivative or normalise step, looks for unknown compounds"
                 )
         station.recorder.observers.append(self.observe)
 
@@ -96,9 +100,8 @@ class UnknownSearch(Loop):
         super().stop(patience_s)
 
     def _search(self, name: str, acquisitions: Sequence[Acquisition], announced: set[str]) -> None:
-        from spectrod_processing.resolution.unknowns import find_unknowns
-
         from spectrod.store.unknowns import merge_unknown
+        from spectrod_processing.resolution.unknowns import find_unknowns
 
         measurement, desk = self._station.plan.measurements[name], self._station.desk
         if measurement.model is None:
@@ -109,6 +112,10 @@ class UnknownSearch(Loop):
             [acquisition.corrections for acquisition in acquisitions],
             measurement.libraries,
         )
+        if not found and not announced:
+            announced.add("")
+            with desk.store.lock:
+                desk.store.submit(desk.events.change("unexplained", name, _NOTHING_FOUND))
         for unknown in found:
             times = [acquisition.time for acquisition in acquisitions]
             label = merge_unknown(desk.store, name, unknown, times) or "an unknown compound"

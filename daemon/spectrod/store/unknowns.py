@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 
 import numpy as np
-from spectrod_processing.resolution.unknowns import Unknown, same_compound
 from sqlalchemy import Connection, func, insert, select, update
 
 from spectrod.store import codec, schema
 from spectrod.store.connect import StoreError
 from spectrod.store.writer import Store
 from spectrod.times import new_id
+from spectrod_processing.resolution.unknowns import Unknown, same_compound
 from spectrod_processing.spectrum import Spectrum
 
 _COMPARED = 50

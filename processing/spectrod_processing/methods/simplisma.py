@@ -164,7 +164,7 @@ def _validated(model: Model, standards: Standards, found: Resolution, own_scale:
 
     Where they set the scale, each group is read at the scale that the others give.
     """
-    library, used = cast(Library, model.quantifier), np.flatnonzero(found.used)
+    library, used = cast(Library, model.quantifier), np.flatnonzero(found.used).tolist()
     prepared = model.recipe.prepare_standards([standards.spectra[i] for i in used])
     fits = [library.fit(one)[0] for one in prepared]
     read = np.array([[fit.amounts, fit.sd, fit.blank_sd] for fit in fits]).transpose(1, 0, 2)

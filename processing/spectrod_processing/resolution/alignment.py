@@ -73,6 +73,26 @@ def _residual_weights(gram: Floats, rank: int, points: float) -> Floats:
     return np.asarray(vectors[:, :-rank] @ vectors[:, :-rank].T / variance)
 
 
+def shifts_to(x: Floats, rows: Floats, amounts: Floats, pure: Floats, sigma: float) -> Floats:
+    """What to add to each row's axis to lay it on `amounts` @ `pure`. Other bands count little."""
+    grid = np.linspace(-3, 3, 49) * sigma * float(np.median(np.diff(x)))
+    data, shapes = curvature(rows, sigma), curvature(pure, sigma)
+    sizes = 0.1 * np.abs(data).max(axis=1, keepdims=True) + 1e-300
+    costs = np.array(
+        [
+            np.log1p(
+                ((data - amounts @ moved(x, shapes, np.full(len(pure), -one))) / sizes) ** 2
+            ).sum(axis=1)
+            for one in grid
+        ]
+    )
+    best = np.clip(costs.argmin(axis=0), 1, grid.size - 2)
+    left, middle, right = (costs[best + k, np.arange(len(rows))] for k in (-1, 0, 1))
+    bend = left + right - 2 * middle
+    between = np.clip((left - right) / (2 * np.where(bend > 0, bend, np.inf)), -1, 1)
+    return np.where(np.ptp(costs, axis=0) > 0, grid[best] + between * (grid[1] - grid[0]), 0.0)
+
+
 def lay_on(x: Floats, mixtures: Floats, pure: Floats) -> Floats:
     """The pure spectra, each moved to where the aligned `mixtures` have its bands.
 

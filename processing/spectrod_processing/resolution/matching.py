@@ -16,11 +16,11 @@ from spectrod_processing.preprocess import Recipe
 from spectrod_processing.resolution import filters
 from spectrod_processing.resolution.baselines import background_scale
 from spectrod_processing.resolution.gaps import bridged
+from spectrod_processing.resolution.scope import LIBRARY_METHODS
 from spectrod_processing.spectrum import Bools, Floats, Spectrum
 
 CONVINCING = 0.9
 """The least score that names a compound."""
-LIBRARY_METHODS = ("library", "simplisma")
 _IN_BLEND = 0.2
 _MOST_SHIFT = 1.5  # in band widths; further, and any lone band would match any other
 
@@ -74,9 +74,8 @@ def require_library(model: Model) -> None:
 
 
 def spectrum_on(recipe: Recipe, y: Floats, name: str = "") -> Spectrum:
-    """Channels of a recipe's axis as a spectrum that says it has been through the recipe."""
+    """Channels of a recipe's axis as a spectrum that states the recipe's conditions."""
     meta = {key: value for key, value in vars(recipe.cell).items() if value is not None}
-    meta["resolved"] = True
     units = recipe.x_unit, recipe.y_unit
     return Spectrum(recipe.axis, y, name, *units, exposure_s=recipe.exposure_s, meta=meta)
 

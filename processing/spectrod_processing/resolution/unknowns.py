@@ -18,11 +18,10 @@ from spectrod_processing.methods.library.quantifier import Library
 from spectrod_processing.model import Model
 from spectrod_processing.preprocess import Prepared
 from spectrod_processing.resolution import filters, gaps
-from spectrod_processing.resolution.alignment import find_shifts
+from spectrod_processing.resolution.alignment import find_shifts, shifts_to
 from spectrod_processing.resolution.baselines import background_scale, floor_under
 from spectrod_processing.resolution.matching import (
     CONVINCING,
-    LIBRARY_METHODS,
     Match,
     match,
     same_compound,
@@ -32,16 +31,20 @@ from spectrod_processing.resolution.matching import (
 from spectrod_processing.resolution.purity import DEFAULT_OFFSET
 from spectrod_processing.resolution.quality import negative_share
 from spectrod_processing.resolution.rank import bands_of, variation
+from spectrod_processing.resolution.scope import can_find_unknowns
 from spectrod_processing.resolution.sharpening import Unmixing, first_guesses
 from spectrod_processing.spectrum import Bools, Floats, Spectrum
 from spectrod_processing.validation.figures import LOD_FACTOR
 
-__all__ = ["Match", "Unknown", "can_find_unknowns", "find_unknowns", "same_compound"]
+__all__ = ["Match", "Unknown", "find_unknowns", "same_compound"]
 
 FEWEST_SPECTRA = 3
 MOST_SPECTRA = 500
 _MOST_DIRECTIONS = 8
-_LEAST_SNR = 6.0
+_LEAST_TO_ALIGN = 0.1
+"""Known bands that are a smaller share of the spectra than this leave their shifts open."""
+_LEAST_SNR = 5.0
+_LEAST_TREND = 0.03
 _LEAST_SHARE = 1e-3
 """Of the known compounds' height. Below this lie the flaws of interpolation and of any library."""
 
@@ -61,16 +64,6 @@ class Unknown:
     def identity(self) -> Match | None:
         """The best match, if it is good enough to give the compound its name."""
         return self.matches[0] if self.matches and self.matches[0].score >= CONVINCING else None
-
-
-def can_find_unknowns(model: Model) -> bool:
-    """Only a model of pure spectra can, and only if its steps leave bands upright and to scale."""
-    steps = model.recipe.steps
-    altered = any(
-        step.startswith("normalise") or "derivative=" in step.replace("derivative=0", "")
-        for step in steps
-    )
-    return model.method in LIBRARY_METHODS and not altered
 
 
 def find_unknowns(
@@ -105,13 +98,26 @@ def find_unknowns(
     known = np.vstack([library.spectra, unreported(model)])[present]
     rows = np.array([one.y for one in prepared.values()])
 
-    recipe, unknowns = model.recipe, []
+    recipe = model.recipe
+    found: list[tuple[Spectrum, Floats]] = []
     for y, levels in _resolve(recipe.axis, rows, usable, amounts[:, present], known):
         trend = np.full(len(spectra), np.nan)
         trend[list(prepared)] = levels
         spectrum = spectrum_on(recipe, y, "unknown")
-        unknowns.append(Unknown(spectrum, trend, match(spectrum, libraries)))
-    return unknowns
+        twin = next((i for i, one in enumerate(found) if same_compound(one[0], spectrum)), None)
+        if twin is None:
+            found.append((spectrum, trend))
+        else:
+            found[twin] = _joined(found[twin], (spectrum, trend))
+    return [Unknown(spectrum, trend, match(spectrum, libraries)) for spectrum, trend in found]
+
+
+def _joined(*parts: tuple[Spectrum, Floats]) -> tuple[Spectrum, Floats]:
+    """One compound from copies a little apart, which a shift that it pulled itself can leave."""
+    trend = np.sum([levels * np.nansum(spectrum.y) for spectrum, levels in parts], axis=0)
+    trend /= np.nanmax(trend)
+    y = sum(one.y * np.nansum(levels * trend) for one, levels in parts) / np.nansum(trend**2)
+    return parts[0][0].replace(y=y), trend
 
 
 def _resolve(
@@ -122,8 +128,12 @@ def _resolve(
     rows, known = gaps.bridged(x, measured, shared), amounts @ library
     sigma = filters.band_sigma(rows)
     background = background_scale(x.size, sigma)
-    shifts = find_shifts(x, rows, sigma, background)
-    shifts += _shift_to(x, filters.moved(x, rows, shifts).mean(axis=0), known.mean(axis=0), sigma)
+    sizes = [np.linalg.norm(filters.curvature(one, sigma), axis=1) for one in (known, rows)]
+    if (guided := sizes[0] > _LEAST_TO_ALIGN * sizes[1]).any():
+        shifts = shifts_to(x, rows, amounts, library, sigma)
+        shifts[~guided] = np.median(shifts[guided])
+    else:
+        shifts = find_shifts(x, rows, sigma, background)
     whole = filters.moved(x, measured, shifts) - known
     rest = gaps.bridged(x, whole, shared) / scale
     whole_blends = _blends(known, amounts, library) / scale
@@ -154,24 +164,19 @@ def _resolve(
 
     tops = trends[np.abs(trends).argmax(axis=0), np.arange(count)]
     noise = np.sqrt(unmixing.height_noise)
-    beside = np.abs(bands_of(known / scale, sigma, background)).max(axis=0)
+    trends, resolved = trends / tops, resolved * tops[:, None]
+    whole = np.where(lost, np.nan, (resolved + parts * tops[:, None]) * scale)
+    beside = np.abs(bands_of(known / scale, sigma, background))
+    standing_out = _standing_out(bands, beside, rows / scale, sigma)
+    own_bands = bands_of(resolved, sigma, background)
     return [
-        (np.where(lost, np.nan, (resolved[j] + parts[j]) * tops[j] * scale), trends[:, j] / tops[j])
-        for j in np.argsort(-np.abs(tops) * np.linalg.norm(resolved, axis=1))
-        if _lasts(trends[:, j] / tops[j])
-        and _is_new(resolved[j] * tops[j], noise * abs(tops[j]), beside, sigma)
+        (whole[j], trends[:, j])
+        for j in np.argsort(-np.linalg.norm(resolved, axis=1))
+        # What the instrument does wrong comes with either sign.
+        if negative_share(trends[:, j]) < 0.1
+        and _is_upright(resolved[j], noise * abs(tops[j]), sigma)
+        and _is_seen(own_bands[j], trends[:, j], standing_out)
     ]
-
-
-def _shift_to(x: Floats, mean: Floats, known: Floats, sigma: float) -> float:
-    """The shift that lays the series on the library. Unknown bands count for little."""
-    shifts = np.linspace(-3, 3, 121) * sigma * np.median(np.diff(x))
-    target = filters.curvature(known, sigma)
-    tried = filters.moved(x, np.tile(filters.curvature(mean, sigma), (shifts.size, 1)), shifts)
-    if not target.any() or np.abs(target).max() < 0.02 * np.abs(tried).max():
-        return 0.0
-    costs = np.log1p(((tried - target) / (0.1 * np.abs(target).max())) ** 2).sum(axis=1)
-    return float(shifts[costs.argmin()])
 
 
 def _blends(known: Floats, amounts: Floats, library: Floats) -> Floats:
@@ -183,21 +188,28 @@ def _blends(known: Floats, amounts: Floats, library: Floats) -> Floats:
     return np.vstack([sized, np.gradient(sized, axis=1), bends])
 
 
-def _lasts(trend: Floats) -> bool:
-    """A cosmic ray is in one spectrum. What the instrument does wrong comes with either sign."""
-    second = np.sort(trend)[-2]
-    return bool(second > 0.1 and negative_share(trend) < 0.1)
+def _standing_out(bands: Floats, known: Floats, rows: Floats, sigma: float) -> Floats:
+    """What the fit left, wherever it is clear of that spectrum's own noise and known bands."""
+    noise = np.median(np.abs(np.diff(rows, 2)), axis=1, keepdims=True) / (0.6745 * 6**0.5)
+    noise /= np.sqrt(np.sqrt(np.pi) * max(sigma, 1.0))  # what smoothing leaves of it
+    least = np.maximum(_LEAST_SNR * noise, _LEAST_SHARE * known.max(axis=1, keepdims=True))
+    return np.asarray(bands * (bands > np.maximum(least, 0.5 * filters.local_mean(known, sigma))))
 
 
-def _is_new(y: Floats, noise: Floats, known: Floats, sigma: float) -> bool:
-    """Whether `y` has upright, narrow bands, one of them well clear of the known compounds'.
+def _is_seen(bands: Floats, trend: Floats, standing_out: Floats) -> bool:
+    """Whether two spectra show one of these bands as they are, since sharpening can invent some.
 
-    A drift in position, width or sensitivity leaves only a fraction of each known band.
+    Noise and cosmic rays do not repeat. A drift in position, width or sensitivity leaves only a
+    fraction of each known band.
     """
+    expected = np.outer(trend * (trend > _LEAST_TREND), bands * (bands > 0.2 * bands.max()))
+    shown = (expected > 0) & (standing_out > 0.4 * expected) & (standing_out < 2 * expected)
+    return bool(shown.sum(axis=0).max() >= max(2, 0.3 * np.sum(trend > _LEAST_TREND)))
+
+
+def _is_upright(y: Floats, noise: Floats, sigma: float) -> bool:
+    """Whether `y` is mostly narrow bands that point up."""
     y = filters.smooth(y, max(0.35 * sigma, 0.5))
     sharp = filters.sharp_part(y, background_scale(y.size, sigma))
     clear = np.abs(sharp) > 3 * noise
-    if negative_share(y * clear) > 0.1 or np.sum(sharp**2) < 0.25 * np.sum(y**2):
-        return False
-    least = np.maximum(_LEAST_SNR * noise, max(0.2 * sharp.max(), _LEAST_SHARE * known.max()))
-    return bool(np.any((sharp > least) & (sharp > 0.5 * filters.local_mean(known, sigma))))
+    return bool(negative_share(y * clear) <= 0.1 and np.sum(sharp**2) >= 0.25 * np.sum(y**2))

@@ -76,7 +76,7 @@ def candidates_for(
         for method, pair in pairs.items()
         if len(pair) == 2 and covered(f"the {method} method, {pair[0]:g}/{pair[1]:g}", *pair)
     }
-    has_fingerprint = in_cm1 and np.count_nonzero(reader.area_between(*FINGERPRINT)) >= 16
+    has_fingerprint = in_cm1 and int(np.count_nonzero(reader.area_between(*FINGERPRINT))) >= 16
     if not has_fingerprint:
         notes.append("Skipped the fingerprint area: the spectra lack 400 to 1800 cm⁻¹.")
 
