@@ -31,6 +31,7 @@ RESAVED = {
     "cp1252": lambda text: text.encode("cp1252"),
     "crlf": lambda text: text.replace("\n", "\r\n").encode(),
     "cr": lambda text: text.replace("\n", "\r").encode(),
+    "code fence": lambda text: f"```toml\n{text}```\n".encode(),
     "no-break spaces": lambda text: text.replace(" = ", "\u00a0=\u00a0").encode(),
     "curly quotes": lambda text: text.replace('= "', "= “").replace('"\n', "”\n").encode(),
     "stray spaces": lambda text: text.replace('= "', '= " ').replace('"\n', ' "  \n\n').encode(),

@@ -8,6 +8,7 @@ from spectrod_processing.errors import InputError
 
 _TOKEN = re.compile(
     r"""(?P<kept>\"\"\"[\s\S]*?\"\"\"|'''[\s\S]*?'''|'[^'\n]*'|\#[^\n]*)
+      | (?P<fence>(?<![^\n])```\w*(?=[^\S\n]*(?:\n|$)))
       | (?P<string>"(?:[^"\\\n]|\\.)*")
       | [“”„](?P<curly>[^“”„"\n]*)[“”]
       | [‘’](?P<single>[^‘’'\n]*)[‘’]
@@ -34,9 +35,8 @@ def _plain(token: re.Match[str]) -> str:
     if kind == "string" and _WINDOWS_PATH.search(text):
         # TOML would read "data\new" as holding a line break.
         return text.replace("\\", "\\\\")
-    return {"single": f"'{text}'", "space": " ", "truth": text.lower(), "minus": "-"}.get(
-        kind, text
-    )
+    plain = {"single": f"'{text}'", "space": " ", "truth": text.lower(), "minus": "-", "fence": ""}
+    return plain.get(kind, text)
 
 
 def parse_toml(text: str) -> dict[str, Any]:

@@ -9,7 +9,7 @@ AxisKind: TypeAlias = Literal["shift", "wavenumber", "wavelength", "pixel", "oth
 
 _PER_CM = r"(?:1 ?/ ?cm|cm ?\^?[({]?[-−–]\$?1|см-1|/cm\b)"
 _MICRONS = r"(?:\b[uμ]m\b|micron|micromet)"
-_NANOMETRES = r"(?:(?<![a-z])nm\b|nanomet|\bнм\b)"
+_NANOMETRES = r"(?:(?<![a-z])nm(?![a-z])|nanomet|\bнм\b)"
 _AXES: dict[AxisKind, str] = {
     "shift": r"raman.?(?:shift|verschiebung)|^shift\b|d[ée]placement raman|ラマンシフト|拉曼位移",
     "wavenumber": r"wave.?n(?:umber|o\b)|wellenzahl|nombre d.onde|n[úu]mero d.{1,2}onda"
@@ -17,7 +17,7 @@ _AXES: dict[AxisKind, str] = {
     "wavelength": r"wave.?length|wellenl|longueur d.onde|longitud de onda|lunghezza d.onda"
     r"|comprimento de onda|golflengte|длина волны|波長|波长|파장|^(?:wl|lambda|λ)\b"
     rf"|^[(\[]?(?:{_NANOMETRES}\w*\.?|{_MICRONS}\w*)[)\]]?$",
-    "pixel": r"^(?:pixels?|px|channel)\b",
+    "pixel": r"^(?:pixels?|px|channel)\b|^column$",
     "other": r"^(?:wave|x|x.?axis|axis|energy|frequency)(?: ?[(\[/].*)?$",
 }
 _SIGNALS = {
@@ -25,7 +25,7 @@ _SIGNALS = {
     r"|optical density|log ?\(?1/[rt]\)?|吸光度",
     "transmittance": r"t|trans|transmitt?ance|transmission|transmitancia|透過率|透过率",
     "reflectance": r"r|refl|reflectance|reflection|reflexion|反射率",
-    "counts": r"counts?|cnts?|cts",
+    "counts": r"counts?|cnts?|(?:ccd )?cts",
     "": r"y|int|(?:\w+ )?intensit\w{1,3}|intensidad|signal|data|values?|processed|corrected"
     r"|spectrum|fluorescence|a\.?u|arb(?:itrary)?\.?(?: units?)?|unknown"
     r"|интенсивность|強度|强度",

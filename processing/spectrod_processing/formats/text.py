@@ -2,10 +2,13 @@
 
 import codecs
 import locale
+import logging
 import re
 import unicodedata
 
 from spectrod_processing.errors import InputError
+
+log = logging.getLogger(__name__)
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -22,13 +25,21 @@ _COLOUR_CODE = re.compile(r"\x1b\[[0-9;]*m")
 
 
 def decode(data: bytes, source: str) -> str:
-    """The text of a file in UTF-8, UTF-16, UTF-32 or a Windows code page, without its mark."""
+    """The text of a file in UTF-8, UTF-16, UTF-32 or a Windows code page, without its mark.
+
+    A code page can only be guessed, so the guess is logged as a warning.
+    """
     try:
-        return decode_guessing(data)[0]
+        text, page = decode_guessing(data)
     except UnicodeDecodeError as error:
         raise InputError(
             f"{source}: not valid {error.encoding} at byte {error.start}; save it as UTF-8"
         ) from error
+    if page:
+        log.warning(
+            "%s: not UTF-8, so read as %s; check its names, or save it as UTF-8", source, page
+        )
+    return text
 
 
 def decode_guessing(data: bytes) -> tuple[str, str]:

@@ -57,6 +57,16 @@ def test_spc_floats_with_a_subheader_exponent_of_zero_and_latin_1_text(count):
     assert [s.y[::-1].tolist() for s in spectra] == [Y] * count
 
 
+@pytest.mark.parametrize(("flag", "minutes"), [(0, [30, 32, 34]), (0x10, [30, 32, 39])])
+def test_an_spc_time_series_dates_each_spectrum(flag, minutes):
+    data = bytearray(builders.spc([Y] * 3))
+    data[0] |= flag
+    data[30] = 5  # the z axis is in minutes
+    for n, z in enumerate([1, 3, 10]):
+        struct.pack_into("<2f", data, 512 + 48 * n + 4, z, z + 2)
+    assert [s.time.minute for s in load(bytes(data))] == minutes
+
+
 def test_spc_subheader_exponents_count_only_among_several():
     (lone,) = load(builders.spc([[1, 1]], exponent=33, subexponent=[0]))
     first, second = load(builders.spc([[1, 1], [1, 1]], exponent=0, subexponent=[33, 34]))

@@ -32,6 +32,16 @@ HITACHI = "Sample:\ttea\nROM Version:\t1\nEM  Start WL:\t500.5 nm\nEM  End WL:\t
 ENLIGHTEN = "ENLIGHTEN Version,4.0\nIntegration Time,250\nLaser Wavelength,785\nPixel Count,8\n\n"
 BWSPEC = "File Version;BWSpec4\nintigration times(ms);500\nlaser_wavelength;784,9\n"
 CARY = "a,,b,,\nWavelength (nm),Intensity (a.u.),Wavelength (nm),Intensity (a.u.),\n"
+DASH = (
+    "Dash Output v2.1,Row\nLine Number,Integration Time,Timestamp,Blank,Note,"
+    "CCD C0,CCD C1,CCD C2,CCD C3,Laser Wavelength,Pixel Count\n"
+)
+
+
+def dash(note, values, laser=400):
+    cells = [1, 250, "2024-03-04 10:00:00.5", "WP-1", note, 500.5, 1, 0, 0, laser, 6, *values]
+    return row(cells).replace("\t", ",")
+
 
 EXPORTS = {
     "labspec": (LABSPEC + AXES + PAIRS, [Y], "cm-1", "counts"),
@@ -154,6 +164,89 @@ EXPORTS = {
         "counts",
     ),
     "a laser above bare columns": ("Laser Wavelength,785\n" + lines("{x},{y}"), [Y], "", ""),
+    "rruff with its laser last": (
+        "##RRUFFID=R1\n##RAMAN WAVELENGTH=532\n" + lines("{x}, {y}") + "##END=\n",
+        [Y],
+        "cm-1",
+        "",
+    ),
+    "spectrasuite with part of the range": (
+        f"{SUITE}Number of Pixels in Processed Spectrum: 2048\n>>>>>Begin\n{PAIRS}>>>>>End\n",
+        [Y],
+        "nm",
+        "",
+    ),
+    "shimadzu matrix of emission rows": (
+        row(['"EX Wavelength/EM Wavelength"', *X]) + row([250, *Y]) + row([255, *Z]),
+        [Y, Z],
+        "nm",
+        "",
+    ),
+    "shimadzu infrared": (
+        "##TITLE=a\n##DATA TYPE=INFRARED SPECTRUM\n##XUNITS=1/CM\n##YUNITS=%T\n" + PAIRS,
+        [Y],
+        "cm-1",
+        "%T",
+    ),
+    "jasco with its detector's voltage": (
+        JASCO + "Y2UNITS,HT [V]\nXYDATA\n" + lines("{x},{y},{z}"),
+        [Y],
+        "cm-1",
+        "%T",
+    ),
+    "lightfield frames": (
+        "ROI,Frame,Row,Column,Wavelength,Intensity\n"
+        + lines("1,1,0,{n},{x},{y}")
+        + lines("1,2,0,{n},{x},{z}"),
+        [Y, Z],
+        "nm",
+        "",
+    ),
+    "lightfield frames last": (
+        "Wavelength,Intensity,Column,Frame\n" + lines("{x},{y},{n},1") + lines("{x},{z},{n},2"),
+        [Y, Z],
+        "nm",
+        "",
+    ),
+    "avantes": (
+        "Wave;Dark;Ref;Sample;Transmittance\n[nm];[counts];[counts];[counts];[%]\n"
+        + lines("{x};1;9;{z};{y}"),
+        [Y],
+        "nm",
+        "%T",
+    ),
+    "with standard deviations": (
+        '"Wavelength (nm)","Absorbance (AU)","Std.Dev."\n' + lines("{x},{y},{z}"),
+        [Y],
+        "nm",
+        "absorbance",
+    ),
+    "edinburgh": (
+        "Labels,a,b,\nFixed/Offset,350,355,\nXaxis,Wavelength,Wavelength,\nDwell Time,0.2,0.2,\n"
+        + lines("{x},{y},{z},"),
+        [Y, Z],
+        "nm",
+        "",
+    ),
+    "fluoressence": (
+        "Wavelength\tS1\tR1\nnm\tCPS\tMicroAmps\n" + lines("{x}\t{y}\t{z}"),
+        [Y, Z],
+        "nm",
+        "",
+    ),
+    "R with row names": ('"wn" "a" "b"\n' + lines('"{n}" {x} {y} {z}'), [Y, Z], "cm-1", ""),
+    "enlighten rows": (
+        DASH
+        + dash("wavelengths", Z)
+        + dash("wavenumbers", [*X, 506.5])
+        + dash("processed (a)", [*Y, "NA"])
+        + dash("raw", [*Z, 1])
+        + dash("processed (b)", [*Z, "NA"]),
+        [Y, Z],
+        "cm-1",
+        "",
+    ),
+    "enlighten rows without an axis": (DASH + dash("oil", Y, laser=0), [Y], "nm", ""),
     "German": ("Wellenlänge [nm];Extinktion\n" + lines("{x};{y}"), [Y], "nm", "absorbance"),
 }
 
@@ -178,6 +271,10 @@ def test_layout(read, export):
         ("rruff", ["Rutile"], None, None),
         ("cary", ["a", "b"], None, None),
         ("aqualog", ["300", "297"], None, None),
+        ("edinburgh", ["a", "b"], None, None),
+        ("fluoressence", ["S1", "R1"], None, None),
+        ("enlighten rows", ["a", "b"], 0.25, 400.0),
+        ("rruff with its laser last", ["file.txt"], None, 532.0),
     ],
 )
 def test_names_and_conditions(read, export, names, exposure_s, laser_nm):
@@ -232,6 +329,41 @@ def test_an_export_cut_at_a_line_end_is_refused(read, header):
             read(header + "".join(PAIRS.splitlines(keepends=True)[:kept]))
 
 
-def test_enlighten_rows_are_refused_with_the_remedy(read):
-    with pytest.raises(InputError, match="By Column"):
-        read("Dash Output v2.1,Row\n" + row(X) + row(Y))
+def test_enlighten_rows_give_raman_shifts_from_their_coefficients(read):
+    (spectrum,) = read(DASH + dash("processed", Y)).spectra
+    assert spectrum.x.tolist() == pytest.approx([25000 - 1e7 / nm for nm in X])
+    assert spectrum.time.isoformat() == "2024-03-04T10:00:00.500000"
+
+
+def test_a_short_enlighten_row_is_refused(read):
+    with pytest.raises(IncompleteFileError):
+        read(DASH + dash("processed", Y) + dash("processed", Z)[:-3])
+    with pytest.raises(InputError, match="line 3 has 5 values"):
+        read(DASH + dash("processed", Y[:5]))
+
+
+def test_an_oceanview_series_dates_each_spectrum(read):
+    body = row(["10:00:00.5", 1709546400500, *Y]) + row(["11:00:00.5", 1709550000500, *Z])
+    spectra = read(VIEW + row(["", "", *X]) + body).spectra
+    assert [s.time.isoformat() for s in spectra] == [
+        "2024-03-04T10:00:00.500000+00:00",
+        "2024-03-04T11:00:00.500000+00:00",
+    ]
+
+
+def test_a_series_with_more_spectra_than_points_is_not_turned(read):
+    x = [400 + 1.5 * n for n in range(50)]
+    body = "".join(row([2.5 * n, *(Y * 9)[:50]]) for n in range(80))
+    spectra = read(row(["", *x]) + body).spectra
+    assert (len(spectra), spectra[-1].x.tolist()) == (80, x)
+
+
+def test_commas_inside_and_between_numbers(read):
+    torn = "400,50,0,031\n402,05,-1,250\n403,60,0,007\n405,15,12,500\n"
+    (spectrum,) = read(torn).spectra
+    assert spectrum.x.tolist() == [400.5, 402.05, 403.6, 405.15]
+    assert spectrum.y.tolist() == [0.031, -1.25, 0.007, 12.5]
+    with pytest.raises(InputError, match="line 1: commas seem to stand both inside and between"):
+        read("400,0,031\n402,1,250\n404,0,007\n406,2,500\n")
+    with pytest.raises(IncompleteFileError):
+        read(torn + "406,70,1")

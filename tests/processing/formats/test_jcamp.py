@@ -102,6 +102,20 @@ def test_ntuples_pages(read):
     assert (spectra[1].x.tolist(), spectra[1].y_unit) == ([400, 401, 402], "absorbance")
 
 
+def test_differences_without_check_values_are_known_by_their_count(read):
+    assert read(block("1AJJ\n4GJ", 5)).spectra[0].y.tolist() == [1, 2, 3, 7, 8]
+
+
+def test_a_point_a_line_keeps_an_uneven_axis(read):
+    found = read(block("1 5\n1.5 6\n2.5 7\n4 8", 4))
+    assert (found.spectra[0].x.tolist(), found.warnings) == ([1, 1.5, 2.5, 4], [])
+
+
+def test_text_before_the_first_record_is_skipped(read):
+    found = read("Exported on Monday\n" + block("1 5 6\n3 7 8", 4))
+    assert [s.y.tolist() for s in found.spectra] == [[5, 6, 7, 8]]
+
+
 def test_a_wrong_firsty_or_maxy_is_a_warning(read):
     found = read(block("1 10 40", 2, "FIRSTY=3", "MAXY=4", "MINY=10"))
     assert found.spectra[0].y.tolist() == [10, 40]

@@ -38,6 +38,8 @@ LAYOUTS = {
     "transposed with the word sample": [["sample", *Y], *TALL[1:]],
     "sample last": [row[::-1] for row in WIDE],
     "axis last": [row[::-1] for row in TALL],
+    "axis last under the word sample": [row[::-1] for row in [["sample", *Y], *TALL[1:]]],
+    "totals that take in the header": [*WIDE, ["Total", *map(sum, TALL[1:])]],
     "falling axis": [TALL[0], *TALL[:0:-1]],
     "rows in another order": [TALL[0], *(TALL[n] for n in (3, 1, 6, 2, 5, 4))],
     "R's headers": [["", *(f"X{x}" for x in X)], *WIDE[1:]],
@@ -119,6 +121,18 @@ def test_a_fault_is_refused_with_its_place_and_cause(read, table, cause):
     with pytest.raises(InputError, match=r"file\.txt: ") as error:
         read(table)
     assert cause in str(error.value)
+
+
+@pytest.mark.parametrize(
+    ("table", "warning"),
+    [
+        (",5\n2,6\n3,4\n4,8\n", "line 1 has no axis value"),
+        ("nm,a,b\n,5,1\n2,6,3\n3,4,2\n4,8,7\n", "line 2 has no axis value"),
+        ("sample,a,b\n1,5,\n2,6,\n3,4,\n4,8,\n", "without values are left out: b"),
+    ],
+)
+def test_what_is_left_out_is_said(read, table, warning):
+    assert warning in read(table).warnings[0]
 
 
 FIXED = "".join(f"{400 + n}.00\t{n % 7}.1250\n" for n in range(80))

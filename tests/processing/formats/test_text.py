@@ -32,7 +32,12 @@ def test_broken_utf_16_names_its_source():
         decode("name".encode("utf-16")[:-1], "station.toml")
 
 
-def test_a_guessed_code_page_is_said(read):
+def test_a_guessed_code_page_is_said(read, caplog):
+    decode("Süd".encode(), "clean.toml")
+    decode("Süd".encode("cp1252"), "station.toml")
+    assert [text.partition(";")[0] for text in caplog.messages] == [
+        "station.toml: not UTF-8, so read as cp1252"
+    ]
     found = read("sample,1,2,3\nSüd,4,6,5\n".encode("cp1252"))
     assert (found.spectra[0].name, "cp1252" in found.warnings[0]) == ("Süd", True)
 

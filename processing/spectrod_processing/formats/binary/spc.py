@@ -9,13 +9,15 @@ import numpy as np
 from spectrod_processing.errors import InputError
 from spectrod_processing.formats.binary.block import floats, require, unpack
 from spectrod_processing.formats.contents import Contents, check_size
-from spectrod_processing.formats.dates import full_year, parse_time
+from spectrod_processing.formats.dates import full_year, parse_time, since
 from spectrod_processing.formats.labels import laser_in, x_unit_of, y_unit_of
 from spectrod_processing.formats.text import field_text, wide_encoding
 from spectrod_processing.spectrum import Floats, Scalar, Spectrum
 
 _NEW, _NEW_BIG_ENDIAN, _OLD = 0x4B, 0x4C, 0x4D
 _SHORT_Y, _MULTIPLE, _OWN_LABELS, _OWN_AXES, _LISTED_AXIS = 0x01, 0x04, 0x20, 0x40, 0x80
+_LISTED_Z = 0x08 | 0x10
+_Z_SECONDS = {4: 1.0, 5: 60.0, 23: 1e-3, 30: 3600.0}
 _FLOAT_EXPONENT = -128
 _SUBHEADER = 32
 _RAMAN_SHIFT = 13
@@ -82,7 +84,8 @@ def read(data: bytes) -> Contents:
             x = floats(data, y_start, f"{header.order}f4", points)
             y_start += 4 * points
         y = _intensities(data, header, start, y_start, points)
-        return Spectrum(x, y, "", x_unit, y_unit, header.time, meta=meta)
+        time = header.time and since(header.time, _delay_s(data, header, places, index))
+        return Spectrum(x, y, "", x_unit, y_unit, time, meta=meta)
 
     return Contents("spc", len(places), load)
 
@@ -146,6 +149,18 @@ def _subfiles(data: bytes, header: _Header, offset: int, own_axes: bool) -> list
     return places
 
 
+def _delay_s(data: bytes, header: _Header, places: list[tuple[int, int]], index: int) -> float:
+    """How long after the first spectrum this one was taken, if the file's z axis is time."""
+    seconds = 0 if header.old else _Z_SECONDS.get(data[30], 0)
+    if not seconds or not index:
+        return 0.0
+    first, following = unpack(data, places[0][0] + 4, f"{header.order}2f")
+    if header.flags & _LISTED_Z:
+        return float(unpack(data, places[index][0] + 4, f"{header.order}f")[0] - first) * seconds
+    (step,) = unpack(data, 312, f"{header.order}f")
+    return float(step or following - first) * index * seconds
+
+
 def _intensities(data: bytes, header: _Header, subheader: int, start: int, points: int) -> Floats:
     # A subheader's exponent counts only in a file of several integer spectra; writers of single
     # or float spectra often leave it 0.
@@ -175,7 +190,7 @@ def _units(header: _Header) -> tuple[str, str]:
 
 def _log(data: bytes, header: _Header) -> dict[str, Scalar]:
     """The laser, where the text log behind the spectra names it."""
-    if not header.log_offset:
+    if header.log_offset in (0, len(data)):
         return {}
     _, _, text_offset = unpack(data, header.log_offset, f"{header.order}3I")
     start = header.log_offset + text_offset

@@ -3,6 +3,7 @@
 import math
 import re
 from array import array
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -50,7 +51,15 @@ def plain_numbers(lines: list[Line]) -> Floats:
 def ordinates(lines: list[Line], expected: int | None, limit: int) -> Ordinates:
     """Decode a table of at most `limit` points."""
     if any(_COMPRESSION.search(line) for _, line in lines):
-        return _decode(lines, _COMPRESSED, limit)
+        try:
+            return _decode(lines, _COMPRESSED, limit)
+        except InputError:
+            # Some writers leave out the check values. Only the point count can show that.
+            with suppress(InputError):
+                table = _decode(lines, _COMPRESSED, limit, checked=False)
+                if table.values.size == expected:
+                    return table
+            raise
     if not any("E" in line or "e" in line for _, line in lines):
         return _decode(lines, _PLAIN, limit)
     # "1E2" is 100, or 1 and then 52. An E with no number before it tells, else the point count.
@@ -69,7 +78,9 @@ def _plain(token: str, number: int) -> float:
         raise InputError(f"line {number}: {token!r} is no JCAMP-DX number") from None
 
 
-def _decode(lines: list[Line], pattern: re.Pattern[str], limit: int) -> Ordinates:
+def _decode(
+    lines: list[Line], pattern: re.Pattern[str], limit: int, checked: bool = True
+) -> Ordinates:
     values, line_x, line_index = array("d"), array("d"), array("d")
     repeats_last = False
     for number, line in lines:
@@ -89,7 +100,7 @@ def _decode(lines: list[Line], pattern: re.Pattern[str], limit: int) -> Ordinate
                     f"at {values[-1]:.10g}; the file is damaged, so export it again"
                 )
         values.extend(row)
-        repeats_last = ends_in_difference
+        repeats_last = ends_in_difference and checked
     return Ordinates(np.array(values), np.array(line_x), np.array(line_index))
 
 

@@ -16,8 +16,7 @@ from spectrod_processing.formats.jcamp.blocks import Block, split_blocks
 from spectrod_processing.formats.text import clean
 from spectrod_processing.spectrum import Floats, Scalar, Spectrum
 
-_START = re.compile(r"(?:\s|\$\$.*+)*+##")
-_LABEL = re.compile(r"(?im)^\s*##\s*(?:JCAMP.?DX|XY.?DATA|XY.?POINTS|DATA.?TYPE|[XY].?UNITS)\s*=")
+_LABEL = re.compile(r"(?im)^[ \t]*+##\s*(?:JCAMP.?DX|XY.?DATA|XY.?POINTS|[XY].?FACTOR)\s*=")
 _TITLE = re.compile(r"(?i)\s*##\s*TITLE\s*=")
 _DECIMAL_COMMA = re.compile(r"(?<=\d),(?=\d)")
 _LASER_LABELS = ("$LASERWAVELENGTH", "LASERWAVELENGTH", "$EXCITATIONWAVELENGTH", "$LASER")
@@ -25,9 +24,8 @@ _LASER_LABELS = ("$LASERWAVELENGTH", "LASERWAVELENGTH", "$EXCITATIONWAVELENGTH",
 
 def recognises(text: str) -> bool:
     start = text[:20000].replace("\r", "\n")
-    if not _START.match(start):
-        return False
-    # A title alone is the start of a cut file; with lines of data it is a commented table.
+    # Records alone are the start of a cut file. With lines of data and none of the labels that
+    # only JCAMP-DX has, they are the header of a table, as RRUFF and Shimadzu write one.
     only_records = all(line.startswith("#") for line in start.split("\n") if line.strip())
     return bool(_LABEL.search(start) or (_TITLE.match(start) and only_records))
 
@@ -157,7 +155,12 @@ def _incremental(block: Block, points: int | None, notes: list[str]) -> tuple[Fl
         last = first + step * (count - 1)
     x = np.linspace(first, last, count)
     slack = 1.5 * abs(last - first) / max(count - 1, 1) + abs(block.number("XFACTOR") or 1.0)
-    if (np.abs(x[table.line_index.astype(int)] - line_x) > slack).any():
+    apart = np.abs(x[table.line_index.astype(int)] - line_x)
+    rounding = abs(block.number("XFACTOR") or 1.0) * (not (table.line_x % 1).any())
+    least = max(10 * apart[0], 10 * apart[-1], 0.1 * abs(last - first) / count, rounding)
+    if line_x.size == count and apart.max() > least:
+        return line_x, table.values  # a point a line, on an axis that is not evenly spaced
+    if (apart > slack).any():
         notes.append("the lines' x values disagree with FIRSTX and LASTX, which were used")
     return x, table.values
 

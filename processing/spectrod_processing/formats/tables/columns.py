@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from spectrod_processing.errors import InputError
 from spectrod_processing.formats.contents import Contents, NoTableError, check_size, cut_short
+from spectrod_processing.formats.labels import is_sample_label
 from spectrod_processing.formats.tables.body import (
     Body,
     check_ending,
@@ -79,7 +80,7 @@ def _restarts(grid: Grid, bodies: list[Body]) -> bool:
 def _spectra(
     grid: Grid, body: Body, after: int, vendor: str, warnings: list[str]
 ) -> list[Spectrum]:
-    headings, body = find_headings(grid, body, after)
+    headings, body = find_headings(grid, body, after, vendor)
     roles = assign_roles(grid, body, headings, vendor)
     columns = sorted({column for curve in roles.curves for column in (curve.x, curve.y)})
     values = read_values(grid, body, columns, ragged=len({c.x for c in roles.curves}) > 1)
@@ -90,6 +91,9 @@ def _spectra(
         values[np.isnan(y), position[roles.curves[0].x]] = np.nan
     elif vendor != "bwspec":  # which lists the pixels outside its calibration
         warnings += _omissions(grid, body, roles, np.isnan(x) & ~np.isnan(y))
+    if _may_be_data(headings, roles):
+        place = grid.place(body.rows[0] - 1)
+        warnings.append(f"{place} has no axis value, so its numbers are taken for headings")
     groups = _groups(grid, body, roles)
     scans: dict[int, list[tuple[str, NDArray[np.intp]]]] = {}
     spectra = []
@@ -126,14 +130,22 @@ def _check_edges(grid: Grid, body: Body, column: int, x: Floats) -> None:
             )
 
 
+def _may_be_data(headings: list[list[str]], roles: Roles) -> bool:
+    """Whether the nearest headings are as likely a row of data that has lost its axis value."""
+    if not headings or headings[0][roles.curves[0].x].strip():
+        return False
+    numeric = all(is_number(headings[0][curve.y]) for curve in roles.curves)
+    return numeric and (len(headings) > 1 or len(roles.curves) == 1)
+
+
 def _omissions(grid: Grid, body: Body, roles: Roles, lost: Bools) -> list[str]:
     """Notes on headed columns without values, and on `lost` rows, which have no axis value."""
     notes = []
     if lost.any():
         place = grid.place(body.rows[int(lost.argmax())])
         notes.append(f"{lost.sum()} rows have no axis value and are left out, the first on {place}")
-    if roles.labelled and body.rows[0] and grid.delimiter != SPACES:
-        above = grid.cells(body.rows[0] - 1)
+    above = grid.cells(body.rows[0] - 1) if body.rows[0] and grid.delimiter != SPACES else []
+    if above and (roles.labelled or is_sample_label(above[0])):
         below = {n for index in spread(body.rows, 50) for n in filled(grid.cells(index))}
         empty = [cell_text(above[n]) for n in filled(above) if n not in below]
         if empty and len(filled(above)) > len(below):

@@ -23,6 +23,7 @@ _VENDORS = {
     "rruff": r"^##rruffid",
     "renishaw": r"#wave\s+#intensity",
     "hitachi": r"^rom version:|^e[mx] +start wl:",
+    "edinburgh": r"^fixed/offset",
     "cary": r"_ex_\d{3}|cary eclipse",
 }
 _ENTRY = re.compile(r'[#"\s]*+([^=:;,\t"]*+)"?\s*[=:;,\t][\s=:;,"]*+(.*)')
@@ -107,12 +108,12 @@ class Facts:
         if self.vendor == "pe-ascii":
             x_label, y_label = self._graph()[:2]
             return labels.x_unit_of(x_label), labels.signal_unit(y_label) or ""
-        x_label = self.get(r"x ?units?|axisunit\[1\]|xaxis mode")
+        x_label = self.get(r"x ?(?:axis ?)?units?|axisunit\[1\]|xaxis(?: mode)?")
         x_unit = labels.x_unit_of(x_label) or labels.x_unit_of(self.entry(r"range \(.*")[0])
         usual = {"rruff": "cm-1", "renishaw": "cm-1", "hitachi": "nm", "cary": "nm"}
         if self.vendor == "ocean" and not x_label:
             x_unit = "nm"
-        y_label = self.get(r"y ?units?|axisunit\[0\]")
+        y_label = self.get(r"y ?units?|axisunit\[0\]|dataunit")
         y_unit = labels.y_unit_of(y_label) or labels.signal_unit(self.get("data type")) or ""
         return x_unit or usual.get(self.vendor, ""), y_unit
 
@@ -143,9 +144,11 @@ class Facts:
             stated = labels.quantity(self._graph()[6], {"": 1.0})
         if self.get("all_data_save") == "1" and self.get("select_option") == "-1":
             stated = self.number("pixel_num")
-        if stated and rows < stated:
-            raise cut_short(f"it has {rows} of the {stated:.0f} points that its header states")
+        # Ocean's count is the detector's, also where only a part of the range was saved.
         marks = sum(line.startswith(">>>>>") for line in self.lines)
+        partial = marks > 1 or any("subrange" in line.lower() for line in self.lines[:1])
+        if stated and rows < stated and not partial:
+            raise cut_short(f"it has {rows} of the {stated:.0f} points that its header states")
         if marks == 1 and any(line.startswith("+++++") for line in self.lines):
             raise cut_short("the >>>>>End line is missing")
         start, end = self.number("em start wl"), self.number("em end wl")

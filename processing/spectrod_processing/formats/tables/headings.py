@@ -9,12 +9,17 @@ from spectrod_processing.formats.tables.layout import is_monotonic, rough
 from spectrod_processing.formats.tables.notation import is_number
 
 _MOST_ROWS = 4
+_ENTRY = re.compile(r"[:=]\s*[-+]?\d|^##.*=")
 # Where single spaces part the cells, these still belong to the word before them.
 _BETWEEN_HEADINGS = re.compile(r"(?i) (?![(\[]|shift\b)")
 
 
-def find_headings(grid: Grid, body: Body, after: int) -> tuple[list[list[str]], Body]:
+def find_headings(grid: Grid, body: Body, after: int, vendor: str) -> tuple[list[list[str]], Body]:
     """The rows that label the columns, nearest first and a cell a column, and the data below."""
+    if vendor == "edinburgh":  # every setting has a cell for each scan, like a row of headings
+        above = (grid.cells(index) for index in range(after + 1, body.rows[0]))
+        names = (cells for cells in above if cells[0] == "Labels" and len(cells) >= body.width)
+        return [["", *cells[1 : body.width]] for cells in names], body
     used = sorted({n for index in spread(body.rows, 10) for n in filled(grid.cells(index))})
     if matrix := _matrix_heading(grid, body):
         return [matrix], Body(body.rows[1:], body.width)
@@ -39,6 +44,9 @@ def _matrix_heading(grid: Grid, body: Body) -> list[str] | None:
 
 def _aligned(grid: Grid, index: int, used: list[int], width: int) -> list[str] | None:
     cells = grid.cells(index)
+    below = grid.text(index + 1)
+    if len(cells) == width - 1 and below.startswith('"') and grid.text(index).startswith('"'):
+        return ["", *cells]  # R leaves the column of row names without a heading
     if grid.delimiter == SPACES and len(cells) != width:
         text = grid.text(index).strip("#% \t")
         readings = (re.split(gap, text) for gap in (r"\s{2,}|\t", _BETWEEN_HEADINGS, ", ?"))
@@ -61,6 +69,8 @@ def _labels_columns(cells: list[str], used: list[int]) -> bool:
     """Tells headings from the "key, value" lines and the titles that also stand above data."""
     first, positions = cells[used[0]], filled(cells)
     if not positions or first.rstrip().endswith((":", "=")):
+        return False
+    if len(positions) == 1 and _ENTRY.search(first):
         return False
     corner = not first.strip() or labels.is_sample_label(first)
     if positions == used[:2] and (len(used) > 2 or is_number(cells[used[-1]])):

@@ -14,6 +14,7 @@ from spectrod_processing.spectrum import Floats
 
 _AFFIXED = re.compile(r"([^\d-]{0,12}?)(-?\d+(?:[.,]\d+)?) ?(\D*|\(?cm\^?-1\)?)")
 _NUMBER_IN_TEXT = re.compile(r"\d{2,}(?:[.,]\d+)?")
+_EXCITATION_DOWN = re.compile(r"(?i)\W*ex[^/\\]*[/\\] ?em")
 _MOST_LABELS = 64
 _MOST_HEADER_ROWS = 1000
 
@@ -123,6 +124,8 @@ def _runs_across(grid: Grid, header: AxisRow, vendor: str) -> bool:
     named = any(map(labels.is_sample_label, (*header.cells[: header.start], header.cells[-1])))
     if not below:
         return named or (ordered and across.size > 4)
+    if ordered and _EXCITATION_DOWN.match(header.corner):
+        return True
     probes = [grid.cells(index, _MOST_LABELS)[:_MOST_LABELS] for index in below[:400]]
     probes = [cells for cells in probes if len(filled(cells)) > 1]
     if not probes:
@@ -150,6 +153,8 @@ def _runs_across(grid: Grid, header: AxisRow, vendor: str) -> bool:
         return True
     if is_counter(across) != is_counter(down):
         return is_counter(down) and across.size > 4
+    if down.size and down[0] == 0 != across[0] and across.size >= 50:
+        return True  # the seconds of a series, however long it ran
     # A fluorometer's matrix has its excitations across the top, whichever way is longer.
     optical = all(v.min() >= 180 and v.max() <= 1100 for v in (across, down))
     return not (optical and _is_even(across) and down.size > 2) and across.size > len(below)

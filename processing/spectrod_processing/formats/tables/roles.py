@@ -17,12 +17,15 @@ from spectrod_processing.spectrum import Floats
 
 _AXIS_PREFERENCE = ("shift", "wavenumber", "wavelength", "other", "pixel")
 # Software that exports the steps on the way to a result beside it, and the result, best first.
-_STEP = r"(?:dark|reference|raw(?: data)?)(?: ?#\d+)?"
+_STEP = r"(?:dark|ref(?:erence)?|raw(?: data)?)(?: ?#\d+)?"
 _RESULTS = (
-    r"dark subtracted.*|processed|corrected",
+    r"dark subtracted.*|processed|corrected|scope corrected.*",
     r"absorbance|transmittance|reflectance",
     r"raw(?: data)?(?: ?#\d+)?",
 )
+_AXIS_UNIT = re.compile(r"\W*(?:nm|cm-1|1/cm)\W*")
+_SPREAD = r"std?\.? ?dev\.?|standard deviation"
+_FRAME = r"frame|roi|row"
 
 
 @dataclass(frozen=True)
@@ -64,11 +67,17 @@ def assign_roles(grid: Grid, body: Body, headings: list[list[str]], vendor: str)
         } or dict(list(kinds.items())[:1])
     if kinds:
         axes = _labelled_axes(kinds, numeric, probes)
+    elif _has_axis_last(numeric, texts, probes[3:]):
+        axes = numeric[-1:]
     else:
         axes = _unlabelled_axes(numeric, {n: rough(_column(start, n)) for n in numeric[:6]})
-    others = sorted(set(numeric) - set(kinds) - set(axes))
+    # A camera's frame and row numbers tell spectra apart wherever they stand.
+    frames = [n for n in numeric if n > axes[0] and kinds and _is_headed(texts[n], _FRAME)]
+    spreads = [n for n in numeric if _is_headed(texts[n], _SPREAD) and len(numeric) > 2]
+    others = sorted(set(numeric) - {*kinds, *axes, *frames, *spreads})
     signals = [n for n in others if n > axes[0]]
     keys = [n for n in range(axes[0]) if signals and n not in kinds and _repeats(grid, body, n)]
+    keys += frames
     signals = _results(signals or others, texts, vendor)
     if not signals:
         raise NoTableError("no spectrum found: the table has axes but no intensities")
@@ -76,6 +85,17 @@ def assign_roles(grid: Grid, body: Body, headings: list[list[str]], vendor: str)
         raise NoTableError("no spectrum found: the headings beside `sample` are no axis values")
     named = (n for n in keys if n not in numeric or any(map(labels.is_sample_label, texts[n])))
     return Roles(_curves(axes, signals, headings, texts), bool(kinds), keys, next(named, None))
+
+
+def _is_headed(texts: list[str], pattern: str) -> bool:
+    return any(re.fullmatch(pattern, fold(text)) for text in texts)
+
+
+def _has_axis_last(numeric: list[int], texts: list[list[str]], probes: list[list[str]]) -> bool:
+    """Whether the corner cell `sample` of a transposed table stands above the last column."""
+    cornered = [n for n in numeric if any(map(labels.is_sample_label, texts[n]))]
+    first, last = (is_monotonic(_numbers(probes, n)) for n in (numeric[0], numeric[-1]))
+    return cornered == numeric[-1:] and last and (len(numeric) > 2 or not first)
 
 
 def _curves(
@@ -93,6 +113,8 @@ def _curves(
         for row in headings
     ]
     # Units and group names repeat along their rows, where names differ.
+    if len(rows) > 1 and _AXIS_UNIT.fullmatch(fold(headings[0][axes[0]])):
+        rows.reverse()  # of two rows that differ as much, the nearer one holds units
     names = max(rows, key=lambda row: len(set(row) - {""}), default=[""] * len(signals))
     x_units = {x: next(filter(None, map(labels.x_unit_of, texts[x])), "") for x in axes}
     return [
@@ -155,11 +177,12 @@ def _repeats(grid: Grid, body: Body, column: int) -> bool:
 
 def _results(signals: list[int], texts: list[list[str]], vendor: str) -> list[int]:
     """Of dark, reference, raw and result columns, the result."""
-    words = {n: [fold(text) for text in texts[n]] for n in signals}
 
     def headed(pattern: str) -> list[int]:
-        return [n for n in signals if any(re.fullmatch(pattern, word) for word in words[n])]
+        return [n for n in signals if _is_headed(texts[n], pattern)]
 
+    if vendor == "jasco" and not any(texts[n] for n in signals):
+        return signals[:1]  # further channels are the detector's voltage and the like
     # In anyone else's table, "raw" beside "cooked" is a sample.
     known = headed("|".join((_STEP, *_RESULTS, "sample")))
     if vendor in ("bwspec", "enlighten") or (headed(_STEP) and known == signals):

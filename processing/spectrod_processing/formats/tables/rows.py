@@ -1,6 +1,8 @@
 """Tables with one spectrum a row: wide tables, growing logs, series and maps."""
 
+import re
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from itertools import chain
 
 import numpy as np
@@ -26,6 +28,9 @@ from spectrod_processing.formats.tables.layout import (
 from spectrod_processing.formats.tables.notation import Notation, is_missing, is_number
 from spectrod_processing.formats.text import cell_text, fold
 from spectrod_processing.spectrum import Floats, Scalar, Spectrum
+
+_MILLISECONDS = re.compile(r"\d{13}")
+_UNIX_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
 @dataclass(frozen=True)
@@ -180,7 +185,9 @@ def _is_total(grid: Grid, rows: list[tuple[_Header, int]]) -> bool:
     if len(rows) < 2 or not any(labels.is_total_label(cells[n]) for n in filled(cells)[:1]):
         return False
     *others, total = rough(["".join(grid.cells(i)[column : column + 1]) for _, i in rows])
-    return not np.isfinite(total) or bool(np.isclose(np.nansum(others), total, rtol=0.01))
+    # A spreadsheet's automatic sum takes in a header that is a number.
+    sums = np.nansum(others) + np.array([0.0, header.x[0]])
+    return not np.isfinite(total) or bool(np.isclose(sums, total, rtol=0.01).any())
 
 
 def _spectrum(
@@ -200,6 +207,8 @@ def _spectrum(
             unit = labels.SECONDS.get(fold(facts.get(r"axisunit\[2\]")), 1.0)
             time = since(time, float(rough([name])[0]) * unit)
         name = ""
+    elif facts.vendor == "ocean" and _MILLISECONDS.fullmatch(stamp := text(header.row.start - 1)):
+        time = since(_UNIX_EPOCH, int(stamp) / 1000)
     meta: dict[str, Scalar] = {
         **{f"column {heading}": text(n) for n, heading in header.others.items()},
         **template.meta,

@@ -3,8 +3,9 @@
 from spectrod_processing.errors import InputError
 from spectrod_processing.formats.contents import Contents, NoTableError, cut_short
 from spectrod_processing.formats.labels import axis_kind, is_sample_label
-from spectrod_processing.formats.tables import workbook
+from spectrod_processing.formats.tables import enlighten, workbook
 from spectrod_processing.formats.tables.columns import read_columns
+from spectrod_processing.formats.tables.commas import with_decimal_commas_joined
 from spectrod_processing.formats.tables.facts import Facts, data_start, vendor_of
 from spectrod_processing.formats.tables.grid import Grid, spectrum_delimiter, text_grid
 from spectrod_processing.formats.tables.layout import find_axis_row
@@ -15,8 +16,9 @@ from spectrod_processing.spectrum import Spectrum
 
 def read_text(lines: list[str]) -> Contents:
     grid = text_grid(lines, spectrum_delimiter)
-    if len(grid) and grid.text(0).startswith("Dash Output"):
-        raise InputError("this is ENLIGHTEN's row-ordered file; save with the order By Column")
+    if enlighten.recognises(grid):
+        return enlighten.read(grid)
+    grid = with_decimal_commas_joined(grid)
     try:
         return _read_grid(grid)
     except NoTableError:
