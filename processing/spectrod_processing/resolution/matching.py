@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -22,6 +22,7 @@ from spectrod_processing.spectrum import Bools, Floats, Spectrum
 CONVINCING = 0.9
 """The least score that names a compound."""
 _IN_BLEND = 0.2
+_LEAST_IN_SOLUTION = 0.5
 _MOST_SHIFT = 1.5  # in band widths; further, and any lone band would match any other
 
 
@@ -165,8 +166,29 @@ def _match(spectrum: Spectrum, library: Model) -> list[Match]:
     y, usable = as_in_library(spectrum, library)
     usable &= cast(Library, library.quantifier).known
     found = compare(library.recipe.axis, y, _entries(library), usable)
+    found = _without_solvent(library.recipe.axis, y, _entries(library), usable, found)
     columns = library.analytes, found.scores.tolist(), found.amounts.tolist(), library.units
     return [Match(*row) for row in zip(*columns, strict=True)]
+
+
+def _without_solvent(
+    x: Floats, y: Floats, entries: Floats, usable: Bools, found: Comparison
+) -> Comparison:
+    """The best entry may be a solution, and match only once its solvent's entry is taken off."""
+    best = int(found.scores.argmax())
+    if len(entries) < 2 or found.scores[best] < _LEAST_IN_SOLUTION:
+        return found
+    y = filters.moved(x, y[None], found.shifts[[best]])
+    own, *theirs = _bands(np.vstack([y, entries]), found.sigma, found.sigma / 2) * usable
+    scores, amounts = found.scores.copy(), found.amounts.copy()
+    for solvent in theirs[:best] + theirs[best + 1 :]:
+        pair = np.column_stack([theirs[best], solvent])
+        shares = np.linalg.lstsq(pair, own)[0]
+        score = float(np.linalg.norm(pair @ shares) / np.linalg.norm(own))
+        # It must halve the misfit, or any overlapping entry would lend a little.
+        if shares[1] < 0 and score > max(CONVINCING, scores[best], (1 + found.scores[best]) / 2):
+            scores[best], amounts[best] = score, shares[0]
+    return replace(found, scores=scores, amounts=amounts)
 
 
 def unreported(model: Model) -> Floats:

@@ -61,6 +61,15 @@ def test_way_2_separates_compounds_that_rise_and_fall_together():
     assert read[0] == pytest.approx([0.6, 0.2, 0.5], abs=0.01)
 
 
+def test_entries_that_were_measured_in_a_solvent_still_match():
+    known = library(a=PURE[0] + PURE[2], b=PURE[1] + PURE[2], solvent=PURE[2])
+    model = frozen(as_spectra(series()[0]), library=known)
+    assert model.analytes == ("a", "b", "solvent")
+    assert values_of(model, as_spectra([[0.3, 0.2, 1] @ PURE]), "ab")[0] == pytest.approx(
+        [0.3, 0.2], abs=0.01
+    )
+
+
 def test_known_amounts_name_scale_and_validate_the_components():
     rows, amounts = series()
     model = frozen(as_spectra(rows), 100 * amounts[:, :2], ("a", "b"), unit="mg/L")
