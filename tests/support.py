@@ -70,3 +70,12 @@ def need_program(name, path=None):
             pytest.fail(f"{name} is not installed")
         pytest.skip(f"needs {name}")
     return found
+
+
+def need_private_mounts():
+    """The words that start a command in a mount namespace of its own. Without that right, skips."""
+    prefix = [need_program("unshare"), "--map-root-user", "--mount"]
+    trial = [*prefix, "mount", "-t", "tmpfs", "trial", "/run"]
+    if subprocess.run(trial, capture_output=True).returncode:
+        pytest.skip("needs the right to mount a tmpfs in a namespace of its own")
+    return prefix
