@@ -49,8 +49,8 @@ def with_spectra(station):
     return column(station, "SELECT acquisition_id FROM spectra ORDER BY id")
 
 
-def add(station, count, analytes=2, own_axis=False):
-    """Acquisitions a minute apart, of about 3 kB each, in one transaction."""
+def add(station, count, analytes=2, own_axis=False, scans=1):
+    """Acquisitions a minute apart, of about 3 kB a scan, in one transaction."""
     with station.store.transaction() as connection:
         for n in range(count):
             station.clock.advance(60)
@@ -66,7 +66,7 @@ def add(station, count, analytes=2, own_axis=False):
                     "probe",
                     now,
                     now,
-                    [spectrum],
+                    [spectrum] * scans,
                     results,
                     corrections=corrections,
                 ),

@@ -10,7 +10,7 @@ from spectrod_drivers.settings import Settings
 from spectrod_processing.errors import InputError
 
 _DAY_S = 86400.0
-_LEAST_BYTES = 10**6
+_LEAST_MB = {"max_size": 1, "min_free": 10}
 
 
 class StorageSettings(Settings):
@@ -28,9 +28,9 @@ class StorageSettings(Settings):
     def _consistent(self) -> Self:
         if self.keep_spectra and self.keep_results and self.keep_spectra > self.keep_results:
             raise InputError("a spectrum goes with its results; shorten keep_spectra")
-        for key, size in (("max_size", self.max_size), ("min_free", self.min_free)):
-            if size is not None and size < _LEAST_BYTES:
-                raise InputError(f'{key} must be at least "1MB"')
+        for key, least in _LEAST_MB.items():
+            if (size := getattr(self, key)) is not None and size < least * 10**6:
+                raise InputError(f'{key} must be at least "{least}MB"')
         if self.backup_dir is None and self.model_fields_set & {"backup_every", "backups"}:
             raise InputError('backups need a folder; add backup_dir = "..."')
         if 0 < self.check_every < 1 or self.backup_every < 1:

@@ -43,6 +43,7 @@ def writing_engine(path: Path) -> Engine:
                 "journal_mode=WAL",
                 "synchronous=FULL",
                 "foreign_keys=ON",
+                "secure_delete=FAST",  # some builds would write zeros over every dropped spectrum
                 f"journal_size_limit={_WAL_LIMIT_BYTES}",
             ):
                 connection.execute(f"PRAGMA {pragma}")

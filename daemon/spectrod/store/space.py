@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from spectrod.store.writer import Store
 
 _PAGES_A_STEP = 512
-_RESERVE_BYTES = 16 * 2**20
+_RESERVE_BYTES = 8 * 2**20
 
 
 @dataclass(frozen=True)
@@ -55,9 +55,8 @@ def shrink(store: Store) -> bool:
 class Reserve:
     """A file that holds room on the disk, because deleting rows takes room too."""
 
-    def __init__(self, store: Store, most_bytes: int) -> None:
+    def __init__(self, store: Store) -> None:
         self._path = store.data_dir / "spectrod.reserve"
-        self.size = min(_RESERVE_BYTES, most_bytes)
 
     @property
     def is_held(self) -> bool:
@@ -65,7 +64,7 @@ class Reserve:
 
     def hold(self) -> None:
         with suppress(OSError), self._path.open("wb") as file:
-            for _ in range(self.size // 2**16):
+            for _ in range(_RESERVE_BYTES // 2**16):
                 file.write(os.urandom(2**16))
 
     def release(self) -> None:

@@ -53,7 +53,7 @@ class Retention(Loop):
         super().__init__("storage.retention", desk.clock)
         self._settings, self._limits = settings, settings.storage
         self._store, self._events = desk.store, desk.events
-        self._reserve = space.Reserve(desk.store, (self._limits.min_free or 0) // 2)
+        self._reserve = space.Reserve(desk.store)
         # A restart refills the alarms' windows from this much of the results.
         windows = (a.per if a.rise else a.average or 0.0 for a in settings.alarms.values())
         self._needed_s = 1.5 * max(windows, default=0.0)

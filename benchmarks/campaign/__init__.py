@@ -1,0 +1,1 @@
+"""The fault campaign: a real daemon is killed, starved and misled, and its records are audited."""

@@ -1,0 +1,33 @@
+"""Forks one `spectrod run` for each line read, with the imports done, so that starts are quick.
+
+It prints the process id, and later the exit status.
+"""
+
+import os
+import sys
+import threading
+import time
+
+import apprise
+
+import spectrod.cli.running  # noqa: F401
+from spectrod.cli import main
+from spectrod.station.plan import load_plan
+
+
+def serve(station: str) -> None:
+    # libfaketime 0.9.10 spoils the absolute deadline that time.sleep passes to the system.
+    time.sleep = lambda seconds: threading.Event().wait(seconds)
+    apprise.Apprise().add("json://127.0.0.1")
+    load_plan(station)
+    sys.argv = ["spectrod", "run", station]
+    while sys.stdin.readline():
+        if (pid := os.fork()) == 0:
+            os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
+            main()
+        print(pid, flush=True)
+        print(os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1]), flush=True)
+
+
+if __name__ == "__main__":
+    serve(sys.argv[1])
