@@ -2,7 +2,6 @@
 
 import os
 import shutil
-from contextlib import suppress
 from dataclasses import dataclass
 
 from spectrod.store.writer import Store
@@ -59,11 +58,12 @@ class Reserve:
         self._path = store.data_dir / "spectrod.reserve"
 
     @property
-    def is_held(self) -> bool:
-        return self._path.exists()
+    def owed(self) -> int:
+        """The bytes that it has yet to take."""
+        return 0 if self._path.exists() else _RESERVE_BYTES
 
     def hold(self) -> None:
-        with suppress(OSError), self._path.open("wb") as file:
+        with self._path.open("wb") as file:
             for _ in range(_RESERVE_BYTES // 2**16):
                 file.write(os.urandom(2**16))
 

@@ -71,25 +71,23 @@ class Retention(Loop):
         return ServiceStatus(name=self.name, fault=self.fault or "; ".join(self._unmet.values()))
 
     def step(self) -> float:
-        if self._store.fault and self._reserve.is_held:
+        if self._store.fault and not self._reserve.owed:
             self._rescue()
         room = space.measure(self._store)
         # A long reader, such as a backup, holds the log: deleting would only add to it.
         if room.log > _LONG_LOG_BYTES and not space.fold_log(self._store):
             return _LOOK_S
-        if room.unused > _SLACK_BYTES or not (self._make_room(room) or self._age()):
-            if not room.unused:
-                self._rest(room)
-                return min(_LOOK_S, max(self._age_every_s, 1.0))
+        if room.unused <= _SLACK_BYTES and (self._make_room(room) or self._age()):
+            return _PAUSE_S
+        if room.unused:
             self._is_folded = space.shrink(self._store)
-        return _PAUSE_S
-
-    def _rest(self, room: space.Space) -> None:
+            return _PAUSE_S
         self._is_folded = self._is_folded or space.fold_log(self._store)
         if not (least := self._limits.min_free):
             self._reserve.release()
-        elif room.free >= least and not (self._reserve.is_held or self._store.fault):
+        elif self._reserve.owed and room.free >= least + self._reserve.owed:
             self._reserve.hold()
+        return min(_LOOK_S, max(self._age_every_s, 1.0))
 
     def _rescue(self) -> None:
         """The disk is full. Free some of it before the writes that wait can take the reserve."""
@@ -104,7 +102,7 @@ class Retention(Loop):
         """Work on a size limit that is passed, until a little below it. False if there is none."""
         most, least = self._limits.max_size, self._limits.min_free
         wants = [(_BY_SIZE, most, room.used - most)] if most else []
-        wants += [(_BY_FREE_SPACE, least, least - room.free)] if least else []
+        wants += [(_BY_FREE_SPACE, least, least + self._reserve.owed - room.free)] if least else []
         for stages, limit, over in wants:
             key = stages[0].key
             if over > 0:
