@@ -70,9 +70,16 @@ def test_spectra_and_corrections_come_back_whole_and_counts_are_small():
 
 
 def test_the_migrations_give_the_schema_and_it_is_durable(tmp_path):
+    engine = writing_engine(tmp_path / "migrated.db")
+    with engine.begin() as connection:
+        migrate.upgrade(connection)
+        assert compare_metadata(MigrationContext.configure(connection), schema.metadata) == []
+    engine.dispose()
     with closing(Store(tmp_path)) as store:
-        with store.transaction() as connection:
-            assert compare_metadata(MigrationContext.configure(connection), schema.metadata) == []
+        # What Alembic does not compare.
+        kinds = """SELECT name, sql LIKE '%AUTOINCREMENT%', sql LIKE '%WITHOUT ROWID%'
+            FROM sqlite_master ORDER BY name"""
+        assert sql(store.reader.path, kinds) == sql(tmp_path / "migrated.db", kinds)
         settings = [
             store.pragma(name)[0][0] for name in ("journal_mode", "synchronous", "foreign_keys")
         ]

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from sqlalchemy import Connection, Engine, inspect, text
 
+from spectrod.store import schema
 from spectrod.store.connect import StoreError
 from spectrod.store.copying import copy_database
 
@@ -32,17 +33,27 @@ def upgrade(connection: Connection, scripts: Path = SCRIPTS) -> None:
     command.upgrade(config, "head")
 
 
+def _create(connection: Connection, revision: str) -> None:
+    """A new database needs no history, and a station is spared the memory that Alembic takes."""
+    schema.metadata.create_all(connection)
+    connection.exec_driver_sql(
+        "CREATE TABLE alembic_version (version_num VARCHAR(32) NOT NULL PRIMARY KEY)"
+    )
+    connection.exec_driver_sql("INSERT INTO alembic_version VALUES (?)", (revision,))
+
+
 def migrate(engine: Engine, path: Path, scripts: Path = SCRIPTS) -> None:
     known = revisions(scripts)
     with engine.connect() as connection:
         with connection.begin():
-            current = revision_of(connection)
+            if (current := revision_of(connection)) is None:
+                _create(connection, known[-1])
+                return
         if current == known[-1]:
             return
-        if current is not None:
-            if current not in known:
-                raise StoreError(f"{path} was written by a newer spectrod; upgrade spectrod")
-            copy_database(path, path.with_name(f"{path.stem}-schema-{current}.db"))
+        if current not in known:
+            raise StoreError(f"{path} was written by a newer spectrod; upgrade spectrod")
+        copy_database(path, path.with_name(f"{path.stem}-schema-{current}.db"))
         # With foreign keys on, rebuilding a table would delete the rows that refer to it.
         cursor = connection.connection.cursor()
         cursor.execute("PRAGMA foreign_keys=OFF")
