@@ -9,8 +9,12 @@ from benchmarks.addition_beds import series
 from spectrod.demo.scaffold import write_station
 from spectrod.demo.show import with_free_ports
 from spectrod.demo.simulation import simulating
+from spectrod.station.client import commanding
+from spectrod.station.daemon import Daemon
+from spectrod.station.plan import make_plan
 from spectrod.store.connect import Reader
 from spectrod.store.export import Selection, table_rows
+from spectrod_processing.errors import SpectrodError
 from spectrod_processing.formats import read_spectra, write_spectra
 from tests.addition_stations import BAP, NO_VALVE
 from tests.process.running import running
@@ -94,3 +98,19 @@ def test_after_a_kill_the_spiked_cuvette_waits_for_a_person(tmp_path):
             reader = Reader(settings.station.data_dir)
             (row,) = eventually(lambda: list(table_rows(reader, "results", Selection())[1]), 60)
     assert row["value"] == pytest.approx(0.93, rel=0.05)
+
+
+def test_a_running_station_leaves_the_cuvette_to_the_person_who_is_adding(tmp_path):
+    text = FAST.replace('every = "30m"', 'cron = "0 0 29 2 *"')
+    settings = write_station(tmp_path, with_free_ports(text))
+    with simulating(settings) as samples, Daemon(make_plan(settings)), commanding(settings) as call:
+        call("begin_additions", instrument="fluor")
+        call("measure", name="oil")
+        eventually(lambda: events(settings, "refused"))
+        assert call("scan_additions", instrument="fluor")
+        assert samples["fluor"].composition()[BAP] == 0.093
+        call("renewed", instrument="fluor")
+        with pytest.raises(SpectrodError, match="renewed during the series"):
+            call("scan_additions", instrument="fluor")
+        with pytest.raises(SpectrodError, match="holds added standard"):
+            call("acquire", instrument="fluor")
