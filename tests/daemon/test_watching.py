@@ -2,6 +2,7 @@
 
 import pytest
 
+from spectrod.station.cuvette import Spike
 from spectrod_drivers.base import Health
 from spectrod_drivers.errors import InstrumentError, LinkError
 from spectrod_processing.errors import SpectrodError
@@ -192,3 +193,12 @@ def test_a_named_sample_and_a_note(stepped):
     first, _, named, _ = station.rows()
     assert (first["sample"], named["sample"]) == (first["acquisition"], "batch 7")
     assert events(station, "note")[0]["message"] == "stirrer on (Ada)"
+
+
+def test_the_no_data_alarm_says_why_a_measurement_is_refused(stepped):
+    station = stepped()
+    station.worker.rack.cuvette.mark_spiked(Spike())
+    station.run()
+    station.supervise(61)
+    (alarm,) = (each for each in station.station.status().alarms if each.active)
+    assert (alarm.name, "holds added standard" in alarm.detail) == ("btex.no-data", True)

@@ -112,7 +112,8 @@ class Supervisor(Loop):
         if silent_s <= self._station.stale_s(name):
             return "" if self._has_had_data(name) else None
         cause = "it is paused" if self._store.get(PAUSED + name) else ""
-        cause = cause or self._station.worker_of(name).fault
+        worker = self._station.worker_of(name)
+        cause = cause or worker.fault or worker.refusals.get(name, "")
         return f"none for {format_duration(silent_s)}" + (f"; {cause}" if cause else "")
 
     def _suspect(self, name: str) -> str | None:

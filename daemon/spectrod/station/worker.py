@@ -43,6 +43,8 @@ class Worker:
         self.rack = Rack(settings, replace(context, progress=self._on_progress, expect=self.expect))
         self.fault = ""
         """Why the instrument does not work, until a job has succeeded again."""
+        self.refusals: dict[str, str] = {}
+        """Why each job was refused, until it has run."""
         self.job: Job | None = None
         self.progress: tuple[int, int] | None = None
         self.durations_s: dict[str, float] = {}
@@ -140,6 +142,7 @@ class Worker:
         except RefusedError as error:
             if job:
                 job.failed(str(error))
+                self.refusals[job.name] = str(error)
                 self._events.record("refused", job.name, str(error), merge=True)
         except Exception as error:
             self._fail(job, explain(error))
@@ -151,6 +154,7 @@ class Worker:
             self.rack.open()
         else:
             again_s = job.run(self.rack)
+            self.refusals.pop(job.name, None)
             self.durations_s[job.name] = self._clock.monotonic() - (self.busy_since or 0.0)
             if again_s is not None:
                 self.submit(job, again_s)
