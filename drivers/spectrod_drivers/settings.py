@@ -1,5 +1,6 @@
 """The base of every table in a station file."""
 
+import unicodedata
 from collections.abc import Iterable
 from difflib import get_close_matches
 from typing import Any, Literal, get_args, get_origin
@@ -10,7 +11,7 @@ from spectrod_processing.errors import InputError
 
 
 def _plain(word: str) -> str:
-    return word.strip().casefold().replace("-", "_")
+    return unicodedata.normalize("NFKC", word).strip().casefold().replace("-", "_")
 
 
 def choose(word: str, known: Iterable[str], what: str) -> str:
@@ -64,7 +65,7 @@ class Settings(BaseModel):
             ):
                 raise InputError(f"{key!r} takes a number, not {str(value).lower()}")
             if isinstance(value, str):
-                words = (word for word in allowed if isinstance(word, str))
-                value = next((word for word in words if _plain(word) == _plain(value)), value)
+                words = (word for word in allowed if isinstance(word, str | int))
+                value = next((w for w in words if _plain(str(w)) == _plain(value)), value)
             tidy[key] = value
         return tidy
