@@ -60,6 +60,18 @@ EXPORTS = {
         "nm",
         "",
     ),
+    "ocean jaz": (
+        SUITE + ">>>>>Begin\nW\tD\tR\tS\tP\n" + lines("{x}\t1\t9\t{z}\t{y}") + ">>>>>End\n",
+        [Y],
+        "nm",
+        "",
+    ),
+    "matrix with uneven excitations": (
+        row(["", 240, 254, *range(260, 310, 5)]) + lines("{x}" + "\t{y}" * 12),
+        [Y] * 12,
+        "",
+        "",
+    ),
     "oceanview": (VIEW + PAIRS, [Y], "nm", ""),
     "oceanview series": (
         VIEW + row(["", "", *X]) + row(["10:00:00.1", 17, *Y]) + row(["10:00:00.2", 18, *Z]),
@@ -86,8 +98,15 @@ EXPORTS = {
         "",
     ),
     "enlighten export": (
-        "ENLIGHTEN Version,4.0\nSession Count,,1,,2\n\nWP-1,,a,,b\n"
+        "ENLIGHTEN Version,4.0\nLabel,,a,,b\n\nWP-1,,a,,b\n"
         "Pixel,Wavenumber,Processed,Raw,Processed,Raw\n" + lines("{n},{x},{y},9,{z},9"),
+        [Y, Z],
+        "cm-1",
+        "",
+    ),
+    "enlighten export, collated": (
+        "ENLIGHTEN Version,4.0\n\nWP-1,,Processed,,,Raw\nPixel,Wavenumber,,a,b,,a,b\n"
+        + lines("{n},{x},,{y},{z},,9,9"),
         [Y, Z],
         "cm-1",
         "",
@@ -124,6 +143,12 @@ EXPORTS = {
         "%T",
     ),
     "cary": (CARY + lines("{x},{y},{x},{z},") + "\na,\n[Ex (nm)] , 220.0\n", [Y, Z], "nm", ""),
+    "cary with a column of excitations": (
+        CARY.replace("a,,b,,", "a_EX_220,,a_EX_225,,Z Axis,") + lines("{x},{y},{x},{z},22{n},"),
+        [Y, Z],
+        "nm",
+        "",
+    ),
     "hitachi scan": (
         HITACHI + "Peaks\n1\t502.5\n2\t504.5\n\nData Points\nnm\tData\n" + PAIRS,
         [Y],
@@ -333,6 +358,14 @@ def test_enlighten_rows_give_raman_shifts_from_their_coefficients(read):
     (spectrum,) = read(DASH + dash("processed", Y)).spectra
     assert spectrum.x.tolist() == pytest.approx([25000 - 1e7 / nm for nm in X])
     assert spectrum.time.isoformat() == "2024-03-04T10:00:00.500000"
+
+
+def test_each_spectrum_of_an_enlighten_session_has_its_own_settings(read):
+    header = "ENLIGHTEN Version,4.0\nLabel,,a,,b\nIntegration Time,,100,,400\n"
+    header += "Timestamp,,2024-03-04 10:00:00,,2024-03-04 11:00:00\n\n"
+    body = "Pixel,Wavenumber,Processed,Raw,Processed,Raw\n" + lines("{n},{x},{y},9,{z},9")
+    found = [(s.name, s.exposure_s, s.time.hour) for s in read(header + body).spectra]
+    assert found == [("a", 0.1, 10), ("b", 0.4, 11)]
 
 
 def test_a_short_enlighten_row_is_refused(read):

@@ -60,6 +60,8 @@ def test_rows_are_found_whatever_the_spelling_but_never_guessed(save):
     table = read_reference(save("sample,fat\nRye 1,1\nab,2\nAB,3\noat.txt,4\n0.5,5\n"))
     names = ["rye  1.SPC", "ab", "AB", "Ab", "oat", "0.5.csv", "0", "wheat"]
     assert [table.row_of(name) for name in names] == [0, 1, 2, None, 3, 4, None, None]
+    numbered = read_reference(save("sample,fat\n7,1\n10.0,2\n0,3\n"))
+    assert [numbered.row_of(name) for name in ("007.csv", "10", "000", "70")] == [0, 1, 2, None]
 
 
 @pytest.mark.parametrize(

@@ -64,6 +64,22 @@ def test_every_layout_gives_the_same_spectra(read, layout):
     assert [s.x.tolist() for s in spectra] == [X, X]
 
 
+def test_many_joined_files_of_one_length(read):
+    spectra = read(text(row[:2] for row in TALL) * 40).spectra
+    assert [s.y.tolist() for s in spectra] == [Y["a"]] * 40
+
+
+def test_numbered_names_are_no_axis_wherever_the_table_stands(read):
+    rows = [["", "nm", "s1", "s4", "s9"], *(["", x, a, b, a] for x, a, b in TALL[1:])]
+    spectra = read(workbook([[], *rows])).spectra
+    assert [(s.name, s.x.tolist()) for s in spectra] == [("s1", X), ("s4", X), ("s9", X)]
+
+
+def test_numbered_rows_below_the_headers_of_r(read):
+    rows = [["", *(f"X{x}" for x in X)], [1, *Y["a"]], [2, *Y["b 1"]]]
+    assert [s.y.tolist() for s in read(text(rows)).spectra] == list(Y.values())
+
+
 def test_numbered_samples_in_either_direction(read):
     wide = read(text([WIDE[0], [1, *Y["a"]], [2, *Y["b 1"]]])).spectra
     tall = read(text([["sample", 1, 2], *TALL[1:]])).spectra
@@ -168,6 +184,10 @@ def test_limits_are_kept(read, tmp_path, monkeypatch):
         file.truncate(contents.MAX_BYTES + 1)
     with pytest.raises(InputError, match="limit of 512 MiB"):
         read_file(tmp_path / "huge.csv")
+    with pytest.raises(InputError, match="limit of 10,000,000 lines"):
+        read("1\n" * (contents.MAX_LINES + 1))
+    with pytest.raises(InputError, match="limit of 20,000,000 characters"):
+        read("1," * (contents.MAX_LINE_LENGTH // 2 + 1))
     monkeypatch.setattr(contents, "MAX_POINTS", 5)
     for rows in (WIDE, TALL):
         with pytest.raises(InputError, match="6 points in a spectrum are over the limit of 5"):

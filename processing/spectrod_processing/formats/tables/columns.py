@@ -46,9 +46,13 @@ def read_columns(grid: Grid, first: int) -> Contents:
         around = range(after + 1, body.rows[0])
         footer = range(body.rows[-1] + 1, len(grid) if body is bodies[-1] else 0)
         facts = Facts.of(grid, chain(around, footer), vendor)
-        found = _spectra(grid, body, max(after, first - 1), facts.vendor, warnings)
+        found, columns = _spectra(grid, body, max(after, first - 1), facts.vendor, warnings)
         facts.check_whole(len(body.rows), found[0].x)
-        spectra += facts.describe(found)
+        if facts.vendor == "enlighten" and len(found) == len(columns) > 1:
+            for one, own in zip(found, Facts.by_column(grid, around, columns), strict=True):
+                spectra += own.describe([one])
+        else:
+            spectra += facts.describe(found)
         vendor, after = facts.vendor, body.rows[-1]
     contents = Contents.of(vendor or "table", spectra, warnings)
     return replace(contents, doubt=doubt, open_ended=bodies[-1].rows[-1] == len(grid) - 1)
@@ -79,7 +83,8 @@ def _restarts(grid: Grid, bodies: list[Body]) -> bool:
 
 def _spectra(
     grid: Grid, body: Body, after: int, vendor: str, warnings: list[str]
-) -> list[Spectrum]:
+) -> tuple[list[Spectrum], list[int]]:
+    """The spectra of one stretch of data, and the columns that hold intensities."""
     headings, body = find_headings(grid, body, after, vendor)
     roles = assign_roles(grid, body, headings, vendor)
     columns = sorted({column for curve in roles.curves for column in (curve.x, curve.y)})
@@ -114,7 +119,7 @@ def _spectra(
             raise cut_short(f"its last spectrum has {last.size} of {before.size} points")
     if max((spectrum.x.size for spectrum in spectra), default=0) < _FEWEST_POINTS:
         raise NoTableError("no spectrum found: the table has a single row of numbers")
-    return spectra
+    return spectra, [curve.y for curve in roles.curves]
 
 
 def _check_edges(grid: Grid, body: Body, column: int, x: Floats) -> None:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
+from itertools import islice
 
 from spectrod_processing.formats import labels
 from spectrod_processing.formats.contents import cut_short
@@ -50,7 +51,21 @@ class Facts:
 
     @classmethod
     def of(cls, grid: Grid, rows: Iterable[int], vendor: str = "") -> "Facts":
-        lines = [grid.text(row)[:300] for row, _ in zip(rows, range(_MOST_LINES), strict=False)]
+        return cls._of_lines([grid.text(row)[:300] for row in islice(rows, _MOST_LINES)], vendor)
+
+    @classmethod
+    def by_column(cls, grid: Grid, rows: range, columns: list[int]) -> list["Facts"]:
+        """Where each spectrum's settings stand above it, as in ENLIGHTEN's export of a session."""
+        table = [grid.cells(row) for row in rows[:_MOST_LINES]]
+
+        def line(cells: list[str], column: int) -> str:
+            own = cells[1:] if len(cells) == 2 else cells[column : column + 1]
+            return "\t".join([cells[0], *own])
+
+        return [cls._of_lines([line(cells, n) for cells in table], "enlighten") for n in columns]
+
+    @classmethod
+    def _of_lines(cls, lines: list[str], vendor: str) -> "Facts":
         facts = cls(_vendor(lines) or vendor, lines)
         for line in lines:
             if (entry := _ENTRY.fullmatch(line.rstrip(' \t;,"'))) and entry[2]:

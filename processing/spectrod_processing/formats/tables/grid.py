@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 import numpy as np
 
 from spectrod_processing.errors import InputError
-from spectrod_processing.formats.contents import MAX_POINTS
+from spectrod_processing.formats.contents import MAX_LINE_LENGTH, MAX_LINES
 from spectrod_processing.formats.tables.notation import Notation, is_number
 from spectrod_processing.spectrum import Floats
 
@@ -68,9 +68,12 @@ class Grid:
 
 
 def split_lines(text: str) -> list[str]:
-    if max(text.count("\n"), text.count("\r")) > 3 * MAX_POINTS:
-        raise InputError(f"the file has over {3 * MAX_POINTS:,} lines; split it")
-    return text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
+    if max(text.count("\n"), text.count("\r")) > MAX_LINES:
+        raise InputError(f"the file is over the limit of {MAX_LINES:,} lines; split it")
+    lines = text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
+    if max(map(len, lines)) > MAX_LINE_LENGTH:
+        raise InputError(f"a line is over the limit of {MAX_LINE_LENGTH:,} characters; export less")
+    return lines
 
 
 def split(line: str, delimiter: str, most: int = -1) -> list[str]:
@@ -114,8 +117,9 @@ def _records(lines: list[str]) -> Iterator[tuple[int, str]]:
 
 
 def spread(indices: Sequence[int], count: int) -> Sequence[int]:
-    """About `count` of the indices, evenly spaced."""
-    return indices[:: max(len(indices) // count, 1)]
+    """About `count` of the indices, in uneven steps, which no repeating block can keep up with."""
+    step = max(len(indices) // count, 1)
+    return [indices[n * step + n * n % step] for n in range(len(indices) // step)]
 
 
 def spectrum_delimiter(sample: list[str]) -> str:

@@ -1,6 +1,7 @@
 """The rows of headings above a table whose axis runs down a column."""
 
 import re
+from itertools import accumulate
 
 from spectrod_processing.formats import labels
 from spectrod_processing.formats.tables.body import Body
@@ -16,10 +17,8 @@ _BETWEEN_HEADINGS = re.compile(r"(?i) (?![(\[]|shift\b)")
 
 def find_headings(grid: Grid, body: Body, after: int, vendor: str) -> tuple[list[list[str]], Body]:
     """The rows that label the columns, nearest first and a cell a column, and the data below."""
-    if vendor == "edinburgh":  # every setting has a cell for each scan, like a row of headings
-        above = (grid.cells(index) for index in range(after + 1, body.rows[0]))
-        names = (cells for cells in above if cells[0] == "Labels" and len(cells) >= body.width)
-        return [["", *cells[1 : body.width]] for cells in names], body
+    if own := _vendors_headings(grid, range(after + 1, body.rows[0]), body.width, vendor):
+        return own, body
     used = sorted({n for index in spread(body.rows, 10) for n in filled(grid.cells(index))})
     if matrix := _matrix_heading(grid, body):
         return [matrix], Body(body.rows[1:], body.width)
@@ -31,6 +30,20 @@ def find_headings(grid: Grid, body: Body, after: int, vendor: str) -> tuple[list
         elif any(labels.axis_kind(cell) for row in rows for cell in row[:8]):
             break
     return rows, body
+
+
+def _vendors_headings(grid: Grid, above: range, width: int, vendor: str) -> list[list[str]]:
+    """The headings of exports whose settings, a cell for each scan, would pass for more of them."""
+    if not above or vendor not in ("edinburgh", "enlighten", "ocean"):
+        return []
+    nearest, *rows = ((grid.cells(index) + [""] * width)[:width] for index in above[:-100:-1])
+    if vendor == "edinburgh":
+        return [["", *cells[1:]] for cells in rows if cells[0] == "Labels"]
+    if vendor == "ocean":
+        return [["wavelength", "dark", "reference", "raw", "processed"]] * (nearest == [*"WDRSP"])
+    if rows and "Processed" in rows[0]:  # collated: each word starts a group of columns
+        return [nearest, list(accumulate(rows[0], lambda word, cell: cell or word))]
+    return [nearest]
 
 
 def _matrix_heading(grid: Grid, body: Body) -> list[str] | None:

@@ -37,6 +37,8 @@ class AxisRow:
 
 def rough(cells: Sequence[str]) -> Floats:
     """Values good enough to see a trend in, with NaN for text."""
+    if (values := Notation(".").plain(cells)) is not None:
+        return values
     notation = Notation(Notation.of(cells[:200], "").mark or ("," if "," in cells[0] else "."))
     values = notation.plain(cells)
     if values is None:
@@ -101,9 +103,13 @@ def _is_affixed_axis(grid: Grid, row: AxisRow) -> bool:
     """Whether headings such as "X400" are an axis, where "s001" above an axis column is a name."""
     if any(map(is_number, row.cells)) or not row.start or not is_monotonic(rough(row.numbers)):
         return False
-    leads = [grid.cells(index, 1)[0] for index in range(row.index + 1, len(grid))[:20]]
-    named = bool(row.unit) and labels.is_sample_label(row.corner)
-    return named or 2 * sum(map(is_number, leads)) < len(leads)
+    below = (grid.cells(index, _MOST_LABELS) for index in range(row.index + 1, len(grid))[:20])
+    leads = [next((cell for cell in cells if cell.strip()), "") for cells in below]
+    if 2 * sum(map(is_number, leads)) < len(leads):
+        return True
+    # R puts an X before a heading that is a number, and numbers the rows.
+    marked = row.unit or (row.cells[row.start][0] == "X" and not is_counter(rough(row.numbers)))
+    return bool(marked) and (labels.is_sample_label(row.corner) or is_counter(rough(leads)))
 
 
 def is_damaged_axis_value(cell: str, beside: Floats) -> bool:
@@ -157,7 +163,8 @@ def _runs_across(grid: Grid, header: AxisRow, vendor: str) -> bool:
         return True  # the seconds of a series, however long it ran
     # A fluorometer's matrix has its excitations across the top, whichever way is longer.
     optical = all(v.min() >= 180 and v.max() <= 1100 for v in (across, down))
-    return not (optical and _is_even(across) and down.size > 2) and across.size > len(below)
+    chosen = _is_even(across) or not (across % 1).any()
+    return not (optical and chosen and down.size > 2) and across.size > len(below)
 
 
 def _is_heading(grid: Grid, header: AxisRow, ordered: bool) -> bool:

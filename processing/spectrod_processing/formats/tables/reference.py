@@ -57,7 +57,9 @@ class ReferenceTable:
 
 
 def _stem(name: str) -> str:
-    return re.sub(r"\.[a-z]{2,5}$", "", fold(name))
+    stem = re.sub(r"\.[a-z]{2,5}$", "", fold(name))
+    # A spreadsheet turns the name 007 into 7, and a data frame into 7.0.
+    return number[1] if (number := re.fullmatch(r"0*(\d+?)(?:\.0)?", stem)) else stem
 
 
 def read_grid(grid: Grid, names: Collection[str]) -> ReferenceTable:

@@ -19,7 +19,7 @@ _AXIS_PREFERENCE = ("shift", "wavenumber", "wavelength", "other", "pixel")
 # Software that exports the steps on the way to a result beside it, and the result, best first.
 _STEP = r"(?:dark|ref(?:erence)?|raw(?: data)?)(?: ?#\d+)?"
 _RESULTS = (
-    r"dark subtracted.*|processed|corrected|scope corrected.*",
+    r"dark ?subtracted.*|processed|corrected|scope corrected.*",
     r"absorbance|transmittance|reflectance",
     r"raw(?: data)?(?: ?#\d+)?",
 )
@@ -94,8 +94,9 @@ def _is_headed(texts: list[str], pattern: str) -> bool:
 def _has_axis_last(numeric: list[int], texts: list[list[str]], probes: list[list[str]]) -> bool:
     """Whether the corner cell `sample` of a transposed table stands above the last column."""
     cornered = [n for n in numeric if any(map(labels.is_sample_label, texts[n]))]
-    first, last = (is_monotonic(_numbers(probes, n)) for n in (numeric[0], numeric[-1]))
-    return cornered == numeric[-1:] and last and (len(numeric) > 2 or not first)
+    if cornered != numeric[-1:] or not is_monotonic(_numbers(probes, numeric[-1])):
+        return False
+    return len(numeric) > 2 or not is_monotonic(_numbers(probes, numeric[0]))
 
 
 def _curves(

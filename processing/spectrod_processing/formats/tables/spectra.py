@@ -30,6 +30,10 @@ def read_text(lines: list[str]) -> Contents:
 
 def _read_grid(grid: Grid) -> Contents:
     first, vendor = data_start(grid), vendor_of(grid)
+    if vendor == "cary" and "Z Axis" in (names := grid.cells(0)):
+        # The last column lists the excitations, which the names hold too.
+        rows = [grid.cells(index)[: names.index("Z Axis")] for index in range(len(grid))]
+        grid = Grid(rows, grid.lines, grid.delimiter, grid.closed)
     if header := find_axis_row(grid, first, vendor):
         return read_rows(grid, header, Facts.of(grid, range(header.index), vendor))
     return read_columns(grid, first)
