@@ -67,8 +67,9 @@ def _spectrum(grid: Grid, keys: list[str], index: int, axes: dict[str, int]) -> 
         x, x_unit = values(axes[listed]), _AXIS_ROWS[listed]
     else:
         pixels = np.arange(y.size if y.size == number("pixel count") else 0)
-        x = np.polynomial.polynomial.polyval(pixels, [number(key) for key in _COEFFICIENTS])
-        x, x_unit = (1e7 / laser - 1e7 / x, "cm-1") if laser else (x, "nm")
+        coefficients = [number(key) for key in _COEFFICIENTS]
+        nm = np.polynomial.polynomial.polyval(pixels, coefficients).astype(np.float64)
+        x, x_unit = (1e7 / laser - 1e7 / nm, "cm-1") if laser else (nm, "nm")
     if x.size != y.size:
         raise InputError(f"{grid.place(index)} has {y.size} values, which is not its pixel count")
     kept = ~np.isnan(y)  # NA stands for the pixels outside the region of interest

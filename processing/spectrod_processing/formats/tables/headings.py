@@ -1,6 +1,7 @@
 """The rows of headings above a table whose axis runs down a column."""
 
 import re
+from collections.abc import Iterator
 from itertools import accumulate
 
 from spectrod_processing.formats import labels
@@ -42,7 +43,8 @@ def _vendors_headings(grid: Grid, above: range, width: int, vendor: str) -> list
     if vendor == "ocean":
         return [["wavelength", "dark", "reference", "raw", "processed"]] * (nearest == [*"WDRSP"])
     if rows and "Processed" in rows[0]:  # collated: each word starts a group of columns
-        return [nearest, list(accumulate(rows[0], lambda word, cell: cell or word))]
+        groups: Iterator[str] = accumulate(rows[0], lambda word, cell: cell or word)
+        return [nearest, list(groups)]
     return [nearest]
 
 
