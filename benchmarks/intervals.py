@@ -9,9 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.accuracy import load
 from spectrod_drivers.simulators.gas_cell import measure
-from spectrod_processing.calibration import calibrate, match_standards
-from spectrod_processing.formats import read_reference, read_spectra
+from spectrod_processing.calibration import calibrate
 from spectrod_processing.methods.base import Options, Standards
 
 ROWS = [
@@ -46,12 +46,7 @@ def gas(name: str) -> Standards:
 
 
 def beer(folder: Path) -> Standards:
-    parts = [
-        match_standards(
-            read_spectra(folder / f"{part}.csv"), read_reference(folder / f"{part}-reference.csv")
-        )
-        for part in ("calibration", "test")
-    ]
+    parts = load(folder, seed=None)
     spectra = [spectrum for part in parts for spectrum in part.spectra]
     names, amounts = [one.name for one in spectra], np.vstack([part.values for part in parts])
     return Standards(spectra, parts[0].analytes, amounts, names, [""] * 60, ["standard"] * 60)
