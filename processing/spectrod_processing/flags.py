@@ -14,6 +14,7 @@ DOUBTFUL = {
     "residual": "The spectrum holds something that the model does not explain.",
     "unknown-compound": "The spectrum holds bands of a compound that the library lacks.",
     "leverage": "The spectrum lies far from the calibration standards.",
+    "insensitive": "The detection limit in this spectrum is far above that of the calibration.",
     "above-range": "The value is above the calibrated range.",
     "below-range": "The value is below the calibrated range.",
     "saturated": "The detector was saturated in this analyte's bands; the value may be too low.",

@@ -53,7 +53,10 @@ def calibrate(standards: Standards, options: Options, progress: Progress = no_pr
 
     readings = read_unseen(library, measured, moved, amounts, groups, used, progress)
     samples = [standards.spectra[i].name for i in order]
-    listed, figures = list(library.entries), _unvalidated(library)
+    listed, figures = (
+        list(library.entries),
+        _unvalidated(library, np.abs(amounts[used]).max(axis=0)),
+    )
     for i, entry in enumerate(library.entries):
         if found := validated(entry, i, readings, amounts, groups, samples):
             listed[i], figures[i] = found
@@ -160,7 +163,8 @@ def add_compound(
     old, stale = model.validation, set(entries.notes(library))
     notes = [note for note in old.notes if note not in stale]
     notes.append(f"{name} was added to model {model.id}. Its results are not validated.")
-    validation = replace(old, figures=[*old.figures, _unvalidated(wider)[-1]], notes=notes)
+    figures = [*old.figures, _unvalidated(wider, amount or 1.0)[-1]]
+    validation = replace(old, figures=figures, notes=notes)
     return _model(model.method, wider, [*model.units, unit], recipe, validation)
 
 
@@ -212,12 +216,12 @@ def _units(
     return [options.unit or ("ppm" if ppm else "") for ppm in in_ppm]
 
 
-def _unvalidated(library: Library) -> list[Figures]:
+def _unvalidated(library: Library, amounts: Floats | float = 1.0) -> list[Figures]:
+    """`amounts` are those at which the entries were measured."""
+    errors = (entries.blank_errors(library) * amounts).tolist()
     return [
         Figures(entry.name, LOD_FACTOR * error, LOQ_FACTOR * error)
-        for entry, error in zip(
-            library.entries, entries.blank_errors(library).tolist(), strict=True
-        )
+        for entry, error in zip(library.entries, errors, strict=True)
     ]
 
 

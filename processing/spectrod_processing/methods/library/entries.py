@@ -71,10 +71,7 @@ def check_distinct(library: Library) -> None:
 
 
 def blank_errors(library: Library) -> Floats:
-    """The error of each amount in a blank that is as noisy as the library's own spectra.
-
-    Each spectrum's noise is a share of that spectrum, so this scales with the unit of its amount.
-    """
+    """Each error in a blank as noisy as the entry's standard, as a share of that one's amount."""
     shapes = library.fitter.shapes
     errors = []
     for row, (share, _) in zip(shapes.spectra, own_parts(library), strict=False):

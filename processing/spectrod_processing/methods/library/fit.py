@@ -13,6 +13,7 @@ from spectrod_processing.spectrum import Bools, Floats
 
 DISTORTIONS = 3
 """The amounts are followed by a shift, a shift that grows along the axis, and a blur."""
+_CLEARLY_BETTER = 6.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,13 +84,22 @@ class Fit:
         moves = np.linspace(shift - stretch, shift + stretch, whole.size)
         return bridged(whole + moves * slope + variance * bend, self.sample.usable)
 
+    def is_better_than(self, other: "Fit") -> bool:
+        """Whether it leaves clearly less at the scale of its bands. Foreign ones count little."""
+        ratio = (other.sample.scale / self.sample.scale) ** 2
+        floor = 4 * np.minimum(self.weigher.floor, other.weigher.floor * ratio)
+        costs = np.log((floor + self.weigher.squares) / (floor + other.weigher.squares * ratio))
+        in_bands = np.abs(self.shapes.level - self.shapes.band_level(self.node)) <= 1
+        return bool(costs @ in_bands < -_CLEARLY_BETTER)
+
     def noise(self, wider: int = 0) -> Floats:
         """For each channel, the variance of the noise at a band's scale, or `wider` levels up."""
         level = self.shapes.band_level(self.node)
-        factors = noise_factors(self.weigher.factors, level)
-        # Noise can step up within a block, as at a filter's edge.
-        blocks = self.weigher.profile.copy()
-        blocks[1:] = np.maximum(blocks[1:], self.weigher.profile[:-1])
-        blocks[:-1] = np.maximum(blocks[:-1], self.weigher.profile[1:])
+        factors = noise_factors(self.weigher.whole_factors, level)
+        # Noise can step up within a block, as at a filter's edge, and climb towards an end.
+        own = self.weigher.profile
+        ends = own[[0, -1]] ** 2 / own[[min(1, own.size - 1), max(own.size - 2, 0)]]
+        padded = np.concatenate((ends[:1], own, ends[1:]))
+        blocks = np.maximum(own, np.maximum(padded[2:], padded[:-2]))
         variances = blocks * factors[min(level + wider, factors.size - 1)] + PRECISION
         return np.asarray(variances[self.shapes.noise.block_of_channel] * self.sample.scale**2)

@@ -7,11 +7,12 @@ a library spectrum does not pull its amount towards zero.
 """
 
 import math
-from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from spectrod_processing.methods.library.fit import DISTORTIONS, Fit, Sample
+from spectrod_processing.methods.library.search import Search
 from spectrod_processing.methods.library.selection import Solution, select
 from spectrod_processing.methods.library.shapes import Node, Shapes, View, bridged
 from spectrod_processing.methods.library.weights import Weigher
@@ -24,9 +25,9 @@ _SETTLED_SD = 0.5
 _FIRST_SETTLED_SD = 1.5
 _SETTLED_SHARE = 0.002
 _POOR_START = 0.02
-_CLEARLY_BETTER = 6.0
 _MOST_WIDTH_STEPS = 2
 _COARSE = 64
+_LEAK = 0.01
 
 
 class Fitter:
@@ -37,16 +38,14 @@ class Fitter:
         self.count = count = len(spectra)
         # Among many candidates, the best of the absent ones reaches this t value by chance.
         chance = math.sqrt(2 * math.log(max((count - signed) / 4, 1)))
-        self._least_t = np.repeat([chance, -np.inf], [count - signed, signed + DISTORTIONS])
+        self.least_t = np.repeat([chance, -np.inf], [count - signed, signed + DISTORTIONS])
         self._blur_sd = min(0.3 * shapes.sigma**2, 4.0)
         distortion_sd = shapes.most_shift / 3, shapes.most_shift / 10, self._blur_sd
         self._priors = np.r_[np.full(count, 1e-12), np.array(distortion_sd) ** -2]
         self._everyone = np.ones(count + DISTORTIONS, dtype=np.bool_)
-        above_bands = np.maximum(shapes.level - shapes.band_level(Node()) - 1, 0)
-        self._start_weights = 100.0**-above_bands
-        self._in_bands = (above_bands == 0).astype(np.float64)
+        self._in_bands = (shapes.level <= shapes.band_level(Node()) + 1).astype(np.float64)
         self._band_count = int(self._in_bands.sum())
-        self._usual_start = self._start_matrix(shapes.view(Node()))
+        self._usual_start = self._start_matrix(Node(), shapes.view(Node()))
 
     def fit(self, y: Floats, usable: Bools | None = None) -> Fit:
         shapes = self.shapes
@@ -56,37 +55,44 @@ class Fitter:
         coefficients /= scale
         sample = Sample(y, usable, coefficients, scale)
         view, fitted = shapes.view(Node(), usable), coefficients[shapes.first :]
-        shares = (self._usual_start if usable is None else self._start_matrix(view)) @ fitted
+        shares = (
+            self._usual_start if usable is None else self._start_matrix(Node(), view)
+        ) @ fitted
         rest = fitted - shares @ view.raw
         if (rest * rest - _POOR_START * fitted * fitted) @ self._in_bands > self._noise_of(sample):
-            shift = shapes.likeliest_shift(y)
-            if abs(shift) > shapes.sigma:
-                return self._fit_shifted(sample, view, shares, shift)
+            node = self._search.best(y)
+            if abs(node.shift) > 2 or node.width:
+                return self._fit_elsewhere(sample, view, shares, node)
         return self._refine(sample, Node(), view, shares)
+
+    @cached_property
+    def _search(self) -> Search:
+        return Search(self.shapes)
 
     def _noise_of(self, sample: Sample) -> float:
         """A generous bound on what noise leaves in the levels of the bands."""
         finest = sample.coefficients[: min(self.shapes.first, sample.y.size // 2)]
         return 2 * float(finest @ finest) / max(finest.size, 1) * self._band_count
 
-    def _start_matrix(self, view: View) -> Floats:
-        """Plain least squares on the levels in which bands outweigh any baseline."""
-        weighted = view.clean * self._start_weights
+    def _start_matrix(self, node: Node, view: View) -> Floats:
+        """Least squares with fixed weights, which fall from the bands to the baseline."""
+        level = self.shapes.level
+        above_bands = np.maximum(level - self.shapes.band_level(node) - 1, 0)
+        coarsest = np.maximum(level - level[-1] + 3, 0) * (above_bands > 0)
+        weighted = view.clean * 4.0**-above_bands * 30.0**-coarsest
         gram = weighted @ view.raw.T
         return np.linalg.solve(gram + np.diag(1e-6 * gram.diagonal() + 1e-30), weighted)
 
-    def _fit_shifted(self, sample: Sample, view: View, shares: Floats, shift: float) -> Fit:
-        """A foreign band can pass for a shifted one, so the shift has to prove itself."""
-        shapes, node = self.shapes, self.shapes.nearest(shift, 0)
+    def _fit_elsewhere(self, sample: Sample, view: View, shares: Floats, node: Node) -> Fit:
+        """A foreign band can pass for a shifted or wider one, so the node has to prove itself."""
+        shapes = self.shapes
         there = shapes.view(node, sample.usable)
-        shares_there = self._start_matrix(there) @ sample.coefficients[shapes.first :]
+        shares_there = self._start_matrix(node, there) @ sample.coefficients[shapes.first :]
         trials = [
             self._refine(sample, Node(), view, shares, is_trial=True),
             self._refine(sample, node, there, shares_there, is_trial=True),
         ]
-        floor = np.minimum(trials[0].weigher.floor, trials[1].weigher.floor)
-        stay, go = (np.log1p(one.weigher.squares / floor / 4) @ self._in_bands for one in trials)
-        best = trials[int(go < stay - _CLEARLY_BETTER)]
+        best = trials[int(trials[1].is_better_than(trials[0]))]
         return self._refine(sample, best.node, best.view, best.shares)
 
     def _refine(
@@ -105,7 +111,9 @@ class Fitter:
             instruments[count:] = design[count:] = (shares @ view.changes).reshape(DISTORTIONS, -1)
             weights = weigher.weigh(shares @ view.clean, design[count])
             weighted = instruments * weights
-            solution = self._solve(weighted @ design.T, weighted @ fitted, active, node, weigher)
+            gram, moments = weighted @ design.T, weighted @ fitted
+            self.add_priors(gram, moments, node, weigher.jitter)
+            solution = select(gram, moments, active, self.least_t)
             active, found, sd = solution.active, solution.values, solution.sd
             goal = self._next_node(node, solution, may_widen=not is_trial)
             allowed = tolerance * sd + _SETTLED_SHARE * np.abs(found)
@@ -119,8 +127,7 @@ class Fitter:
             else:
                 # A library cannot be sharpened, so a sample with narrower bands is blurred.
                 if min(goal.width, 0) != min(node.width, 0):
-                    y = blur(measured.y, -shapes.blur_at(goal))
-                    sample = replace(sample, y=y, coefficients=shapes.scales(y) / sample.scale)
+                    sample = self._blurred(measured, -shapes.blur_at(goal))
                     fitted = sample.coefficients[first:]
                 shift = shapes.shift_at(node) + values[count] - shapes.shift_at(goal)
                 node, view, previous = goal, shapes.view(goal, sample.usable), found + np.inf
@@ -136,18 +143,23 @@ class Fitter:
         amounts, sd = found[:count] * unit, sd[:count] * unit
         return Fit(amounts, sd, sample, shapes, node, view, solution, weigher, weights, is_settled)
 
-    def _solve(
-        self, gram: Floats, moments: Floats, active: Bools, node: Node, weigher: Weigher
-    ) -> Solution:
-        """The priors keep the distortions near zero in a spectrum too weak to show them."""
-        diagonal = gram.reshape(-1)[:: len(gram) + 1]
+    def _blurred(self, sample: Sample, variance: float) -> Sample:
+        """A band that is missing from the sample has spread around its gap in the library."""
+        y, usable = blur(sample.y, variance), sample.usable
+        if usable is not None and variance > 0:
+            clear = blur(1.0 - usable, variance) < _LEAK
+            usable = usable & clear if (usable & clear).sum() > usable.sum() / 4 else usable
+            y = bridged(y, usable)
+        return Sample(y, usable, self.shapes.scales(y) / sample.scale, sample.scale)
+
+    def add_priors(self, gram: Floats, moments: Floats, node: Node, jitter: float) -> None:
+        """They keep the distortions near zero in a spectrum that is too weak to show them."""
+        diagonal = np.einsum("ii->i", gram)
         diagonal *= 1 + 1e-10
         diagonal[:-1] += self._priors[:-1]
-        diagonal[-1] += 1 / (self._blur_sd**2 + weigher.jitter**2)
+        blur_sd = self._blur_sd + 0.3 * abs(self.shapes.blur_at(node))
+        diagonal[-1] += 1 / (blur_sd**2 + jitter**2)
         moments[self.count] -= self._priors[self.count] * self.shapes.shift_at(node)
-        if np.count_nonzero(active) == active.size - 1:
-            active = self._everyone  # One column is quicker to take out than to leave out.
-        return select(gram, moments, active, self._least_t)
 
     def _next_node(self, node: Node, solution: Solution, may_widen: bool) -> Node:
         """Bands that are out of place look wider than they are, so the shift comes first."""

@@ -6,21 +6,20 @@ from functools import lru_cache
 import numpy as np
 
 from spectrod_processing.methods.library.fit import Fit
-from spectrod_processing.spectrum import Bools, Floats
+from spectrod_processing.spectrum import Floats
 
 LEAST_SNR = 6.0
-UNDER_A_BAND = 0.15, 0.6
-"""The share of a known band that may be left over where it lies, as mixing alters bands. It is
-the higher figure where all the bands are altered, which the intervals then allow for."""
+UNDER_A_BAND = 0.15
+"""The share of a known band that may be left over where it lies: mixing alters bands that much."""
 ANYWHERE = 0.003
 """The share of the highest known band that may be left over anywhere: no standard is purer."""
 _WIDE = 3.0
+_NEAR_A_GAP = 0.03
 
 
-def judge(fit: Fit, usable: Bools | None) -> tuple[str, ...]:
+def judge(fit: Fit) -> tuple[str, ...]:
     """`unknown-compound` for a band that stands upright, `residual` for any other misfit."""
     rest = fit.sample.y - fit.bands
-    share = min(UNDER_A_BAND[0] + 2 * math.sqrt(fit.weigher.jitter) / fit.sigma, UNDER_A_BAND[1])
     for sigma, wider in ((fit.sigma, 0), (_WIDE * fit.sigma, 2)):
         kernel, window = _filters(round(max(sigma, 1.0), 1))
         reach = kernel.size // 2
@@ -32,10 +31,11 @@ def judge(fit: Fit, usable: Bools | None) -> tuple[str, ...]:
             continue
         known = _filtered(fit.bands, kernel) ** 2
         beside = np.convolve(known, window)[reach:-reach]
-        allowed = noise + 3 * share**2 * beside + ANYWHERE**2 * known.max()
+        allowed = noise + 3 * UNDER_A_BAND**2 * beside + ANYWHERE**2 * known.max()
         beyond = left / np.sqrt(allowed)
-        if usable is not None:
-            beyond *= usable
+        if fit.sample.usable is not None:
+            # Beside a saturated band, the detector is not linear either.
+            beyond *= np.convolve(~fit.sample.usable, window)[reach:-reach] < _NEAR_A_GAP
         top = beyond.argmax()
         around = left[max(top - reach, 0) : top + reach + 1]
         if beyond[top] > 1 and around.max() > -1.2 * around.min():

@@ -1,5 +1,6 @@
 """How far each wavelet coefficient of a spectrum can be trusted, judged from its own residual."""
 
+import math
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -16,8 +17,8 @@ _SAMPLE = 64
 # The square of a normal variable has this mean over its lower three quarters.
 _TRIMMED_MEAN = 0.3685
 _NEARBY = np.array([1, 2, 3, 2, 1]) / 9
-_SMOOTHED_GROWTH = 2.5
-_WHITE_GROWTH = 1.5
+_STILL_SMOOTH = 3.0
+_WHITE_GROWTH = 1.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +34,7 @@ class NoiseModel:
     block_of: Indices
     block_of_channel: Indices
     samples: Indices
+    parts: tuple[slice, ...]
 
     def profile(self, squares: Floats) -> Floats:
         """The variance of the finest level, for each block."""
@@ -62,12 +64,13 @@ def noise_factors(factors: Floats, band_level: int) -> Floats:
     and never beyond the width of a band. Any further growth is signal.
     """
     own = factors.tolist()
-    white = False
+    allowed = math.inf
     for i in range(1, len(own)):
-        white = white or i > band_level or own[i] < _SMOOTHED_GROWTH * own[i - 1]
-        if white:
-            growth = _SMOOTHED_GROWTH if i <= band_level else _WHITE_GROWTH
-            own[i] = min(own[i], growth * own[i - 1])
+        if i > max(band_level, 1):
+            allowed = min(allowed, 1.5)
+        growth = min(max(own[i] / (own[i - 1] + 1e-300), 1), allowed)
+        own[i] = own[i - 1] * growth
+        allowed = math.inf if growth > _STILL_SMOOTH else max(growth**0.7, _WHITE_GROWTH)
     return np.array(own)
 
 
@@ -82,9 +85,9 @@ def trimmed_mean(squares: Floats) -> Floats:
     return squares @ _trim_weights(squares.shape[-1])
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=128)
 def _trim_weights(size: int) -> Floats:
-    kept = 3 * size // 4
+    kept = max(3 * size // 4, 1)
     return (np.arange(size) < kept) / (kept * _TRIMMED_MEAN)
 
 
@@ -104,4 +107,5 @@ def noise_model_for(channels: int) -> NoiseModel:
         (scales.place * count / channels).astype(np.intp),
         np.arange(channels) * count // channels,
         np.array([spread(own, _SAMPLE) for own in members]),
+        tuple(slice(own[0], own[-1] + 1) for own in members),
     )

@@ -11,11 +11,14 @@ import numpy as np
 from spectrod_processing.corrections import Corrections
 from spectrod_processing.errors import UnusableSpectrumError
 from spectrod_processing.methods.base import Estimate
+from spectrod_processing.methods.library.absorption import fit_absorbance
 from spectrod_processing.methods.library.fit import Fit
 from spectrod_processing.methods.library.fitter import Fitter
+from spectrod_processing.methods.library.foreign import refit
 from spectrod_processing.methods.library.misfit import judge
 from spectrod_processing.methods.library.widths import blur
 from spectrod_processing.preprocess import Prepared
+from spectrod_processing.preprocess.recipe import ABSORBANCE
 from spectrod_processing.preprocess.resample import bridge
 from spectrod_processing.result import Explanation
 from spectrod_processing.spectrum import Bools, Floats
@@ -24,6 +27,7 @@ from spectrod_processing.validation.figures import LOD_FACTOR, LOQ_FACTOR
 FEWEST_CHANNELS = 16
 NORMAL_95 = 1.96
 RANGE_MARGIN = 1.25
+_DULL = 4.0
 _CLIPPED_SHARE = 0.05
 _HIDDEN_SHARE = 0.9
 _MATRIX_RANGE = (0.5, 2.0)
@@ -33,7 +37,8 @@ _MATRIX_RANGE = (0.5, 2.0)
 class Entry:
     """An analyte. Validation adds an `absolute` and a `relative` error to that of the fit.
 
-    `highest` is the largest amount that was validated, or None if there was no validation.
+    `highest` is the largest amount that was validated, and `lod` the usual detection limit. Both
+    are None if there was no validation.
     Every result of the analyte carries `flags`.
     """
 
@@ -42,6 +47,7 @@ class Entry:
     relative: float = 0.0
     coverage: float = NORMAL_95
     highest: float | None = None
+    lod: float | None = None
     flags: Sequence[str] = ()
 
 
@@ -66,23 +72,30 @@ class Library:
         rows = np.vstack([self.spectra, self.matrix, self.interferents])
         return Fitter(self.axis, rows, signed=len(self.interferents))
 
-    def fit(self, prepared: Prepared) -> tuple[Fit, Bools | None]:
-        """The fit, and the channels that it used if those were not all."""
+    def fit(self, prepared: Prepared) -> Fit:
         usable = prepared.usable & self.known
         if usable.sum() < max(FEWEST_CHANNELS, 2 * self.fitter.count):
             clipped = ("saturated",) if prepared.saturated.any() else ()
             raise UnusableSpectrumError("too few channels are usable", "too-few-channels", *clipped)
         mask = None if usable.all() else usable
-        return self.fitter.fit(prepared.y, mask), mask
+        if prepared.source.y_unit == ABSORBANCE:
+            return fit_absorbance(self.fitter, prepared.y, mask, prepared.scale)
+        return self.fitter.fit(prepared.y, mask)
 
     def estimate(self, prepared: Prepared, corrections: Corrections) -> list[Estimate]:
-        fit, mask = self.fit(prepared)
-        shared = [*judge(fit, mask)]
+        fit = self.fit(prepared)
+        shared = [*judge(fit)]
+        if "unknown-compound" in shared:
+            fit = refit(self.fitter, fit)
         if not fit.is_settled:
             shared.append("residual")
         if abs(fit.shift) > self.fitter.shapes.most_shift:
             shared.append("shift")
-        if len(self.matrix) and not self._matrix_is_there(fit):
+        if (
+            len(self.matrix)
+            and prepared.source.y_unit != ABSORBANCE
+            and not self._matrix_is_there(fit)
+        ):
             shared.append("leverage")
         lost = self._lost_bands(prepared, fit)
         estimates = []
@@ -96,6 +109,8 @@ class Library:
             lod = LOD_FACTOR * math.hypot(fit.blank_sd[i], entry.absolute)
             if value < -2 * lod and value * fit.active[i] and not shared:
                 flags.append("below-range")
+            if entry.lod is not None and lod > max(_DULL * entry.lod, value / 3):
+                flags.append("insensitive")
             half = entry.coverage * sd
             estimates.append(Estimate(value, value - half, value + half, lod, tuple(flags)))
         return estimates
@@ -110,7 +125,7 @@ class Library:
         if prepared.usable.all():
             return [()] * len(self.entries)
         dark = prepared.opaque
-        if prepared.source.y_unit == "absorbance":
+        if prepared.source.y_unit == ABSORBANCE:
             dark = dark | prepared.saturated
         clipped = self._band_shares @ (prepared.saturated & ~dark)
         hidden, opaque = self._band_shares @ ~prepared.usable, self._band_shares @ dark
@@ -133,7 +148,8 @@ class Library:
         return np.asarray(energy / (energy.sum(axis=1, keepdims=True) + 1e-300))
 
     def explain(self, prepared: Prepared, corrections: Corrections) -> Explanation:
-        fit, mask = self.fit(prepared)
+        fit = self.fit(prepared)
+        mask = fit.sample.usable
         baseline = _baseline(fit.sample.y - fit.bands, fit.sigma)
         shown = 1.0 if mask is None else np.where(mask, 1.0, np.nan)
         parts = {

@@ -25,6 +25,8 @@ class Solution(NamedTuple):
 def select(gram: Floats, moments: Floats, active: Bools, least_t: Floats) -> Solution:
     """Stepwise regression from `active`. A column stays if its t value exceeds its `least_t`."""
     entered: list[int] = []
+    if np.count_nonzero(active) == active.size - 1:
+        active = active | True  # One column is quicker to take out than to leave out.
     solution = _solve(gram, moments, active)
     while True:
         t = solution.values / solution.sd

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +13,7 @@ from spectrod_processing.methods.library.noise import (
     noise_factors,
     noise_model_for,
 )
-from spectrod_processing.methods.library.scales import Indices, scales_for
+from spectrod_processing.methods.library.scales import scales_for
 from spectrod_processing.methods.library.widths import band_sigmas, blur, move
 from spectrod_processing.spectrum import Bools, Floats
 
@@ -111,7 +111,7 @@ class Shapes:
         return int(math.copysign(round(math.log1p(ratio) / math.log(_WIDENING)), variance))
 
     def nearest(self, shift: float, width: int) -> Node:
-        shift = min(max(shift, -self.most_shift), self.most_shift)
+        shift = min(max(shift, -2 * self.most_shift), 2 * self.most_shift)
         return Node(round(shift / self._shift_step(width)), width)
 
     def _shift_step(self, width: int) -> float:
@@ -140,26 +140,6 @@ class Shapes:
         slope, bend = slope * gain**2, bend * gain**2
         changes = np.hstack([slope, slope * self._lever, bend])
         return View(curves, whole[:, : self.first].copy(), raw, raw * gain, changes)
-
-    def likeliest_shift(self, y: Floats) -> float:
-        """The shift, on a coarse grid, at which the library spans most of the bands of `y`."""
-        basis, shifts, channels = self._search
-        return float(shifts[((y[channels] @ basis) ** 2).sum(axis=1).argmax()])
-
-    @cached_property
-    def _search(self) -> tuple[Floats, Floats, Indices]:
-        variance = max(self.sigma, 0.8) ** 2
-
-        def bands(rows: Floats) -> Floats:
-            return blur(rows, variance / 2) - blur(rows, 4 * variance)
-
-        basis = bands(np.linalg.qr(bands(self.spectra).T)[0].T)
-        step = max(1, round(0.7 * self.sigma), round(self.most_shift / 30))
-        # The search goes further than the fit, so that a shift beyond its reach is noticed.
-        reach = int(2 * self.most_shift / step)
-        shifts, index = np.arange(-reach, reach + 1.0) * step, np.arange(self.axis.size)
-        channels = [np.interp(self.axis + by, self.axis, index) for by in shifts * self.spacing]
-        return basis.T.copy(), shifts, np.round(channels).astype(np.intp)
 
 
 def bridged(rows: Floats, usable: Bools | None) -> Floats:

@@ -12,13 +12,17 @@ import numpy as np
 from spectrod_processing.errors import InputError
 from spectrod_processing.methods.library.misfit import band_filter
 from spectrod_processing.methods.library.quantifier import Entry, Library
-from spectrod_processing.methods.library.shapes import Shapes
-from spectrod_processing.methods.library.widths import move
+from spectrod_processing.methods.library.shapes import bridged
+from spectrod_processing.methods.library.widths import band_sigmas, move
 from spectrod_processing.preprocess import Prepared
 from spectrod_processing.preprocess.resample import bridge
 from spectrod_processing.spectrum import Bools, Floats
 
-MOST_INTERFERENTS = 4
+MOST_INTERFERENTS = 6
+_LEAST_VARIATION = 0.001
+_LEAST_NOVEL = 0.03
+_STEADY_MATRIX = 0.1
+_WIDER = (1, 3, 9)
 _LEAST_KNOWN = 0.25
 _ALIGNMENTS = 2
 _MOST_LEVERAGE = 1e3
@@ -36,8 +40,8 @@ def aligned(names: Sequence[str], standards: Sequence[Prepared], amounts: Floats
     """The standards moved to their common band positions, so that their mean is not blurred."""
     moved = list(standards)
     for _ in range(_ALIGNMENTS if len(standards) > len(names) else 0):
-        library = unmix(names, moved, amounts, augment=False)
-        fits = [library.fit(one)[0] for one in standards]
+        library = unmix(names, moved, amounts)
+        fits = [library.fit(one) for one in standards]
         seen = np.array([(fit.amounts > 10 * fit.blank_sd).any() for fit in fits])
         shifts = np.array([fit.shift for fit in fits]) * library.fitter.shapes.spacing
         shifts = (shifts - (shifts[seen].mean() if seen.any() else 0)) * seen
@@ -48,9 +52,7 @@ def aligned(names: Sequence[str], standards: Sequence[Prepared], amounts: Floats
     return moved
 
 
-def unmix(
-    names: Sequence[str], standards: Sequence[Prepared], amounts: Floats, *, augment: bool = True
-) -> Library:
+def unmix(names: Sequence[str], standards: Sequence[Prepared], amounts: Floats) -> Library:
     """`amounts` is standards × analytes, and must separate them."""
     axis, count = standards[0].x, len(names)
     rows = np.array([one.y for one in standards])
@@ -58,25 +60,25 @@ def unmix(
     sizes = np.abs(amounts).max(axis=0)
     design = amounts / sizes
     spectra, known = _regress(axis, design, rows, usable)
-    constant = 0
+    fixed = count
     if len(rows) > count:
         shared = usable.all(axis=0)
         shared |= shared.mean() < _LEAST_KNOWN
-        sigma = Shapes(axis, spectra).typical_sigma
+        sigma = float(np.median(band_sigmas(spectra)))
         bands = np.array([band_filter(bridge(axis, row, shared), sigma) for row in rows])
         if _has_matrix(design, bands):
-            design, constant = np.column_stack([design, np.ones(len(rows))]), 1
-        if augment:
-            design = np.column_stack([design, _unlisted_scores(design, bands)])
+            design = np.column_stack([design, np.ones(len(rows))])
+        listed = design.shape[1]
+        design = np.column_stack([design, _unlisted_scores(design, bands)])
         spectra, known = _regress(axis, design, rows, usable)
-    return Library(
-        axis,
-        [Entry(name) for name in names],
-        spectra[:count] / sizes[:, None],
-        known,
-        spectra[count : count + constant],
-        spectra[count + constant :],
-    )
+        spectra = bridged(spectra, known)
+        widths = [by * sigma for by in _WIDER if by == 1 or 40 * by * sigma < axis.size]
+        bands = np.array([np.hstack([band_filter(row, one) for one in widths]) for row in spectra])
+        blends, fixed = _sorted_out(bands, count, listed)
+        spectra = blends @ spectra
+    spectra = bridged(spectra, known)
+    entries, own = [Entry(name) for name in names], spectra[:count] / sizes[:, None]
+    return Library(axis, entries, own, known, spectra[count:fixed], spectra[fixed:])
 
 
 def _regress(axis: Floats, design: Floats, rows: Floats, usable: Bools) -> tuple[Floats, Bools]:
@@ -115,19 +117,36 @@ def _has_matrix(design: Floats, bands: Floats) -> bool:
 
 
 def _unlisted_scores(design: Floats, bands: Floats) -> Floats:
-    """The amounts, in each standard, of bands that are no analyte's and stand out of the noise."""
+    """The amounts, in each standard, of whatever else varies in them and stands out of the noise."""
     freedom = len(design) - design.shape[1]
     if freedom < 4:
         return np.empty((len(design), 0))
-    spectra = np.linalg.lstsq(design, bands)[0]
-    rest = bands - design @ spectra
-    # Errors of the amounts, of the source's power and of the axis are not further compounds.
-    own = np.vstack([spectra, np.gradient(spectra, axis=1)])
-    own = np.linalg.qr(own.T)[0]
-    scores, sizes, _ = np.linalg.svd(rest - rest @ own @ own.T, full_matrices=False)
-    sizes = sizes[:freedom]
-    least = max(
-        5 * np.quantile(sizes, 0.25) * np.sqrt(max(freedom / 30, 1)), 0.01 * np.linalg.norm(bands)
-    )
+    rest = bands - design @ np.linalg.lstsq(design, bands)[0]
+    scores, sizes, _ = np.linalg.svd(rest, full_matrices=False)
+    noise = sizes[min(2 * freedom // 3, 2 * MOST_INTERFERENTS, sizes.size - 1)]
+    least = max(2.5 * noise, _LEAST_VARIATION * np.linalg.norm(bands))
     count = min(int((sizes > least).sum()), MOST_INTERFERENTS, freedom // 3)
     return np.asarray(scores[:, :count] * np.sqrt(len(design)))
+
+
+def _sorted_out(bands: Floats, analytes: int, listed: int) -> tuple[Floats, int]:
+    """The blends of the rows that make the library, and how many precede the interferents.
+
+    The rows are the analytes, then perhaps the matrix, and from `listed` on the unlisted variation.
+    """
+    known, unlisted = bands[:listed], bands[listed:]
+    parts = np.linalg.lstsq(known.T, unlisted.T)[0].T
+    turns, novel, _ = np.linalg.svd(unlisted - parts @ known, full_matrices=False)
+    # An error in the amounts or in the source's power looks like the analytes, and would rival them.
+    alike = np.linalg.norm(turns.T @ parts[:, :analytes] @ known[:analytes], axis=1)
+    least = _LEAST_NOVEL * np.linalg.norm(known[:analytes], axis=1).mean()
+    kept = turns.T[novel > np.maximum(alike, least)]
+    blends = np.vstack([np.eye(listed, len(bands)), np.pad(kept, ((0, 0), (listed, 0)))])
+    fixed = analytes if np.linalg.norm(parts[:, analytes:]) > _STEADY_MATRIX else listed
+    blends[fixed:] = (
+        np.linalg.svd(blends[fixed:] @ bands, full_matrices=False)[0].T @ blends[fixed:]
+    )
+    # By chance an interferent goes with each analyte a little, and so is in its spectrum.
+    shares = np.linalg.lstsq((blends[fixed:] @ bands).T, bands[:analytes].T)[0].T
+    blends[:analytes] -= shares @ blends[fixed:]
+    return blends, fixed

@@ -1,7 +1,7 @@
 """A library's errors, from standards that took no part in it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -46,7 +46,7 @@ def read_unseen(
 
     def read(library: Library, which: Bools) -> None:
         for i in np.flatnonzero(which):
-            fit = library.fit(measured[i])[0]
+            fit = library.fit(measured[i])
             found[:, i] = np.array([fit.amounts, fit.sd, fit.blank_sd])[:, : len(names)]
 
     read(whole, ~used)
@@ -91,8 +91,7 @@ def validated(
     )
     coverage = coverage_factor(np.unique(groups[read]).size - 1)
     highest = float(np.nanmax(amounts[:, column]))
-    terms = {"absolute": absolute, "relative": relative, "coverage": coverage, "highest": highest}
-    return replace(entry, **terms), figures  # type: ignore[arg-type]
+    return Entry(entry.name, absolute, relative, coverage, highest, figures.lod), figures
 
 
 def _error_terms(errors: Floats, fit_sd: Floats, actual: Floats) -> tuple[float, float]:

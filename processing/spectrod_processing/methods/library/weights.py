@@ -1,5 +1,7 @@
 """The weight of each fitted coefficient, from what a fit leaves over."""
 
+from functools import cached_property
+
 import numpy as np
 
 from spectrod_processing.methods.library.noise import PRECISION, nearby, trimmed_mean
@@ -41,6 +43,13 @@ class Weigher:
         """Begin at a new node, with the residual of the coefficients that are not fitted."""
         np.square(fine_residual, out=self._all[: fine_residual.size])
         self._steepest = None
+
+    @cached_property
+    def whole_factors(self) -> Floats:
+        """The last `factors`, but from every coefficient of each level."""
+        ratios = self._all / self._spread
+        ratios = ratios if self._stand_ins is None else ratios[self._stand_ins]
+        return np.array([trimmed_mean(ratios[part]) for part in self._shapes.noise.parts])
 
     def weigh(self, heights: Floats, slopes: Floats) -> Floats:
         """The weights for the present `squares`, given the coefficients of the fitted bands."""
