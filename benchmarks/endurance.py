@@ -1,4 +1,4 @@
-"""A long, accelerated run on three simulated instruments; the same station idle; then `reprocess`.
+"""A long, accelerated run on three simulated instruments; then idling, `reprocess`, retention.
 
 The daemon and the simulators are processes of their own, and only the daemon is measured.
 """
@@ -134,6 +134,11 @@ def daemon(folder: Path, text: str) -> Iterator[psutil.Popen]:
         yield child
 
 
+def peak_mb(child: psutil.Popen) -> float:
+    status = Path(f"/proc/{child.pid}/status").read_text()
+    return int(status.partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
+
+
 def long_run(folder: Path, child: psutil.Popen, web_port: int, count: int) -> None:
     samples, began = [(0, 0.0, 0, 0)], time.monotonic()
     while samples[-1][0] < count:
@@ -146,8 +151,7 @@ def long_run(folder: Path, child: psutil.Popen, web_port: int, count: int) -> No
     print("acquisitions  resident MB  threads  descriptors   (medians of each tenth)")
     for tenth in np.array_split(np.array(samples[1:]), 10):
         print("{:12.0f} {:12.1f} {:8.0f} {:12.0f}".format(tenth[-1, 0], *np.median(tenth, 0)[1:]))
-    status = Path(f"/proc/{child.pid}/status").read_text()
-    print(f"peak: {int(status.partition('VmHWM:')[2].split()[0]) * 1024 / 1e6:.0f} MB resident")
+    print(f"peak: {peak_mb(child):.0f} MB resident")
 
 
 def idle(child: psutil.Popen) -> None:
@@ -197,11 +201,31 @@ def history(folder: Path) -> None:
             GROUP BY acquisition_id, analyte)""",
     )
     print(f"results missing or doubled: {wrong:.0f}; largest difference from live: {largest:g}")
-    live = (
-        f"SELECT time / 1e6 FROM acquisitions WHERE measurement = 'btex' AND time > {began * 1e6}"
-    )
-    longest_s = np.diff(np.sort(np.ravel(query(folder, live)))).max()
+    print_longest_interval(folder, began)
+
+
+def print_longest_interval(folder: Path, since: float) -> None:
+    live = f"SELECT time FROM acquisitions WHERE measurement = 'btex' AND time > {since * 1e6}"
+    longest_s = np.diff(np.sort(np.ravel(query(folder, live)))).max() / 1e6
     print(f"the daemon's longest interval meanwhile: {longest_s:.2f} s, of 1 s scheduled")
+
+
+def halve(folder: Path, text: str) -> None:
+    """Retention cuts the history to half its size, while a backup copies it."""
+    database, began = folder / "data/spectrod.db", time.time()
+    size = database.stat().st_size
+    limits = f'max_size = "{size / 2e6:.1f}MB"\nbackup_dir = "copies"\naround_alarms = "1s"'
+    with daemon(folder, text.replace('max_size = "20GB"', limits)) as child:
+        while database.stat().st_size > size / 2 or not any(folder.glob("copies/*.db")):
+            if time.time() - began > 1800:
+                sys.exit((folder / "run.log").read_text())
+            time.sleep(1)
+        print(
+            f"retention and backup: from {size / 1e6:.0f} to {database.stat().st_size / 1e6:.0f} MB"
+            f" in {time.time() - began:.0f} s; peak {peak_mb(child):.0f} MB resident"
+        )
+        time.sleep(2)
+    print_longest_interval(folder, began)
 
 
 def main() -> None:
@@ -220,6 +244,7 @@ def main() -> None:
                 idle(child)
             with daemon(folder, text(("1s", "1m", "1h"))):
                 history(folder)
+            halve(folder, text(("1s", "1m", "1h")))
         print(query(folder, "SELECT kind, sum(count) FROM events GROUP BY 1"))
         print(query(folder, "SELECT measurement, status, count(*) FROM results GROUP BY 1, 2"))
 

@@ -2,6 +2,7 @@
 
 import base64
 import os
+import sys
 import threading
 import time
 from collections.abc import Iterator, Sequence
@@ -37,10 +38,8 @@ def _opened(data_dir: Path, model_id: str) -> tuple[Reader, Model]:
 
 
 def _process(
-    data_dir: Path, model_id: str, chunk: Sequence[tuple[int, str, str | None]], parent: int
+    data_dir: Path, model_id: str, chunk: Sequence[tuple[int, str, str | None]]
 ) -> list[dict[str, Any]]:
-    if os.getpid() != parent:
-        _serve_only(parent)
     reader, model = _opened(data_dir, model_id)
     with reader.connect() as connection:
         spectra = load_spectra(connection, [row_id for row_id, _, _ in chunk])
@@ -56,7 +55,6 @@ def _process(
     ]
 
 
-@lru_cache(maxsize=1)
 def _serve_only(parent: int) -> None:
     """Keep a helper process behind the daemon for the CPU, and end it if its parent is killed."""
     if hasattr(os, "nice"):
@@ -67,7 +65,8 @@ def _serve_only(parent: int) -> None:
             time.sleep(1.0)
         os._exit(1)
 
-    if os.getppid() == parent:
+    # On Windows a launcher may stand between the two.
+    if sys.platform != "win32":
         threading.Thread(target=watch, daemon=True).start()
 
 
@@ -95,10 +94,11 @@ def reprocess(
     )
     cores = cpu_count() if total >= _WORTH_PROCESSES else 1
     done = 0
-    with Parallel(n_jobs=cores, return_as="generator", batch_size=1) as parallel:
+    helpers = {"initializer": _serve_only, "initargs": (os.getpid(),)}
+    with Parallel(n_jobs=cores, return_as="generator", batch_size=1, **helpers) as parallel:
         # In rounds, since joblib would run ahead of a slow disk without bound.
         while some := list(islice(chunks, 16 * cores)):
-            work = (delayed(_process)(reader.path.parent, model.id, c, os.getpid()) for c in some)
+            work = (delayed(_process)(reader.path.parent, model.id, c) for c in some)
             for batch in parallel(work):
                 done += call("add_results", model_id=model.id, batch=batch)
                 progress(done, total)

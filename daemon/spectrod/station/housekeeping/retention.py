@@ -35,7 +35,7 @@ class _Stage:
 
 _BY_AGE = _Stage("keep_results", whole=True), _Stage("keep_spectra")
 # What exists elsewhere goes before what exists only here.
-_BY_SIZE = (
+_BY_SIZE: tuple[_Stage, ...] = (
     _Stage("max_size"),
     _Stage("max_size", whole=True),
     _Stage("max_size", unsent_too=True),
