@@ -2,15 +2,16 @@
 
 import os
 import sys
+from collections.abc import Iterable
 from pathlib import Path
 
 
-def write_durably(path: Path, data: bytes, mode: int = 0o644) -> None:
+def write_durably(path: Path, data: bytes | Iterable[bytes], mode: int = 0o644) -> None:
     """Replace a file whole, so that a power cut leaves the old content or the new."""
     partial = path.with_name(f".{path.name}.partial")
     partial.unlink(missing_ok=True)
     with open(partial, "wb", opener=lambda name, flags: os.open(name, flags, mode)) as file:
-        file.write(data)
+        file.writelines([data] if isinstance(data, bytes) else data)
         file.flush()
         os.fsync(file.fileno())
     partial.replace(path)

@@ -11,8 +11,8 @@ Mark: TypeAlias = tuple[str, str, str]
 """Instrument, key and value."""
 
 
-def _lines(marks: Iterable[Mark]) -> bytes:
-    return b"".join(json.dumps(list(mark)).encode() + b"\n" for mark in marks)
+def _lines(marks: Iterable[Mark]) -> Iterator[bytes]:
+    return (json.dumps(list(mark)).encode() + b"\n" for mark in marks)
 
 
 class LedgerCopy:
@@ -34,13 +34,13 @@ class LedgerCopy:
                 yield instrument, key, value
 
     def rewrite(self, marks: Iterable[Mark]) -> None:
-        data = _lines(marks)
-        write_durably(self.path, data)
-        self._room = len(data) + 2**20
+        """A line at a time: years of a watched folder would not fit in memory."""
+        write_durably(self.path, _lines(marks))
+        self._room = self.path.stat().st_size + 2**20
 
     def append(self, marks: Iterable[Mark]) -> bool:
         """False if the copy has to be rewritten: it has doubled, or has missed a line."""
-        data = _lines(marks)
+        data = b"".join(_lines(marks))
         room, self._room = self._room - len(data), 0
         if room <= 0:
             return False
