@@ -32,7 +32,7 @@ from spectrod.station.plan import make_plan
 from spectrod.store.connect import DATABASE_NAME, open_read_only
 
 CLIENTS, LOAD_S, REPEATS = 20, 40.0, 7
-RANGES = ("5m", "1h", "8h", "1d", "7d", "30d", "90d", "365d")
+RANGES = ("5m", "1h", "8h", "1d", "7d", "30d", "220d", "365d")
 # What each page asks for when it opens.
 OVERVIEW = [
     "station",
@@ -44,7 +44,7 @@ OVERVIEW = [
 def trend_page(since: str, analyte: str = "") -> list[str]:
     choice = f"measurement=btex&since={since}"
     return [
-        f"trends?{choice}&analyte={analyte}&buckets={650 if analyte else 330}",
+        f"trends?{choice}&analyte={analyte}&buckets={1000 if analyte else 600}",
         f"marks?{choice}",
     ]
 
@@ -90,11 +90,11 @@ def started(command: str, settings: StationSettings, ready: str) -> Iterator[psu
 
 
 def plain_sql_s(database: sqlite3.Connection) -> float:
-    """The peer: a year's extremes in 650 buckets, straight from the indexed results."""
+    """The peer: a year's extremes in 1000 buckets, straight from the indexed results."""
     start = time.perf_counter()
     database.execute(
         "SELECT min(value), max(value) FROM results WHERE measurement = 'btex' AND "
-        f"origin = 'live' AND analyte = 'benzene' GROUP BY time / {YEAR_S * 10**6 // 650}"
+        f"origin = 'live' AND analyte = 'benzene' GROUP BY time / {YEAR_S * 10**6 // 1000}"
     ).fetchall()
     return time.perf_counter() - start
 

@@ -49,9 +49,13 @@ def opened(browser, url, allowed=(), **options):
     assert {address.split("/")[2] for address in requests} == {url.split("/")[2]}
 
 
+def _plot(tab, title):
+    return tab.get_by_role("img", name=f"Chart: {title}", exact=True)
+
+
 def traces(tab, title):
     """The named traces that plotly has drawn in a chart."""
-    plot = tab.get_by_role("img", name=f"Chart: {title}", exact=True)
+    plot = _plot(tab, title)
     plot.scroll_into_view_if_needed()
     plot.locator(".scatterlayer .trace").first.wait_for(state="attached")
     return {trace.get("name"): trace for trace in plot.evaluate("plot => plot.data")}
@@ -66,11 +70,15 @@ _PLACE_OF_HIGHEST = """plot => {
 }"""
 
 
+def highest(tab, title):
+    """Where on the screen a trend's highest good point is."""
+    return _plot(tab, title).evaluate(_PLACE_OF_HIGHEST)
+
+
 def click_highest(tab, title):
     """With the mouse. Says whether that opened an acquisition: a live chart may have moved on."""
     if "#/acquisition" not in tab.url:
-        plot = tab.get_by_role("img", name=f"Chart: {title}", exact=True)
-        tab.mouse.click(*plot.evaluate(_PLACE_OF_HIGHEST), delay=60)
+        tab.mouse.click(*highest(tab, title), delay=60)
         tab.wait_for_timeout(400)
     return "#/acquisition" in tab.url
 

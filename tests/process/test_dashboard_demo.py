@@ -23,19 +23,17 @@ def test_a_visitor_follows_the_spill_and_sees_the_daemon_stop(tmp_path):
             def go(name):
                 tab.get_by_role("link", name=name, exact=True).click()
 
-            def value():
-                return float(benzene.locator(".figure").text_content())
-
             expect(tab.locator(".instrument h3")).to_have_text(["raman", "ftir", "fluor"])
-            expect(benzene).to_have_class(re.compile("alarmed"))
-            assert value() > 40
-            expect(main.locator(".alarm").first).to_contain_text("benzene above 50 g/L")
+            alarmed = tab.locator(".tile.alarmed[data-key=benzene] .figure")
+            assert float(alarmed.text_content(timeout=60_000)) > 45
+            expect(main.get_by_label("Alarms")).to_contain_text("benzene above 50 g/L")
             expect(tab).to_have_title(re.compile("active alarm"))
 
             benzene.click()
             drawn = traces(tab, "benzene")
             assert drawn["good"]["y"][0] == pytest.approx(15, abs=2)
-            assert (drawn["limits"]["y"][0], len(drawn["raised"]["x"])) == (50, 1)
+            assert drawn["limits"]["y"][0] == 50
+            assert "benzene above 50" in drawn["raised"]["hovertext"][0]
             eventually(lambda: click_highest(tab, "benzene"))
             expect(main.get_by_role("heading", level=1)).to_contain_text("btex")
             assert float(main.locator("td strong").first.text_content().split()[0]) > 50

@@ -1,14 +1,25 @@
 """The page in real Chromium, on a station whose data the test sets."""
 
+import re
 import threading
 
 import pytest
 
+from spectrod.store.records import Acquisition, put_acquisition
 from spectrod.store.unknowns import merge_unknown
 from spectrod_processing.corrections import Corrections
 from spectrod_processing.resolution.unknowns import find_unknowns
-from tests.browser import NO_SERVER, chromium, click_highest, expect, fill_dialog, opened, traces
-from tests.daemon.harness import ALARM, STATION, mixture, small_model
+from tests.browser import (
+    NO_SERVER,
+    chromium,
+    click_highest,
+    expect,
+    fill_dialog,
+    highest,
+    opened,
+    traces,
+)
+from tests.daemon.harness import ALARM, STATION, mixture, result, small_model
 from tests.support import eventually
 
 NASTY = "<img src=x onerror=alert(1)><a href='//x'>&amp;</a>"
@@ -26,7 +37,7 @@ def test_an_old_value_never_looks_current(browser, served, monkeypatch):
     api, released = served(), threading.Event()
     with opened(browser, api.server.url) as tab:
         tile, summary = tab.locator(".tile").first, tab.locator("#summary")
-        expect(tile).to_contain_text("No data yet")
+        expect(tile).to_contain_text("No data")
         expect(summary).to_contain_text("Values missing")
         api.rig.feed(1.234)
         expect(tile).to_contain_text("Good1.23 g/L95 %: 1.13 to 1.33Alarm above 5")
@@ -152,3 +163,28 @@ def test_logging_in_keeps_the_place_and_a_restart_is_followed(browser, served):
         expect(tab.locator("#summary")).to_contain_text("Live")
         tab.get_by_role("link", name="Log out").click()
         expect(tab.get_by_role("button", name="Log in")).to_be_visible()
+
+
+def test_a_thinned_trend_keeps_its_peak_and_zooms_to_each_result(browser, served):
+    api = served()
+    start = api.rig.clock.now() - 20_000
+    with api.rig.store.transaction() as connection:
+        for n in range(2000):
+            found = [result("benzene", 9 if n == 1000 else 1, "good" if n % 7 else "suspect")]
+            taken = Acquisition(str(n), "btex", "probe", start + 10 * n, start + 10 * n, [], found)
+            put_acquisition(connection, taken)
+    with opened(browser, f"{api.server.url}#/trends?range=8h") as tab:
+        drawn = traces(tab, "benzene")
+        expect(tab.locator("main")).to_contain_text(
+            "2,000 results · drawn as the lowest and highest"
+        )
+        # One unbroken good line, although every bucket holds suspect results too.
+        assert (max(drawn["value"]["y"][:-1]), drawn["value"]["y"].count(None)) == (9, 1)
+        assert "95 %" not in drawn["good"]["hovertext"][0]
+        x, y = highest(tab, "benzene")
+        tab.mouse.move(x - 30, y + 50)
+        tab.mouse.down()
+        tab.mouse.move(x + 30, y + 50, steps=3)
+        tab.mouse.up()
+        expect(tab.locator("main")).to_contain_text(re.compile(r"· 1\d\d results · Click"))
+        assert max(traces(tab, "benzene")["good"]["y"]) == 9

@@ -11,10 +11,26 @@ export function stretches({ value, joined }) {
   return found;
 }
 
-/** Cuts stretches into good and doubtful lines. A step that touches a suspect point is doubtful. */
-export function lines(points) {
+/** Drops each suspect point that lies between two good ones no more than `spanS` apart. */
+function withoutStrays(stretch, { time_s: time, status }, spanS) {
+  const kept = [];
+  let good = -1;
+  for (const n of stretch) {
+    if (status[n] === "good") {
+      if (good >= 0 && time[n] - time[kept[good]] <= spanS) kept.length = good + 1;
+      good = kept.length;
+    }
+    kept.push(n);
+  }
+  return kept;
+}
+
+/** Cuts stretches into good and doubtful lines. A step that touches a suspect point is doubtful.
+ * In a thinned trend one suspect result would cast doubt on a whole bucket of good ones, so with
+ * `bucketS` the line passes it by. */
+export function lines(points, bucketS = 0) {
   const found = { good: [], doubtful: [] };
-  for (const stretch of stretches(points)) {
+  for (const stretch of stretches(points).map((each) => withoutStrays(each, points, 2 * bucketS))) {
     let last = null;
     stretch.forEach((n, place) => {
       const step = place ? [stretch[place - 1], n] : [n];

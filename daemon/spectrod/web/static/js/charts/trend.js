@@ -14,7 +14,12 @@ const MARKS = {
   raised: ["Alarm raised", "triangle-up", "bad", "M10 1l6 10H4z"],
   cleared: ["Alarm cleared", "triangle-down", "good", "M10 11l6-10H4z"],
   check: ["Check", "square", "muted", "M6 2h8v8H6z"],
-  note: ["Note", "circle", "accent", "M10 1.5a4.5 4.5 0 1 0 .1 0z"],
+  note: [
+    "Note",
+    "star",
+    "text",
+    "M10 0l1.5 4.3H16l-3.6 2.7 1.4 4.5L10 8.8l-3.8 2.7L7.6 7 4 4.3h4.5z",
+  ],
 };
 
 export const markName = (kind) => MARKS[kind][0];
@@ -49,12 +54,16 @@ function shapes(list, style) {
   };
 }
 
-function pointTraces({ points, unit }) {
+function pointTraces({ points, unit, bucket_s: bucketS }) {
   const { time_s: time, value, status } = points;
   const describe = (n) => {
-    const result = { low: points.low[n], high: points.high[n] };
-    const reading = `<b>${literal(withUnit(measured(value[n], result), unit))}</b>, ${status[n]}<br>95 %: ${interval(result)}`;
-    return `${value[n] === null ? "<b>Invalid</b>" : reading}<br>${moment(time[n])}`;
+    if (value[n] === null) return `<b>Invalid</b><br>${moment(time[n])}`;
+    // A thinned trend has the envelope of a bucket's intervals, which is not this point's own.
+    const result = bucketS ? {} : { low: points.low[n], high: points.high[n] };
+    const reading = `<b>${literal(withUnit(measured(value[n], result), unit))}</b>, ${status[n]}`;
+    return [reading, !bucketS && `95 %: ${interval(result)}`, moment(time[n])]
+      .filter(Boolean)
+      .join("<br>");
   };
   const dots = (wanted, marker) => {
     const chosen = [...status.keys()].filter((n) => status[n] === wanted);
@@ -83,7 +92,7 @@ function pointTraces({ points, unit }) {
     dots("good", time.length <= MOST_DOTS && dot),
     dots("suspect", {
       symbol: "diamond-open",
-      size: 7,
+      size: time.length <= MOST_DOTS ? 7 : 5,
       color: colour("suspect"),
       line: { width: 1.4 },
     }),
@@ -113,7 +122,7 @@ function markTraces(marks) {
         yaxis: "y2",
         name: kind,
         mode: "markers",
-        marker: { symbol, size: symbol.startsWith("triangle") ? 11 : 8, color: colour(tone) },
+        marker: { symbol, size: symbol === "square" ? 7 : 11, color: colour(tone) },
         cliponaxis: false,
         customdata: chosen.map((mark) => mark.acquisition),
         hovertext: chosen.map(
@@ -130,11 +139,18 @@ export function trendFigure(trend, { since, until, limits, marks }, width) {
   const along = (runs, column) => runs.map((run) => run.map((n) => [points.time_s[n], column[n]]));
   const levels = limitLevels(limits);
   const lastLod = points.lod.findLast((lod) => lod !== null) ?? NaN;
-  const [low, high] = valueRange(points, [...levels.map(({ level }) => level), lastLod], 4) ?? [
-    0, 1,
+  const ranges = [
+    valueRange(
+      points,
+      levels.map(({ level }) => level),
+      4,
+    ),
+    valueRange(points, [lastLod], 1),
   ];
+  const ends = ranges[0] ? ranges.flat() : [0, 1];
+  const [low, high] = [Math.min(...ends), Math.max(...ends)];
   const shownLevels = levels.filter(({ level }) => level >= low && level <= high);
-  const { good, doubtful } = lines(points);
+  const { good, doubtful } = lines(points, trend.bucket_s);
   const area = (name, tone, opacity) => ({
     name,
     fill: "toself",
@@ -183,7 +199,7 @@ export function trendFigure(trend, { since, until, limits, marks }, width) {
     xref: "paper",
     xanchor: "left",
     y: level,
-    yanchor: "bottom",
+    yanchor: level > (low + high) / 2 ? "top" : "bottom",
     showarrow: false,
     font: { size: 11, color: colour("bad") },
   });

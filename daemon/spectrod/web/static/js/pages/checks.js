@@ -1,12 +1,13 @@
 // The control chart of each self-check.
 
+import { link } from "../api.js";
 import { axis, Chart, colour, faded, literal } from "../charts/plot.js";
 import { timeAxis } from "../charts/time_axis.js";
 import { h, patch } from "../dom.js";
 import { ago, duration, moment, number, seconds, sentence, withUnit } from "../format.js";
 import { live } from "../live.js";
 import { verdictBadge } from "../parts/badges.js";
-import { acquisitionLink, button, empty, joined, qualityHeading } from "../parts/blocks.js";
+import { button, empty, joined, qualityHeading } from "../parts/blocks.js";
 import { act } from "../parts/dialog.js";
 
 const MOST_POINTS = 2000;
@@ -68,7 +69,7 @@ function controlFigure(points, width) {
 }
 
 function checkSection(visit, { name, kind, instrument, period_s: periodS }) {
-  const [head, box, charts] = [h("div.stack"), h("div.pair"), new Map()];
+  const [head, box, charts] = [h("div"), h("div.pair"), new Map()];
   const run = () => act("measure", { name }, `${name} is queued.`);
   visit.keepFresh(async () => {
     const { items } = await visit.get("checks", {
@@ -96,9 +97,9 @@ function checkSection(visit, { name, kind, instrument, period_s: periodS }) {
         "div.row",
         h("h2", name),
         outcome && verdictBadge(outcome),
-        h("span.small", about),
         button("play", "Run now", run, { class: "end", "aria-label": `Run ${name} now` }),
       ),
+      h("p.small", about),
       message && (outcome !== "good" || !items.length) && h("p", sentence(message)),
     );
     items.reverse();
@@ -108,9 +109,13 @@ function checkSection(visit, { name, kind, instrument, period_s: periodS }) {
         box.append(charts.get(quantity).element);
       }
       const points = items.filter((point) => point.quantity === quantity);
-      const { verdict, value, expected, unit, acquisition, time } = points.at(-1);
+      const { verdict, value, expected, unit, acquisition } = points.at(-1);
       const found = `Found ${number(value)}, expected ${withUnit(number(expected), unit)}`;
-      const remarks = [verdictBadge(verdict), found, acquisitionLink(acquisition, time)];
+      const remarks = [
+        verdictBadge(verdict),
+        found,
+        h("a", { href: link("acquisition", { id: acquisition }) }, "Spectrum"),
+      ];
       charts
         .get(quantity)
         .show(`${quantity} in ${name}`, remarks, (width) => controlFigure(points, width));

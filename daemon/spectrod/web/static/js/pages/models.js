@@ -3,7 +3,6 @@
 import { apiUrl } from "../api.js";
 import { h } from "../dom.js";
 import { capital, number } from "../format.js";
-import { badge } from "../parts/badges.js";
 import { empty, joined, notice, qualityHeading, table } from "../parts/blocks.js";
 
 function validationTable({ columns, rows }) {
@@ -23,13 +22,8 @@ function modelCard({ id, measurements, method, steps, notes, validation }) {
     "section.card.stack",
     h(
       "div.row",
-      h("h2", isUsed ? `Model of ${measurements.join(", ")}` : "Model of stored results"),
-      isUsed ? badge("info", "live", "In use") : badge("plain", "clock", "Not in use"),
-      h(
-        "a.button.end",
-        { href: apiUrl(`models/${id}/report`), target: "_blank" },
-        "Validation report",
-      ),
+      h("h2", isUsed ? `Model of ${measurements.join(", ")}` : "Not in use"),
+      h("a.button.end", { href: apiUrl(`models/${id}/report`), target: "_blank" }, "Full report"),
     ),
     h("p.small", h("code", id), " · ", joined(`Method ${method}`, steps.join(", "))),
     validation.rows.length > 0 && validationTable(validation),

@@ -115,7 +115,7 @@ export async function trends(visit) {
     h(
       "div.stack",
       heading("Trends", tools),
-      h("div.row", choosers(visit, measurement, known), periodTools(visit, period)),
+      h("div.row.toolbar", choosers(visit, measurement, known), periodTools(visit, period)),
       summary,
       charts,
       legend(),
@@ -132,13 +132,13 @@ export async function trends(visit) {
       });
   };
   const drawn = new Map();
-  function draw(trend, view, isAlone) {
+  function draw(trend, view, among) {
     const key = JSON.stringify([trend.analyte, trend.unit]);
     if (!drawn.has(key)) {
       drawn.set(
         key,
         new Chart(visit, {
-          kind: ["clickable", isAlone ? "tall" : "short"],
+          kind: ["clickable", among === 1 && "tall", among > 2 && "short"],
           events: { plotly_relayout: zoom },
         }),
       );
@@ -161,16 +161,12 @@ export async function trends(visit) {
   async function load() {
     const [since, until] = period.span();
     const span = { since: iso(since), until: iso(until) };
-    const buckets = Math.min(
-      Math.max(Math.round(charts.clientWidth / (analyte ? 2 : 4)), 150),
-      1000,
-    );
+    const buckets = Math.min(Math.max(innerWidth, 300), analyte ? 1000 : 600);
     const [{ series }, marks] = await Promise.all([
       visit.get("trends", { ...choice, ...span, buckets }),
       visit.get("marks", { measurement, ...span }),
     ]);
-    for (const trend of series)
-      draw(trend, { since, until, marks: marks.items }, series.length === 1);
+    for (const trend of series) draw(trend, { since, until, marks: marks.items }, series.length);
 
     const results = series
       .flatMap((trend) => Object.values(trend.counts))

@@ -34,7 +34,11 @@ function matchesCard({ id, matches }) {
   const columns = [
     ["Compound", (match) => match.name],
     ["Score", (match) => match.score.toFixed(3), "number"],
-    ["The spectrum equals", (match) => withUnit(number(match.amount, 3), match.unit), "number"],
+    [
+      "The spectrum equals",
+      ({ amount, unit }) => amount > 0 && withUnit(number(amount, 3), unit),
+      "number",
+    ],
   ];
   return card(
     "Nearest in the libraries",

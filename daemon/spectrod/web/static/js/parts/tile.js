@@ -18,7 +18,7 @@ function badges(measurement, result, limits, isAlarmed) {
   const warning = isAlarmed
     ? badge("bad", "alarms", "Alarm", true)
     : limits.some((limit) => isPast(limit, result.value)) && badge("warn", "alarms", "Past limit");
-  if (measurement.time === null) return [warning, badge("plain", "clock", "No data yet")];
+  if (measurement.time === null) return [warning, badge("plain", "clock", "No data")];
   if (live.isStale(measurement)) return [warning, badge("warn", "clock", "Stale")];
   if (result.status !== "good") return [warning, statusBadge(result.status)];
   if (measurement.paused) return [warning, badge("plain", "pause", "Paused")];
@@ -53,10 +53,13 @@ export function tile(measurement, result, recent) {
       " ",
       h("span.unit", unit),
     ),
-    value !== null && h("p.small", `95 %: ${interval(result)}`),
-    isBelowLod && h("p.small", `LOD ${number(result.lod, 2)}`),
-    isOld && measurement.time && h("p.small", `Measured ${ago(live.ageOf(measurement))}`),
-    limits.map((limit) => h("p.small", limitText(limit))),
+    h(
+      "div",
+      value !== null && h("p.small", `95 %: ${interval(result)}`),
+      isBelowLod && h("p.small", `LOD ${number(result.lod, 2)}`),
+      isOld && measurement.time && h("p.small", `Measured ${ago(live.ageOf(measurement))}`),
+      limits.map((limit) => h("p.small", limitText(limit))),
+    ),
     sparkline(recent, limits),
   );
 }
