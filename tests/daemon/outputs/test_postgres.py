@@ -20,6 +20,7 @@ from spectrod_drivers.clock import Clock
 from spectrod_processing.errors import InputError, SpectrodError
 from tests.daemon.harness import ALARM, STATION, mixture, result, small_model
 from tests.daemon.outputs.driving import drain, fault_of, record
+from tests.daemon.test_retention import DAY, live_through
 from tests.servers import PASSWORD, make_certificate, query
 from tests.support import eventually
 
@@ -139,6 +140,20 @@ def test_a_server_crash_and_a_restart_lose_and_double_nothing(copying, central, 
     assert copied(central) == stored(bench)
     kinds = query(central, "SELECT kind FROM spectrod.events WHERE source = 'postgres'")
     assert sorted(kinds) == [("failed",), ("failed",), ("recovered",)]
+
+
+def test_retention_waits_for_the_output(copying, central):
+    limits = '[storage]\nkeep_spectra = "1h"\nkeep_results = "1h"'
+    bench, output = copying("spectra = true", text=STATION + limits)
+    for value in range(3):
+        bench.feed(value)
+    measured = stored(bench)
+    live_through(bench, DAY)
+    drain(output)
+    live_through(bench, 2 * DAY)
+    assert stored(bench) == []
+    assert copied(central) == measured
+    assert query(central, "SELECT count(*) FROM spectrod.spectra") == [(3,)]
 
 
 def test_a_page_whose_answer_was_lost_is_not_doubled(copying, central, postgres, relay):
