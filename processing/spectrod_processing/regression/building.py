@@ -44,7 +44,8 @@ class Task:
 @dataclass(frozen=True, eq=False)
 class Outcome:
     """`samples` are the standards that the search kept. `unseen` and `spread` are their
-    predictions from outside the search, and `watched` the channels to check on new spectra."""
+    predictions from outside the search, and `watched` the channels to check on new spectra.
+    `drawn` lists the channels of a model that uses only a few."""
 
     predictor: Predictor
     samples: Samples
@@ -53,8 +54,8 @@ class Outcome:
     watched: Bools
     summary: str
     charts: Sequence[Chart] = ()
-    tables: Sequence[Table] = ()
     notes: Sequence[str] = ()
+    drawn: str = ""
 
 
 def build_model(
@@ -73,8 +74,8 @@ def build_model(
     sheet = tabulate(standards, options)
     # Every analyte's faults come out before the long work on the first.
     divided = [sheet.samples(i, options.holdout) for i in range(len(standards.analytes))]
-    regressions, records, summaries, checked = [], [], [], []
-    notes, charts, tables = list(sheet.notes), list[Chart](), list[Table]()
+    regressions, records, summaries, checked, drawn = [], [], [], [], []
+    notes, charts = list(sheet.notes), list[Chart]()
     # The matrices are small: more threads only wait for each other, and change the rounding.
     with threadpool_limits(1):
         for i, (samples, check) in enumerate(divided):
@@ -85,17 +86,20 @@ def build_model(
             records.append(record)
             notes += [*outcome.notes, *remarks]
             charts += outcome.charts
-            tables += outcome.tables
+            if outcome.drawn:
+                drawn.append((task.analyte, outcome.drawn))
             r = figures.correlation(outcome.samples.values, outcome.unseen)
             summaries.append((task.analyte, outcome.summary, len(outcome.samples), record.rmse, r))
             if check.any():
                 checked.append((task.analyte, *_check(sheet, regression, check, i)))
             task.tick(1.0)
+    tables = [Table("Models", ("analyte", "model", "spectra", "RMSECV", "Rc"), summaries)]
     if checked:
         columns = ("analyte", "spectra", "RMSEP", "Rp", "bias", "within interval", "not good")
         chosen = " Kennard-Stone chose the standards and left these." if options.holdout else ""
-        tables.insert(0, Table("Check samples", columns, checked, f"Never fitted.{chosen}"))
-    tables.insert(0, Table("Models", ("analyte", "model", "spectra", "RMSECV", "Rc"), summaries))
+        tables.append(Table("Check samples", columns, checked, f"Never fitted.{chosen}"))
+    if drawn:
+        tables.append(Table("Chosen channels", ("analyte", "channels"), drawn))
     return Model(
         method,
         tuple(standards.analytes),

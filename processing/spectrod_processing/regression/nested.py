@@ -15,7 +15,6 @@ from spectrod_processing.regression.building import Outcome, Task, build_model
 from spectrod_processing.regression.quantifier import RegressionQuantifier
 from spectrod_processing.regression.selection import Selection
 from spectrod_processing.spectrum import Bools, Floats, Progress
-from spectrod_processing.validation.record import Table
 from spectrod_processing.validation.samples import Samples
 from spectrod_processing.validation.splits import FOLDS
 
@@ -52,7 +51,7 @@ def _search(task: Task, select: Callable[[Samples], Selection], rank: int | None
     selection = select(samples)
     unseen = samples.predict_unseen(fit)
     chosen, full = selection.chosen, selection.full
-    curves, notes, tables = {"full spectrum": full.errors}, [], []
+    curves, notes, drawn = {"full spectrum": full.errors}, [], ""
     summary = f"rank {chosen.rank}, {chosen.channels.size} channels"
     if rank and chosen.rank < rank:
         notes.append(f"{task.analyte}: the chosen channels allow only rank {chosen.rank}.")
@@ -73,7 +72,7 @@ def _search(task: Task, select: Callable[[Samples], Selection], rank: int | None
         figures = [charts.coefficient_chart(task, selection.model.coefficients)]
     if selection.pool:
         summary += f" from {len(selection.pool)} of {len(selection.intervals)} intervals"
-        tables.append(_channel_table(task, selection))
+        drawn = ", ".join(f"{x:.6g}" for x in task.axis[chosen.channels])
     elif selection.intervals:
         summary += f", {charts.span(task, chosen.channels)}"
     if len(selection.sizes) > 1:
@@ -81,7 +80,7 @@ def _search(task: Task, select: Callable[[Samples], Selection], rank: int | None
     figures.insert(0, charts.rank_chart(task, curves, chosen))
     spread, watched = np.zeros(len(samples)), _watched(selection)
     return Outcome(
-        selection.model, samples, unseen, spread, watched, summary, figures, tables, notes
+        selection.model, samples, unseen, spread, watched, summary, figures, notes, drawn
     )
 
 
@@ -92,12 +91,3 @@ def _watched(selection: Selection) -> Bools:
     for interval in selection.pool or [selection.chosen]:
         watched[max(0, interval.channels[0] - margin) : interval.channels[-1] + margin + 1] = True
     return watched
-
-
-def _channel_table(task: Task, selection: Selection) -> Table:
-    rows = []
-    for interval in sorted(selection.pool, key=lambda one: one.channels[0]):
-        drawn = task.axis[np.intersect1d(interval.channels, selection.chosen.channels)]
-        places = ", ".join(f"{x:.5g}" for x in drawn)
-        rows.append((charts.span(task, interval.channels), interval.error, places or None))
-    return Table(f"{task.analyte}: chosen channels", ("interval", "RMSECV", "channels"), rows)

@@ -113,7 +113,7 @@ def tabulate(standards: Standards, options: Options) -> Sheet:
     if gappy := [one.name for one, keep in zip(spectra, kept, strict=True) if not keep]:
         notes.append(f"Left out, with too many missing or saturated channels: {listed(gappy)}.")
     for analyte, amounts in zip(standards.analytes, standards.values.T, strict=True):
-        if unknown := [spectra[row].name for row in np.flatnonzero(np.isnan(amounts))]:
+        if unknown := [spectra[row].name for row in np.flatnonzero(np.isnan(amounts)).tolist()]:
             notes.append(f"{analyte}: left out, as no amount is given: {listed(unknown)}.")
     if lost := int((~channels).sum()):
         notes.append(

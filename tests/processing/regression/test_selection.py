@@ -50,6 +50,13 @@ def test_the_seed_decides_the_draws():
     assert first.id == again.id != other.id
 
 
+def test_the_chosen_channels_are_listed():
+    model = fit("ipls-mc", NOISY, AMOUNTS, draws=20, wavelengths=7)
+    listed = list(map(float, model.validation.tables[-1].rows[0][1].split(",")))
+    assert listed == AXIS[model.quantifier.regressions[0].predictor.coefficients != 0].tolist()
+    assert len(listed) == 7
+
+
 def test_the_number_of_channels_is_validated_unless_given():
     found = select_channels(SAMPLES, 4, draws=50)
     assert [one.channels.size for one in found.sizes][:3] == [5, 10, 20]
