@@ -46,6 +46,7 @@ def trend_page(since: str, analyte: str = "") -> list[str]:
     return [
         f"trends?{choice}&analyte={analyte}&buckets={1000 if analyte else 600}",
         f"marks?{choice}",
+        "series",
     ]
 
 

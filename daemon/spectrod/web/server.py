@@ -34,9 +34,10 @@ def _listen(host: str, port: int) -> socket.socket:
             ("127.0.0.1" if host == "localhost" else host, port), family=family
         )
     except OSError as error:
-        cause = os.strerror(error.errno) if (error.errno or 0) > 0 else "the name is not known"
+        code = error.errno or 0
+        cause = os.strerror(code) if code > 0 else "the name is not known"
         remedy = "choose another address in [web] listen"
-        if error.errno == errno.EADDRINUSE:
+        if code == errno.EADDRINUSE:
             cause, remedy = "the port is in use", f"stop the program that has it, or {remedy}"
         raise SpectrodError(f"cannot listen on {_address(host, port)}: {cause}; {remedy}") from None
 

@@ -68,7 +68,9 @@ def test_pages_and_the_csv_hold_each_result_once(served, monkeypatch):
     assert len(api.get(f"/api/v1/results?since={iso(start + 30)}").json()["items"]) == 2
 
     monkeypatch.setattr(results, "_CSV_PAGE", 2)
-    table = csv.DictReader(io.StringIO(api.get("/api/v1/results.csv?analyte=benzene").text))
+    download = api.get("/api/v1/results.csv?analyte=benzene")
+    assert "filename=well-7-benzene.csv;" in download.headers["content-disposition"]
+    table = csv.DictReader(io.StringIO(download.text))
     assert table.fieldnames[:5] == ["time", "measurement", "sample", "analyte", "value"]
     assert [float(row["value"]) if row["value"] else None for row in table] == fed
 

@@ -67,7 +67,7 @@ def scans_of(spectra: Sequence[Spectrum]) -> list[Scan]:
     scans = []
     for spectrum in spectra:
         kept = _kept([spectrum.y], max(MOST_NUMBERS // (4 * len(spectra)), 100))
-        clipped = [] if spectrum.saturated is None else np.flatnonzero(spectrum.saturated[kept])
+        saturated = np.zeros(0) if spectrum.saturated is None else spectrum.saturated[kept]
         scans.append(
             Scan(
                 name=spectrum.name,
@@ -78,7 +78,7 @@ def scans_of(spectra: Sequence[Spectrum]) -> list[Scan]:
                 channels=spectrum.x.size,
                 x=spectrum.x[kept].tolist(),
                 y=_listed(spectrum.y[kept]),
-                saturated=list(map(int, clipped)),
+                saturated=np.flatnonzero(saturated).tolist(),
             )
         )
     return scans

@@ -116,8 +116,10 @@ class Download(StreamingResponse):
     that a part is never taken for the whole."""
 
     def __init__(self, site: Site, chunks: Iterator[bytes], name: str, media_type: str) -> None:
-        name = quote(re.sub(r"[^\w.-]+", "_", name), safe="")
-        headers = {"content-disposition": f"attachment; filename*=UTF-8''{name}"}
+        # Browsers take the second name. curl knows only the first, which has to be ASCII.
+        plain, full = (re.sub(r"[^\w.-]+", "_", name, flags=kind) for kind in (re.A, re.U))
+        disposition = f"attachment; filename={plain}; filename*=UTF-8''{quote(full, safe='')}"
+        headers = {"content-disposition": disposition}
         super().__init__(site.reading.stream(chunks), headers=headers, media_type=media_type)
         self._site = site
 
