@@ -10,7 +10,8 @@ from scipy.interpolate import CubicSpline
 from scipy.ndimage import gaussian_filter1d
 
 from spectrod_processing.formats import read_reference, read_spectra
-from spectrod_processing.spectrum import Floats, Spectrum
+from spectrod_processing.model import Model
+from spectrod_processing.spectrum import Bools, Floats, Spectrum
 
 SIX = ("benzene", "toluene", "ethanol", "acetone", "acetonitrile", "cyclohexane")
 
@@ -31,6 +32,38 @@ def data_folder() -> Path:
     if not os.environ.get("SPECTROD_TEST_DATA"):
         raise SystemExit("set SPECTROD_TEST_DATA to the folder of real spectra")
     return Path(os.environ["SPECTROD_TEST_DATA"])
+
+
+def read_all(model: Model, bed: Bed) -> tuple[Floats, Bools]:
+    """The amounts, like `truth`, and which mixtures have a result that is not good."""
+    columns = [model.analytes.index(one.name) for one in bed.library]
+    results = [model.apply(one) for one in bed.mixtures]
+    values = np.array([[row[i].value for i in columns] for row in results], dtype=float)
+    return values, np.array([any(one.status != "good" for one in row) for row in results])
+
+
+def relative_errors(bed: Bed, values: Floats) -> Floats:
+    """RMSEP over the RMS amount, for each scored compound that occurs."""
+    scored = np.isin([one.name for one in bed.library], bed.scored) & bed.truth.any(axis=0)
+    truth = bed.truth[:, scored]
+    return np.asarray(
+        np.linalg.norm(values[:, scored] - truth, axis=0) / np.linalg.norm(truth, axis=0)
+    )
+
+
+def six_solvents(folder: Path) -> list[Spectrum]:
+    return [one for one in read_spectra(folder / "raman/pure-785nm.csv") if one.name in SIX]
+
+
+def left_out(pure: Sequence[Spectrum], missing: str, count: int = 25) -> tuple[Bed, Bed]:
+    """Mixtures with and without a compound that the library lacks."""
+    rng, known = np.random.default_rng(0), np.array([one.name != missing for one in pure])
+    library = [one for one in pure if one.name != missing]
+    names = [one.name for one in library]
+    amounts = rng.uniform(0.05, 0.4, (2, count, len(pure)))
+    amounts[1] *= known
+    holding, clean = (Bed(missing, library, mix(pure, a, rng), a[:, known], names) for a in amounts)
+    return holding, clean
 
 
 def background(x: Floats, rng: np.random.Generator, narrowest: float = 0.12) -> Floats:
@@ -183,7 +216,7 @@ def measured_beds(folder: Path) -> Iterator[Bed]:
 def computed_beds(folder: Path) -> Iterator[Bed]:
     """Sums of measured pure spectra, shifted, over a changing background, with shot noise."""
     sixteen = read_spectra(folder / "raman/pure-785nm.csv")
-    six = [one for one in sixteen if one.name in SIX]
+    six = six_solvents(folder)
     solvents = read_spectra(folder / "raman/pure-solvents.csv")
     solvents = [one.replace(y=one.y / one.y.max()) for one in solvents]
     yield _computed("six", six)

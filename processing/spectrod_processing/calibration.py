@@ -14,8 +14,6 @@ from spectrod_processing.methods.base import Options, Standards
 from spectrod_processing.model import Model
 from spectrod_processing.spectrum import Progress, Spectrum, no_progress
 
-_SUFFIX_LENGTH = 5
-
 
 def match_standards(spectra: Sequence[Spectrum], reference: ReferenceTable | None) -> Standards:
     """Pair spectra with the table's rows by name, in an order that the files' order cannot change.
@@ -34,7 +32,7 @@ def match_standards(spectra: Sequence[Spectrum], reference: ReferenceTable | Non
         blank, roles = [""] * len(names), ["standard"] * len(names)
         return Standards(spectra, analytes, values, names, blank, roles, has_reference=False)
 
-    rows = _match_rows([spectrum.name for spectrum in spectra], reference.samples)
+    rows = _match_rows([spectrum.name for spectrum in spectra], reference)
     values = np.asarray(reference.values, dtype=np.float64)[rows]
     samples = [reference.samples[row] for row in rows]
 
@@ -55,19 +53,11 @@ def match_standards(spectra: Sequence[Spectrum], reference: ReferenceTable | Non
     )
 
 
-def _stem(name: str) -> str:
-    stem, dot, suffix = name.rpartition(".")
-    return stem if dot and len(suffix) <= _SUFFIX_LENGTH and suffix[:1].isalpha() else name
-
-
-def _match_rows(names: Sequence[str], samples: Sequence[str]) -> list[int]:
-    """A sample's name may be written with or without its file's suffix."""
+def _match_rows(names: Sequence[str], reference: ReferenceTable) -> list[int]:
+    samples = reference.samples
     if twice := [name for name, count in Counter(samples).items() if count > 1]:
         raise InputError(f"the reference table lists {_some(twice)} twice; keep one row for each")
-    exact = {sample: row for row, sample in enumerate(samples)}
-    stems = Counter(map(_stem, samples))
-    loose = {_stem(sample): row for sample, row in exact.items() if stems[_stem(sample)] == 1}
-    rows = [exact.get(name, exact.get(_stem(name), loose.get(name, -1))) for name in names]
+    rows = [-1 if (row := reference.row_of(name)) is None else row for name in names]
     unused = sorted(set(samples) - {samples[row] for row in rows if row >= 0})
     if missing := [name for name, row in zip(names, rows, strict=True) if row < 0]:
         near = difflib.get_close_matches(missing[0], unused[:1000], 1)

@@ -37,7 +37,8 @@ def resample(x: Floats, y: Floats, axis: Floats) -> Floats:
     left = np.clip(np.searchsorted(x, edges, side="right") - 1, 0, x.size - 2)
     integral = area[left] + (edges - x[left]) * (y[left] + np.interp(edges, x, y)) / 2
     width = np.diff(edges)
-    return np.divide(np.diff(integral), width, out=np.interp(axis, x, y), where=width > 0)
+    means = np.divide(np.diff(integral), width, out=np.interp(axis, x, y), where=width > 0)
+    return np.asarray(means)
 
 
 def carry_marks(x: Floats, marks: Bools, axis: Floats) -> Bools:

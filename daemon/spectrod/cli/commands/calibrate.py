@@ -130,7 +130,7 @@ def calibrate(
     )
     calibration.check_options(method, options)
     spectra = shared.read_all(files)
-    table = read_reference(reference) if reference else None
+    table = read_reference(reference, [one.name for one in spectra]) if reference else None
     try:
         standards = calibration.match_standards(spectra, table)
     except InputError as error:

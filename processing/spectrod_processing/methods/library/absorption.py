@@ -31,6 +31,6 @@ def fit_absorbance(fitter: Fitter, y: Floats, usable: Bools | None, scale: float
         if np.linalg.norm(change) <= _NEGLIGIBLE * np.linalg.norm(fit.bands):
             break
         restored = lost
-        fit = fitter.fit(y + restored, usable)
+        fit = fitter.fit(y + restored, usable, like=fit)
     # A spectrum that was smoothed as absorbance has lost nothing.
     return plain if plain.is_better_than(fit) else fit

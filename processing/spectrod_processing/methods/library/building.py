@@ -45,8 +45,8 @@ def calibrate(standards: Standards, options: Options, progress: Progress = no_pr
             "apart; add standards in which the amounts vary independently, or pure ones"
         )
     moved = list(measured)
-    chosen = aligned(names, [measured[i] for i in np.flatnonzero(used)], amounts[used])
-    for i, one in zip(np.flatnonzero(used), chosen, strict=True):
+    chosen = aligned(names, [measured[i] for i in np.flatnonzero(used).tolist()], amounts[used])
+    for i, one in zip(np.flatnonzero(used).tolist(), chosen, strict=True):
         moved[i] = one
     library = unmix(names, chosen, amounts[used])
     entries.check_distinct(library)

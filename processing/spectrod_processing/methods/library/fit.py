@@ -84,13 +84,13 @@ class Fit:
         moves = np.linspace(shift - stretch, shift + stretch, whole.size)
         return bridged(whole + moves * slope + variance * bend, self.sample.usable)
 
-    def is_better_than(self, other: "Fit") -> bool:
+    def is_better_than(self, other: "Fit", more_terms: int = 0) -> bool:
         """Whether it leaves clearly less at the scale of its bands. Foreign ones count little."""
         ratio = (other.sample.scale / self.sample.scale) ** 2
         floor = 4 * np.minimum(self.weigher.floor, other.weigher.floor * ratio)
         costs = np.log((floor + self.weigher.squares) / (floor + other.weigher.squares * ratio))
         in_bands = np.abs(self.shapes.level - self.shapes.band_level(self.node)) <= 1
-        return bool(costs @ in_bands < -_CLEARLY_BETTER)
+        return bool(costs @ in_bands < -_CLEARLY_BETTER - more_terms)
 
     def noise(self, wider: int = 0) -> Floats:
         """For each channel, the variance of the noise at a band's scale, or `wider` levels up."""

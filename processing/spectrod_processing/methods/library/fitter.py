@@ -7,11 +7,13 @@ a library spectrum does not pull its amount towards zero.
 """
 
 import math
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from spectrod_processing.methods.library.fit import DISTORTIONS, Fit, Sample
+from spectrod_processing.methods.library.noise import trimmed_mean
 from spectrod_processing.methods.library.search import Search
 from spectrod_processing.methods.library.selection import Solution, select
 from spectrod_processing.methods.library.shapes import Node, Shapes, View, bridged
@@ -38,7 +40,7 @@ class Fitter:
         self.count = count = len(spectra)
         # Among many candidates, the best of the absent ones reaches this t value by chance.
         chance = math.sqrt(2 * math.log(max((count - signed) / 4, 1)))
-        self.least_t = np.repeat([chance, -np.inf], [count - signed, signed + DISTORTIONS])
+        self._least_t = np.repeat([chance, -np.inf], [count - signed, signed + DISTORTIONS])
         self._blur_sd = min(0.3 * shapes.sigma**2, 4.0)
         distortion_sd = shapes.most_shift / 3, shapes.most_shift / 10, self._blur_sd
         self._priors = np.r_[np.full(count, 1e-12), np.array(distortion_sd) ** -2]
@@ -47,19 +49,23 @@ class Fitter:
         self._band_count = int(self._in_bands.sum())
         self._usual_start = self._start_matrix(Node(), shapes.view(Node()))
 
-    def fit(self, y: Floats, usable: Bools | None = None) -> Fit:
+    def fit(self, y: Floats, usable: Bools | None = None, like: Fit | None = None) -> Fit:
+        """`like` is a fit of nearly the same spectrum, at a width of 0 or more, to start from."""
         shapes = self.shapes
         y = bridged(y, usable)
         coefficients = shapes.scales(y)
         scale = float(np.abs(coefficients).max()) or 1.0
         coefficients /= scale
         sample = Sample(y, usable, coefficients, scale)
+        if like is not None:
+            return self._refine(
+                sample, like.node, like.view, like.shares * like.sample.scale / scale
+            )
         view, fitted = shapes.view(Node(), usable), coefficients[shapes.first :]
         shares = (
             self._usual_start if usable is None else self._start_matrix(Node(), view)
         ) @ fitted
-        rest = fitted - shares @ view.raw
-        if (rest * rest - _POOR_START * fitted * fitted) @ self._in_bands > self._noise_of(sample):
+        if self._is_poor(coefficients, fitted - shares @ view.raw):
             node = self._search.best(y)
             if abs(node.shift) > 2 or node.width:
                 return self._fit_elsewhere(sample, view, shares, node)
@@ -69,10 +75,15 @@ class Fitter:
     def _search(self) -> Search:
         return Search(self.shapes)
 
-    def _noise_of(self, sample: Sample) -> float:
-        """A generous bound on what noise leaves in the levels of the bands."""
-        finest = sample.coefficients[: min(self.shapes.first, sample.y.size // 2)]
-        return 2 * float(finest @ finest) / max(finest.size, 1) * self._band_count
+    def _is_poor(self, coefficients: Floats, rest: Floats) -> bool:
+        """Whether the start leaves a notable share of the bands, and more than noise would."""
+        first = self.shapes.first
+        fitted = coefficients[first:]
+        left = (rest * rest - _POOR_START * fitted * fitted) @ self._in_bands
+        if left <= 0:
+            return False
+        finest = np.concatenate((coefficients[:first], rest))[self.shapes.noise.blocks]
+        return bool(left > 3 * trimmed_mean(finest * finest).mean() * self._band_count)
 
     def _start_matrix(self, node: Node, view: View) -> Floats:
         """Least squares with fixed weights, which fall from the bands to the baseline."""
@@ -112,8 +123,8 @@ class Fitter:
             weights = weigher.weigh(shares @ view.clean, design[count])
             weighted = instruments * weights
             gram, moments = weighted @ design.T, weighted @ fitted
-            self.add_priors(gram, moments, node, weigher.jitter)
-            solution = select(gram, moments, active, self.least_t)
+            self._add_priors(gram, moments, node, weigher.jitter)
+            solution = select(gram, moments, active, self._least_t)
             active, found, sd = solution.active, solution.values, solution.sd
             goal = self._next_node(node, solution, may_widen=not is_trial)
             allowed = tolerance * sd + _SETTLED_SHARE * np.abs(found)
@@ -147,12 +158,44 @@ class Fitter:
         """A band that is missing from the sample has spread around its gap in the library."""
         y, usable = blur(sample.y, variance), sample.usable
         if usable is not None and variance > 0:
-            clear = blur(1.0 - usable, variance) < _LEAK
+            clear = blur((~usable).astype(np.float64), variance) < _LEAK
             usable = usable & clear if (usable & clear).sum() > usable.sum() / 4 else usable
             y = bridged(y, usable)
         return Sample(y, usable, self.shapes.scales(y) / sample.scale, sample.scale)
 
-    def add_priors(self, gram: Floats, moments: Floats, node: Node, jitter: float) -> None:
+    def step(
+        self,
+        fit: Fit,
+        weigher: Weigher,
+        foreign: Floats | float,
+        terms: Floats,
+        priors: Floats,
+        means: Floats,
+    ) -> tuple[Fit, Floats]:
+        """One more round with further `terms`, and their values.
+
+        `foreign` is what they explain so far. Their `priors` are inverse variances about `means`.
+        """
+        shapes, view, count, own = self.shapes, fit.view, self.count, self.count + DISTORTIONS
+        fitted = fit.sample.coefficients[shapes.first :]
+        changes = (fit.shares @ view.changes).reshape(DISTORTIONS, -1)
+        explained = fit.shares @ view.raw + fit.solution.values[count:] @ changes + foreign
+        np.square(fitted - explained, out=weigher.squares)
+        weights = weigher.weigh(fit.shares @ view.clean, changes[0])
+        weighted = np.vstack([view.clean, changes, terms]) * weights
+        gram, moments = weighted @ np.vstack([view.raw, changes, terms]).T, weighted @ fitted
+        self._add_priors(gram[:own, :own], moments[:own], fit.node, weigher.jitter)
+        gram[own:, own:] += np.diag(priors + 1e-9 * gram.diagonal()[own:])
+        moments[own:] += priors * means
+        active = np.r_[fit.solution.active, np.ones(len(terms), dtype=np.bool_)]
+        whole = select(gram, moments, active, np.r_[self._least_t, np.full(len(terms), -np.inf)])
+        values, sd = whole.values[:own], whole.sd[:own]
+        solution = Solution(whole.active[:own], values, sd, whole.inverse[:own, :own])
+        unit = fit.sample.scale / shapes.size
+        fit = replace(fit, amounts=values[:count] * unit, sd=sd[:count] * unit, solution=solution)
+        return replace(fit, weigher=weigher, weights=weights), whole.values[own:]
+
+    def _add_priors(self, gram: Floats, moments: Floats, node: Node, jitter: float) -> None:
         """They keep the distortions near zero in a spectrum that is too weak to show them."""
         diagonal = np.einsum("ii->i", gram)
         diagonal *= 1 + 1e-10

@@ -5,14 +5,11 @@ known one becomes a pseudo-Voigt profile, whose height, place, width and tails a
 amounts.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
-from spectrod_processing.methods.library.fit import DISTORTIONS, Fit
+from spectrod_processing.methods.library.fit import Fit
 from spectrod_processing.methods.library.fitter import Fitter
 from spectrod_processing.methods.library.misfit import band_filter
-from spectrod_processing.methods.library.selection import Solution, select
 from spectrod_processing.methods.library.shapes import bridged
 from spectrod_processing.methods.library.weights import Weigher
 from spectrod_processing.methods.library.widths import blur
@@ -30,8 +27,7 @@ _LOG_WIDTH_SD = 0.3
 
 def refit(fitter: Fitter, fit: Fit) -> Fit:
     """The fit with the foreign bands in it. Its `bands` and `curves` are still the library's."""
-    shapes, view, sample, count = fit.shapes, fit.view, fit.sample, fitter.count
-    own, fitted = count + DISTORTIONS, sample.coefficients[shapes.first :]
+    shapes, view, sample = fit.shapes, fit.view, fit.sample
     weigher = Weigher(shapes, sample.coefficients)
     peaks = np.empty((0, 4))
     for _ in range(_PASSES):
@@ -47,27 +43,9 @@ def refit(fitter: Fitter, fit: Fit) -> Fit:
             terms[1:] *= peaks[:, :1]
             terms = terms.reshape(-1, sample.y.size)
             terms = shapes.scales(bridged(terms, sample.usable))[:, shapes.first :]
-            changes = (fit.shares @ view.changes).reshape(DISTORTIONS, -1)
-            design = np.vstack([view.raw, changes, terms])
-            now = np.r_[fit.shares, fit.solution.values[count:], peaks[:, 0]]
-            np.square(fitted - now @ design[: now.size], out=weigher.squares)
-            weights = weigher.weigh(fit.shares @ view.clean, changes[0])
-            weighted = np.vstack([view.clean, design[count:]]) * weights
-            gram, moments = weighted @ design.T, weighted @ fitted
-            fitter.add_priors(gram[:own, :own], moments[:own], fit.node, weigher.jitter)
-            _restrain(gram[own:, own:], moments[own:], peaks)
-            least_t = np.r_[fitter.least_t, np.full(len(terms), -np.inf)]
-            active = np.r_[fit.solution.active, np.ones(len(terms), dtype=np.bool_)]
-            whole = select(gram, moments, active, least_t)
-            peaks = _stepped(peaks, whole.values[own:].reshape(4, -1), fit.sigma)
-            solution = Solution(
-                whole.active[:own], whole.values[:own], whole.sd[:own], whole.inverse[:own, :own]
-            )
-            unit = sample.scale / shapes.size
-            amounts, sd = solution.values[:count] * unit, solution.sd[:count] * unit
-            fit = replace(
-                fit, amounts=amounts, sd=sd, solution=solution, weigher=weigher, weights=weights
-            )
+            so_far = peaks[:, 0] @ terms[: len(peaks)]
+            fit, steps = fitter.step(fit, weigher, so_far, terms, *_priors(peaks))
+            peaks = _stepped(peaks, steps.reshape(4, -1), fit.sigma)
             if not len(peaks):
                 return fit
     return fit
@@ -103,12 +81,11 @@ def _profiles(peaks: Floats, channels: int) -> Floats:
     )
 
 
-def _restrain(gram: Floats, moments: Floats, peaks: Floats) -> None:
-    """Priors that keep each step within the reach of its Taylor term, and the tails usual."""
+def _priors(peaks: Floats) -> tuple[Floats, Floats]:
+    """They keep each step within the reach of its Taylor term, and the tails near the usual."""
     ones = np.ones(len(peaks))
     sd = np.r_[1e3 * ones, 0.5 * peaks[:, 2], _LOG_WIDTH_SD * ones, _TAILS_SD * ones]
-    gram[np.diag_indices(sd.size)] += sd**-2 + 1e-9 * gram.diagonal()
-    moments[-len(peaks) :] += (_TAILS - peaks[:, 3]) / _TAILS_SD**2
+    return sd**-2, np.r_[np.zeros(3 * len(peaks)), _TAILS - peaks[:, 3]]
 
 
 def _stepped(peaks: Floats, steps: Floats, sigma: float) -> Floats:
@@ -116,4 +93,5 @@ def _stepped(peaks: Floats, steps: Floats, sigma: float) -> Floats:
     _, centre, width, tails = peaks.T
     centre = centre + np.clip(steps[1], -0.7 * width, 0.7 * width)
     width = np.clip(width * np.exp(np.clip(steps[2], -0.5, 0.5)), 0.5 * sigma, 8 * sigma)
-    return np.column_stack([steps[0], centre, width, np.clip(tails + steps[3], 0, 1)])[steps[0] > 0]
+    stepped = np.column_stack([steps[0], centre, width, np.clip(tails + steps[3], 0, 1)])
+    return np.asarray(stepped[steps[0] > 0])

@@ -6,43 +6,61 @@ from functools import lru_cache
 import numpy as np
 
 from spectrod_processing.methods.library.fit import Fit
+from spectrod_processing.methods.library.noise import trimmed_mean
 from spectrod_processing.spectrum import Floats
 
 LEAST_SNR = 6.0
 UNDER_A_BAND = 0.15
 """The share of a known band that may be left over where it lies: mixing alters bands that much."""
+FOREIGN = 0.4
+"""A known band that has moved leaves less than this share."""
 ANYWHERE = 0.003
 """The share of the highest known band that may be left over anywhere: no standard is purer."""
 _WIDE = 3.0
+_NOISE_DOUBT = 1.2, 3.0
 _NEAR_A_GAP = 0.03
 
 
 def judge(fit: Fit) -> tuple[str, ...]:
     """`unknown-compound` for a band that stands upright, `residual` for any other misfit."""
     rest = fit.sample.y - fit.bands
+    found: tuple[str, ...] = ()
     for sigma, wider in ((fit.sigma, 0), (_WIDE * fit.sigma, 2)):
         kernel, window = _filters(round(max(sigma, 1.0), 1))
         reach = kernel.size // 2
-        if sigma > fit.sigma and kernel.size > rest.size / 8:
+        if wider and kernel.size > rest.size / 8:
             break  # At such a width, a band cannot be told from the baseline.
-        noise = LEAST_SNR**2 * fit.noise(wider)
-        left = _filtered(rest, kernel)
-        if (left * left < noise).all():
+        left, noise = _filtered(rest, kernel), fit.noise(wider)
+        if (left * left < LEAST_SNR**2 * noise).all():
             continue
+        # Noise that neighbours share is harder to carry over from the finest level.
+        finest, second = np.resize(fit.weigher.whole_factors, 2)
+        doubt = _NOISE_DOUBT[bool(second > 1.5 * finest)]
+        noise = np.clip(_scatter(left, 8 * kernel.size), noise, doubt * noise)
         known = _filtered(fit.bands, kernel) ** 2
-        beside = np.convolve(known, window)[reach:-reach]
-        allowed = noise + 3 * UNDER_A_BAND**2 * beside + ANYWHERE**2 * known.max()
-        beyond = left / np.sqrt(allowed)
+        beside = 3 * np.convolve(known, window)[reach:-reach]
+        least = LEAST_SNR**2 * noise + ANYWHERE**2 * known.max()
         if fit.sample.usable is not None:
             # Beside a saturated band, the detector is not linear either.
-            beyond *= np.convolve(~fit.sample.usable, window)[reach:-reach] < _NEAR_A_GAP
-        top = beyond.argmax()
+            least[np.convolve(~fit.sample.usable, window)[reach:-reach] > _NEAR_A_GAP] = np.inf
+        for seam in fit.shapes.seams:
+            least[max(seam - reach, 0) : seam + reach + 2] = np.inf
+        foreign = left / np.sqrt(least + FOREIGN**2 * beside)
+        top = int(foreign.argmax())
         around = left[max(top - reach, 0) : top + reach + 1]
-        if beyond[top] > 1 and around.max() > -1.2 * around.min():
+        if foreign[top] > 1 and left[top] > -1.1 * around.min():
             return ("unknown-compound",)
-        if np.abs(beyond).max() > 1:
-            return ("residual",)
-    return ()
+        if (left * left > least + UNDER_A_BAND**2 * beside).any():
+            found = ("residual",)
+    return found
+
+
+def _scatter(values: Floats, stretch: int) -> Floats:
+    """A robust local variance."""
+    count = max(values.size // stretch, 1)
+    blocks = (values[: values.size // count * count] ** 2).reshape(count, -1)
+    middles = (np.arange(count) + 0.5) * blocks.shape[1]
+    return np.interp(np.arange(values.size), middles, trimmed_mean(blocks))
 
 
 def band_filter(y: Floats, sigma: float) -> Floats:

@@ -97,7 +97,7 @@ def noise_model_for(channels: int) -> NoiseModel:
     members = [np.flatnonzero(scales.level == level) for level in range(scales.level[-1] + 1)]
 
     def spread(indices: Indices, count: int) -> Indices:
-        return indices[((np.arange(count) + 0.5) * indices.size / count).astype(int)]
+        return np.take(indices, ((np.arange(count) + 0.5) * indices.size / count).astype(np.intp))
 
     block = int(np.clip(members[0].size // 4, _BLOCK // 4, _BLOCK))
     count = int(np.clip(members[0].size // block, 1, _MOST_BLOCKS))

@@ -15,6 +15,7 @@ from spectrod_processing.methods.library.absorption import fit_absorbance
 from spectrod_processing.methods.library.fit import Fit
 from spectrod_processing.methods.library.fitter import Fitter
 from spectrod_processing.methods.library.foreign import refit
+from spectrod_processing.methods.library.loosening import is_jittery, loosen
 from spectrod_processing.methods.library.misfit import judge
 from spectrod_processing.methods.library.widths import blur
 from spectrod_processing.preprocess import Prepared
@@ -73,6 +74,20 @@ class Library:
         return Fitter(self.axis, rows, signed=len(self.interferents))
 
     def fit(self, prepared: Prepared) -> Fit:
+        return self._fit_and_judge(prepared)[0]
+
+    def _fit_and_judge(self, prepared: Prepared) -> tuple[Fit, tuple[str, ...]]:
+        """The fit is given more freedom only where the spectrum shows the need."""
+        fit = self.plain_fit(prepared)
+        misfit = judge(fit)
+        if misfit or is_jittery(fit):
+            loose = loosen(self.fitter, fit)
+            if loose.is_better_than(fit, more_terms=2 * int(fit.active.sum())):
+                fit, misfit = loose, judge(loose)
+        return refit(self.fitter, fit) if "unknown-compound" in misfit else fit, misfit
+
+    def plain_fit(self, prepared: Prepared) -> Fit:
+        """With one shift and width for all compounds, and no terms for foreign bands."""
         usable = prepared.usable & self.known
         if usable.sum() < max(FEWEST_CHANNELS, 2 * self.fitter.count):
             clipped = ("saturated",) if prepared.saturated.any() else ()
@@ -83,10 +98,8 @@ class Library:
         return self.fitter.fit(prepared.y, mask)
 
     def estimate(self, prepared: Prepared, corrections: Corrections) -> list[Estimate]:
-        fit = self.fit(prepared)
-        shared = [*judge(fit)]
-        if "unknown-compound" in shared:
-            fit = refit(self.fitter, fit)
+        fit, misfit = self._fit_and_judge(prepared)
+        shared = [*misfit]
         if not fit.is_settled:
             shared.append("residual")
         if abs(fit.shift) > self.fitter.shapes.most_shift:

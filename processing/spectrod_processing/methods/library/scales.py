@@ -77,7 +77,8 @@ class Scales:
 
 @lru_cache(maxsize=16)
 def scales_for(channels: int) -> Scales:
-    polynomials = np.polynomial.legendre.legvander(np.linspace(-1, 1, channels), _MOMENTS - 1).T
+    legendre = np.polynomial.legendre.legvander(np.linspace(-1, 1, channels), _MOMENTS - 1)
+    polynomials = legendre.T.astype(np.float64)
     ends = [np.arange(channels) ** np.arange(_MOMENTS, dtype=float)[:, None]]
     ends.append(ends[0][:, ::-1])
     splits: list[_Split] = []

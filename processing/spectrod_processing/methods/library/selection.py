@@ -42,7 +42,7 @@ def select(gram: Floats, moments: Floats, active: Bools, least_t: Floats) -> Sol
             else:
                 solution = _solve(gram, moments, active)
             continue
-        deserving = [i for i in np.flatnonzero(earns & ~active) if entered.count(i) < 2]
+        deserving = [i for i in np.flatnonzero(earns & ~active).tolist() if entered.count(i) < 2]
         if not deserving:
             return solution
         entered.append(max(deserving, key=lambda i: abs(t[i])))
@@ -62,7 +62,7 @@ def _without(whole: Solution, column: int, active: Bools) -> Solution:
 
 def _solve(gram: Floats, moments: Floats, active: Bools) -> Solution:
     if np.count_nonzero(active) == active.size:
-        inverse = np.linalg.inv(gram)
+        inverse = np.asarray(np.linalg.inv(gram), dtype=np.float64)
         return Solution(active, inverse @ moments, np.sqrt(np.abs(inverse.diagonal())), inverse)
     both = active[:, None] & active
     inverse = np.linalg.inv(np.where(both, gram, np.eye(active.size))) * both

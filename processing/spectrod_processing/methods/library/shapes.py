@@ -15,6 +15,7 @@ from spectrod_processing.methods.library.noise import (
 )
 from spectrod_processing.methods.library.scales import scales_for
 from spectrod_processing.methods.library.widths import band_sigmas, blur, move
+from spectrod_processing.preprocess.resample import GAP_STEPS
 from spectrod_processing.spectrum import Bools, Floats
 
 _WIDENING = 1.4
@@ -50,13 +51,15 @@ class Shapes:
     """`spectra` is compounds × channels. The views hold them divided by `size`.
 
     Shifts are in channels of the median spacing. The coefficients before `first` hold so little of
-    any compound that they serve only to measure the noise.
+    any compound that they serve only to measure the noise. After each channel in `seams`, a
+    stretch of the axis was excluded, so the baseline jumps.
     """
 
     def __init__(self, axis: Floats, spectra: Floats) -> None:
         self.axis = axis
         self.scales, self.noise = scales_for(axis.size), noise_model_for(axis.size)
         self.spacing = float(np.median(np.diff(axis)))
+        self.seams = np.flatnonzero(np.diff(axis) > GAP_STEPS * self.spacing).tolist()
         raw = self.scales(spectra)
         self.size = np.maximum(np.abs(raw).max(axis=1), 1e-300)
         self.spectra = spectra / self.size[:, None]
@@ -132,7 +135,9 @@ class Shapes:
         return np.array([curves, (ahead - behind) / 0.2, bend])
 
     def _build_view(self, node: Node, usable: Bools | None = None) -> View:
-        curves = self._curves(node)
+        return self.view_of(self._curves(node), usable)
+
+    def view_of(self, curves: Floats, usable: Bools | None) -> View:
         whole, slope, bend = self.scales(bridged(curves, usable))
         raw, slope, bend = (rows[:, self.first :].copy() for rows in (whole, slope, bend))
         energy = np.array([nearby(row) for row in raw**2])

@@ -41,7 +41,7 @@ def aligned(names: Sequence[str], standards: Sequence[Prepared], amounts: Floats
     moved = list(standards)
     for _ in range(_ALIGNMENTS if len(standards) > len(names) else 0):
         library = unmix(names, moved, amounts)
-        fits = [library.fit(one) for one in standards]
+        fits = [library.plain_fit(one) for one in standards]
         seen = np.array([(fit.amounts > 10 * fit.blank_sd).any() for fit in fits])
         shifts = np.array([fit.shift for fit in fits]) * library.fitter.shapes.spacing
         shifts = (shifts - (shifts[seen].mean() if seen.any() else 0)) * seen
@@ -92,14 +92,14 @@ def _regress(axis: Floats, design: Floats, rows: Floats, usable: Bools) -> tuple
         some = usable[:, channels[0]]
         # The few standards left in a dark channel would magnify their noise.
         if some.sum() >= len(rows) / 2 and separates(design[some]):
-            spectra[:, channels] = np.linalg.lstsq(design[some], rows[np.ix_(some, channels)])[0]
+            spectra[:, channels] = np.linalg.lstsq(design[some], rows[:, channels][some])[0]
             known[channels] = True
     if known.mean() < _LEAST_KNOWN:
         raise InputError(
             f"only {known.mean():.0%} of the channels are usable in all the standards; "
             "measure weaker standards, or narrow the range"
         )
-    return spectra, known
+    return np.asarray(spectra, dtype=np.float64), known
 
 
 def _has_matrix(design: Floats, bands: Floats) -> bool:
@@ -117,7 +117,7 @@ def _has_matrix(design: Floats, bands: Floats) -> bool:
 
 
 def _unlisted_scores(design: Floats, bands: Floats) -> Floats:
-    """The amounts, in each standard, of whatever else varies in them and stands out of the noise."""
+    """The amounts, in each standard, of whatever else varies in them beyond the noise."""
     freedom = len(design) - design.shape[1]
     if freedom < 4:
         return np.empty((len(design), 0))
@@ -137,7 +137,7 @@ def _sorted_out(bands: Floats, analytes: int, listed: int) -> tuple[Floats, int]
     known, unlisted = bands[:listed], bands[listed:]
     parts = np.linalg.lstsq(known.T, unlisted.T)[0].T
     turns, novel, _ = np.linalg.svd(unlisted - parts @ known, full_matrices=False)
-    # An error in the amounts or in the source's power looks like the analytes, and would rival them.
+    # Errors of the amounts or of the source's power look like analytes, and would rival them.
     alike = np.linalg.norm(turns.T @ parts[:, :analytes] @ known[:analytes], axis=1)
     least = _LEAST_NOVEL * np.linalg.norm(known[:analytes], axis=1).mean()
     kept = turns.T[novel > np.maximum(alike, least)]

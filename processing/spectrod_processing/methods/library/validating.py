@@ -45,7 +45,7 @@ def read_unseen(
     found = np.full((3, *amounts.shape), np.nan)
 
     def read(library: Library, which: Bools) -> None:
-        for i in np.flatnonzero(which):
+        for i in np.flatnonzero(which).tolist():
             fit = library.fit(measured[i])
             found[:, i] = np.array([fit.amounts, fit.sd, fit.blank_sd])[:, : len(names)]
 
@@ -57,7 +57,10 @@ def read_unseen(
         left_out = used & np.isin(groups, spare[fold::folds])
         kept = used & ~left_out
         if separates(design[kept]):
-            read(unmix(names, [moved[i] for i in np.flatnonzero(kept)], amounts[kept]), left_out)
+            read(
+                unmix(names, [moved[i] for i in np.flatnonzero(kept).tolist()], amounts[kept]),
+                left_out,
+            )
         progress(fold + 1, folds)
     return Readings(*found)
 
@@ -85,7 +88,7 @@ def validated(
         rmse=rms(errors),
         bias=float(errors.mean()),
         r2=float(1 - np.mean(errors**2) / actual.var()) if np.ptp(actual) else None,
-        samples=[samples[i] for i in np.flatnonzero(read)],
+        samples=[samples[i] for i in np.flatnonzero(read).tolist()],
         actual=actual.tolist(),
         predicted=predicted.tolist(),
     )

@@ -28,6 +28,7 @@ class Weigher:
     factors: Floats
     floor: Floats
     jitter: float
+    jitter_noise: float
     _spread: Floats
     _steepest: Indices | None
 
@@ -69,7 +70,8 @@ class Weigher:
             self._steepest = (floor / steepness).argpartition(count)[:count]
         top = self._steepest
         over = 1 / steepness[top]
-        jitter = float(trimmed_mean(squares[top] * over) - floor[top] @ over / top.size)
+        self.jitter_noise = float(floor[top] @ over) / top.size
+        jitter = float(trimmed_mean(squares[top] * over)) - self.jitter_noise
         self.jitter = min(max(jitter, 0.0), shapes.most_shift**2)
 
         variance = (2 * self.jitter + (PLACE_ERROR * shapes.sigma) ** 2) * steepness

@@ -1,0 +1,103 @@
+"""The library fit beside pybaselines' AsLS followed by scipy's NNLS: errors, unknowns and speed."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+from pybaselines import Baseline
+from scipy.optimize import nnls
+
+from benchmarks.library_beds import (
+    Bed,
+    computed_beds,
+    data_folder,
+    left_out,
+    measured_beds,
+    read_all,
+    relative_errors,
+    six_solvents,
+    sugars,
+)
+from benchmarks.timing import best_cpu_s
+from spectrod_processing.methods.base import Options
+from spectrod_processing.methods.library import library_model
+from spectrod_processing.methods.library.fitter import Fitter
+from spectrod_processing.model import Model
+from spectrod_processing.spectrum import Floats, Spectrum
+
+
+def model_of(bed: Bed) -> Model:
+    return library_model(bed.library, Options(range=bed.limits))
+
+
+def plain_rows(model: Model, spectra: Sequence[Spectrum]) -> list[Floats]:
+    return [model.recipe.replace(steps=()).prepare(one).y for one in spectra]
+
+
+def peer_for(model: Model, bed: Bed) -> Callable[[Floats], Floats]:
+    baseline = Baseline(model.recipe.axis)
+
+    def corrected(y: Floats) -> Floats:
+        return np.asarray(y - baseline.asls(y, lam=1e6, p=0.001)[0])
+
+    library = np.column_stack([corrected(y) for y in plain_rows(model, bed.library)])
+    return lambda y: nnls(library, corrected(y))[0]
+
+
+def accuracy(bed: Bed) -> None:
+    model = model_of(bed)
+    ours, suspect = read_all(model, bed)
+    theirs = np.array(list(map(peer_for(model, bed), plain_rows(model, bed.mixtures))))
+    errors = [100 * relative_errors(bed, values).mean() for values in (ours, theirs)]
+    print(f"  {bed.name:34}{errors[0]:7.2f}{errors[1]:8.2f}{100 * suspect.mean():9.0f}")
+
+
+def speed(bed: Bed) -> None:
+    model = model_of(bed)
+    rows, peer = [model.recipe.prepare(one).y for one in bed.mixtures], peer_for(model, bed)
+    fitter = Fitter(model.recipe.axis, np.array(plain_rows(model, bed.library)))
+    jobs = [
+        lambda: [peer(y) for y in rows],
+        lambda: [fitter.fit(y) for y in rows],
+        lambda: [model.apply(one) for one in bed.mixtures],
+    ]
+    # In turns, so that other load on the machine falls on all alike.
+    times = np.min([[best_cpu_s(job, 1) for job in jobs] for _ in range(7)], axis=0)
+    peer_ms, fit_ms, apply_ms = 1e3 * times / len(rows)
+    print(
+        f"  {bed.name:30}{rows[0].size:6}{peer_ms:8.2f}{fit_ms:7.2f}"
+        f"{peer_ms / fit_ms:6.1f} ×{apply_ms:8.2f}"
+    )
+
+
+def unknowns(pure: Sequence[Spectrum]) -> None:
+    for missing in pure:
+        holding, clean = left_out(pure, missing.name)
+        model = model_of(holding)
+        (values, flagged), false = read_all(model, holding), read_all(model, clean)[1]
+        worst = 100 * relative_errors(holding, values).max()
+        print(f"  {missing.name:16}{worst:6.1f}{flagged.sum():6}/{flagged.size}", end="")
+        print(f"{false.sum():6}/{false.size}")
+
+
+def main() -> None:
+    folder = data_folder()
+    measured, computed = list(measured_beds(folder)), list(computed_beds(folder))
+    print("mean relative error, %: library, AsLS + NNLS; suspect spectra, %")
+    for title, beds in (("measured", measured), ("computed from measured spectra", computed)):
+        print(title)
+        for bed in beds:
+            accuracy(bed)
+    print("one of six left out: worst error of the others, %; flagged with it; flagged without")
+    unknowns(six_solvents(folder))
+    print("channels; ms a spectrum: AsLS + NNLS, library fit, their ratio, Model.apply")
+    whole = sugars(folder)
+    by_name = {bed.name: bed for bed in computed}
+    chosen = ("six, no shift or background", "six", "3 of 16", "six, one not in the library")
+    narrow = replace(whole, name="sugars, 400-1800", limits=(400, 1800))
+    for bed in (whole, narrow, *map(by_name.__getitem__, chosen)):
+        speed(bed)
+
+
+if __name__ == "__main__":
+    main()
