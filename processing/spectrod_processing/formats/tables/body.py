@@ -101,15 +101,17 @@ def read_values(grid: Grid, body: Body, columns: list[int], ragged: bool) -> Flo
     step = max(_CHUNK_CELLS // body.width, 1)
     for start in range(0, len(body.rows), step):
         rows = body.rows[start : start + step]
-        table = [grid.cells(index) for index in rows]
-        for index, cells in zip(rows, table, strict=True):
+        # A list kept for each row would set the garbage collector going over the whole file.
+        flat: list[str] = []
+        for index in rows:
+            cells = grid.cells(index)
             if len(cells) != body.width:
                 _fit(grid, index, cells, body.width, ragged)
+            flat += cells if len(columns) == len(cells) else map(cells.__getitem__, columns)
 
         def place(position: int, rows: list[int] = rows) -> str:
             return grid.place(rows[position // len(columns)], columns[position % len(columns)])
 
-        flat = [cells[n] for cells in table for n in columns]
         values[start : start + step] = grid.numbers(flat, notation, place).reshape(len(rows), -1)
     return values
 
