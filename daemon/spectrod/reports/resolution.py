@@ -84,6 +84,7 @@ def _spectrum_chart(found: Resolution, component: Component, library: Model | No
         if best.score >= _WORTH_DRAWING:
             series.insert(0, _curve(f"library: {best.name}", entry.x, entry.y, "dashed"))
         caption = "Scores: " + ", ".join(f"{m.name} {m.score:.3f}" for m in component.matches[:3])
+        caption += ". The entry is scaled and set on the same baseline." * (len(series) > 1)
     return Chart(component.name, _axis_label(found), "Intensity", series, caption)
 
 

@@ -166,7 +166,7 @@ def _validated(model: Model, standards: Standards, found: Resolution, own_scale:
     """
     library, used = cast(Library, model.quantifier), np.flatnonzero(found.used).tolist()
     prepared = model.recipe.prepare_standards([standards.spectra[i] for i in used])
-    fits = [library.fit(one)[0] for one in prepared]
+    fits = [library.fit(one) for one in prepared]
     read = np.array([[fit.amounts, fit.sd, fit.blank_sd] for fit in fits]).transpose(1, 0, 2)
     readings, amounts = Readings(*read), np.full(read.shape[1:], np.nan)
     groups = np.unique(standards.groups, return_inverse=True)[1][used]
@@ -200,7 +200,8 @@ def _described(
         )
     every = -(-len(standards.spectra) // _MOST_TRIED)
     flags = [model.apply(spectrum)[0].flags for spectrum in standards.spectra[::every]]
-    if odd := sum("residual" in each or "unknown-compound" in each for each in flags):
+    odd = sum("residual" in each or "unknown-compound" in each for each in flags)
+    if odd > 0.03 * len(flags):
         notes.append(
             f"The model leaves {odd} of {len(flags)} of its own mixtures unexplained; "
             "try more components."

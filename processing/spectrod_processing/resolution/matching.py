@@ -14,7 +14,7 @@ from spectrod_processing.methods.library.quantifier import Library
 from spectrod_processing.model import Model
 from spectrod_processing.preprocess import Recipe
 from spectrod_processing.resolution import filters
-from spectrod_processing.resolution.baselines import background_scale
+from spectrod_processing.resolution.baselines import Whittaker, background_scale
 from spectrod_processing.resolution.gaps import bridged
 from spectrod_processing.resolution.scope import LIBRARY_METHODS
 from spectrod_processing.spectrum import Bools, Floats, Spectrum
@@ -153,12 +153,14 @@ def blend_of(spectrum: Spectrum, library: Model) -> list[str] | None:
 
 
 def entry_beside(spectrum: Spectrum, library: Model, name: str) -> Spectrum:
-    """A library entry scaled to a spectrum's bands and cut to its range, to be drawn beside it."""
+    """A library entry at the size and on the baseline of a spectrum, to be drawn beside it."""
     entry = compounds(library)[list(library.analytes).index(name)]
     x, y = spectrum.x, np.interp(spectrum.x, entry.x, entry.y)
     inside = (x >= entry.x[0]) & (x <= entry.x[-1])
     found = compare(x, spectrum.y, y[None], inside)
-    return Spectrum(x[inside], abs(found.amounts[0]) * y[inside], name)
+    y *= abs(found.amounts[0])
+    smoother = Whittaker.following(x.size, background_scale(x.size, found.sigma))
+    return Spectrum(x[inside], (y - smoother.fit(y - spectrum.y, 1.0 * inside))[inside], name)
 
 
 def _match(spectrum: Spectrum, library: Model) -> list[Match]:

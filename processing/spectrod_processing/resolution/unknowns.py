@@ -91,7 +91,7 @@ def find_unknowns(
     if gaps.shared_channels(usable).mean() < 0.25:
         return []
 
-    fits = [library.fit(one)[0] for one in prepared.values()]
+    fits = [library.fit(one) for one in prepared.values()]
     amounts = np.array([fit.amounts for fit in fits])
     detected = np.abs(amounts) > LOD_FACTOR * np.array([fit.blank_sd for fit in fits])
     present = detected.sum(axis=0) >= max(1, 0.05 * len(fits))
