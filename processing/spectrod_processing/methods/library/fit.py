@@ -84,6 +84,10 @@ class Fit:
         moves = np.linspace(shift - stretch, shift + stretch, whole.size)
         return bridged(whole + moves * slope + variance * bend, self.sample.usable)
 
+    def is_jittery(self, share: float) -> bool:
+        """Whether the bands are clearly out of place by more than this share of their σ."""
+        return self.weigher.jitter > max((share * self.sigma) ** 2, 2 * self.weigher.jitter_noise)
+
     def is_better_than(self, other: "Fit", more_terms: int = 0) -> bool:
         """Whether it leaves clearly less at the scale of its bands. Foreign ones count little."""
         ratio = (other.sample.scale / self.sample.scale) ** 2

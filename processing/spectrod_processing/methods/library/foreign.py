@@ -15,7 +15,7 @@ from spectrod_processing.methods.library.weights import Weigher
 from spectrod_processing.methods.library.widths import blur
 from spectrod_processing.spectrum import Floats
 
-_PASSES = 2
+_PASSES = 3
 _ROUNDS = 3
 _NEW_BANDS = 6
 _LEAST_SNR = 5.0

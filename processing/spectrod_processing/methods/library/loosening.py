@@ -23,11 +23,6 @@ _MOST_BLUR = 0.4
 _LEAST_T = 4.0
 
 
-def is_jittery(fit: Fit) -> bool:
-    weigher = fit.weigher
-    return weigher.jitter > max((LEAST_JITTER * fit.sigma) ** 2, 2 * weigher.jitter_noise)
-
-
 def loosen(fitter: Fitter, fit: Fit) -> Fit:
     """The fit with a view in which the compounds that are clearly present have been moved."""
     shapes, rigid, sample = fit.shapes, fit.view.curves, fit.sample

@@ -12,7 +12,7 @@ from spectrod_processing.spectrum import Floats
 LEAST_SNR = 6.0
 UNDER_A_BAND = 0.15
 """The share of a known band that may be left over where it lies: mixing alters bands that much."""
-FOREIGN = 0.4
+FOREIGN = 0.6
 """A known band that has moved leaves less than this share."""
 ANYWHERE = 0.003
 """The share of the highest known band that may be left over anywhere: no standard is purer."""

@@ -15,7 +15,7 @@ from spectrod_processing.methods.library.absorption import fit_absorbance
 from spectrod_processing.methods.library.fit import Fit
 from spectrod_processing.methods.library.fitter import Fitter
 from spectrod_processing.methods.library.foreign import refit
-from spectrod_processing.methods.library.loosening import is_jittery, loosen
+from spectrod_processing.methods.library.loosening import LEAST_JITTER, loosen
 from spectrod_processing.methods.library.misfit import judge
 from spectrod_processing.methods.library.widths import blur
 from spectrod_processing.preprocess import Prepared
@@ -80,11 +80,15 @@ class Library:
         """The fit is given more freedom only where the spectrum shows the need."""
         fit = self.plain_fit(prepared)
         misfit = judge(fit)
-        if misfit or is_jittery(fit):
+        if misfit or fit.is_jittery(LEAST_JITTER):
             loose = loosen(self.fitter, fit)
             if loose.is_better_than(fit, more_terms=2 * int(fit.active.sum())):
                 fit, misfit = loose, judge(loose)
-        return refit(self.fitter, fit) if "unknown-compound" in misfit else fit, misfit
+        if "unknown-compound" in misfit:
+            wider = refit(self.fitter, fit)
+            # Where the known bands themselves are altered, further ones would only take from them.
+            fit = fit if wider.is_jittery(LEAST_JITTER / 2) else wider
+        return fit, misfit
 
     def plain_fit(self, prepared: Prepared) -> Fit:
         """With one shift and width for all compounds, and no terms for foreign bands."""
