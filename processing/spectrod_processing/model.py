@@ -76,14 +76,18 @@ class Model:
     @classmethod
     def from_bytes(cls, data: bytes, source: str = "model") -> "Model":
         content, stated_id = model_file.decode(data, source)
-        model = cls(
-            content["method"],
-            tuple(content["analytes"]),
-            tuple(content["units"]),
-            Recipe.from_data(content["recipe"]),
-            find_method(content["method"]).restore(content["quantifier"]),
-            _validation(content["validation"]),
-        )
+        try:
+            model = cls(
+                content["method"],
+                tuple(content["analytes"]),
+                tuple(content["units"]),
+                Recipe.from_data(content["recipe"]),
+                find_method(content["method"]).restore(content["quantifier"]),
+                _validation(content["validation"]),
+            )
+        except (KeyError, TypeError, InputError) as error:
+            # The hash has shown that the file is as it was written, so its writer knew more.
+            raise InputError(f"{source}: the model needs a newer spectrod; upgrade it") from error
         # A file keeps its name even if a later release would write the same model differently.
         model.__dict__["id"] = stated_id
         return model
@@ -94,11 +98,14 @@ class Model:
         if not path.parent.is_dir():
             raise InputError(f"{path}: the folder {path.parent} does not exist")
         partial = path.with_name(f".{path.name}.partial")
-        with partial.open("wb") as file:
-            file.write(self.to_bytes())
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
+        try:
+            with partial.open("wb") as file:
+                file.write(self.to_bytes())
+                file.flush()
+                os.fsync(file.fileno())
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
 
     @classmethod
     def load(cls, path: str | Path) -> "Model":

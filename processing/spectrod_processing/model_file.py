@@ -59,13 +59,13 @@ def decode(data: bytes, source: str) -> tuple[dict[str, Any], str]:
     try:
         envelope = json.loads(data, object_hook=_unpack)
         kind, version = envelope["format"], int(envelope["version"])
-        content, stated_id = envelope["model"], envelope["id"]
-    except (ValueError, KeyError, TypeError, RecursionError):
+    except (ValueError, KeyError, TypeError, OverflowError, RecursionError):
         kind = None
     if kind != FORMAT:
         raise InputError(f"{source}: not a whole model file; make one with `spectrod calibrate`")
     if version > VERSION:
         raise InputError(f"{source}: model format {version} needs a newer spectrod; upgrade it")
-    if content_id(content) != stated_id:
+    content, stated_id = envelope.get("model"), envelope.get("id")
+    if not isinstance(content, dict) or content_id(content) != stated_id:
         raise InputError(f"{source}: the model was damaged or edited; restore it or calibrate anew")
     return content, stated_id

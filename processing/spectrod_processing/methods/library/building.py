@@ -50,6 +50,8 @@ def calibrate(standards: Standards, options: Options, progress: Progress = no_pr
         moved[i] = one
     library = unmix(names, chosen, amounts[used])
     entries.check_distinct(library)
+    if not standards.has_reference:
+        entries.check_replicates(library, measured)
 
     readings = read_unseen(library, measured, moved, amounts, groups, used, progress)
     samples = [standards.spectra[i].name for i in order]

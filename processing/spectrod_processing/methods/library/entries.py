@@ -1,13 +1,14 @@
 """What a library's spectra allow: which can be told apart, and how little of each shows."""
 
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from spectrod_processing.errors import InputError
-from spectrod_processing.methods.library.misfit import band_filter
+from spectrod_processing.methods.library.misfit import band_filter, judge
 from spectrod_processing.methods.library.quantifier import FEWEST_CHANNELS, Library
-from spectrod_processing.preprocess import Recipe
+from spectrod_processing.preprocess import Prepared, Recipe
 from spectrod_processing.preprocess.resample import bridge
 from spectrod_processing.spectrum import Floats
 from spectrod_processing.validation.record import Chart, Series, Table
@@ -16,6 +17,7 @@ MOST_COMPOUNDS = 200
 DUPLICATE = 0.01
 """An entry whose own part is a smaller share of its bands than this is a copy, or a blend."""
 SIMILAR = 0.15
+_REPLICATES_AGREE = 0.2
 _MOST_DRAWN = 12
 _MOST_POINTS = 4000
 
@@ -68,6 +70,21 @@ def check_distinct(library: Library) -> None:
             f"the spectra of {shown} are duplicates or blends of others in the library; "
             "remove those, or give the amounts of mixtures with --reference"
         )
+
+
+def check_replicates(library: Library, standards: Sequence[Prepared]) -> None:
+    """Spectra of one name are averaged, so they have to be the same compound at the same amount."""
+    counts = Counter(one.source.name for one in standards)
+    column = {entry.name: i for i, entry in enumerate(library.entries)}
+    for one in standards:
+        if counts[name := one.source.name] > 1:
+            fit = library.plain_fit(one)
+            off = abs(fit.amounts[column[name]] - 1) - 4 * fit.blank_sd[column[name]]
+            if off > _REPLICATES_AGREE or "unknown-compound" in judge(fit):
+                raise InputError(
+                    f"the {counts[name]} spectra named {name!r} differ, so are not replicates; "
+                    "remove the duplicate, or rename them and give their amounts with --reference"
+                )
 
 
 def blank_errors(library: Library) -> Floats:

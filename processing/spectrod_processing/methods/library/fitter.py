@@ -67,7 +67,7 @@ class Fitter:
         ) @ fitted
         if self._is_poor(coefficients, fitted - shares @ view.raw):
             node = self._search.best(y)
-            if abs(node.shift) > 2 or node.width:
+            if abs(node.shift) > 1 or node.width:
                 return self._fit_elsewhere(sample, view, shares, node)
         return self._refine(sample, Node(), view, shares)
 

@@ -200,5 +200,5 @@ def _baseline(rest: Floats, sigma: float) -> Floats:
     smooth = blur(rest, variance)
     for _ in range(4):
         off = np.abs(rest - smooth)
-        smooth = blur(bridge(index, rest, off <= 4 * np.median(off)), variance)
+        smooth += blur(bridge(index, rest, off <= 4 * np.median(off)) - smooth, variance)
     return smooth

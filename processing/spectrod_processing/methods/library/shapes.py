@@ -66,7 +66,7 @@ class Shapes:
         sigmas = band_sigmas(self.spectra)
         self.sigma, self.typical_sigma = np.quantile(sigmas, [0.2, 0.5]).tolist()
         self.most_shift = max(0.006 * axis.size, min(5, 0.02 * axis.size))
-        self.most_blur = max(3.0, axis.size / 250) ** 2
+        self.most_blur = max(3.0, axis.size / 250, min(2.5 * self.sigma, axis.size / 60)) ** 2
 
         squares = (raw / self.size[:, None]) ** 2
         self._noise = np.array([self._noise_in(row) for row in squares])

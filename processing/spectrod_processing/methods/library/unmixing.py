@@ -21,10 +21,11 @@ from spectrod_processing.spectrum import Bools, Floats
 MOST_INTERFERENTS = 6
 _LEAST_VARIATION = 0.001
 _LEAST_NOVEL = 0.03
+_LEAST_NOVEL_SHARE = 0.15
 _STEADY_MATRIX = 0.1
 _WIDER = (1, 3, 9)
 _LEAST_KNOWN = 0.25
-_ALIGNMENTS = 2
+_ALIGNMENTS = 3
 _MOST_LEVERAGE = 1e3
 
 
@@ -134,15 +135,18 @@ def _sorted_out(bands: Floats, analytes: int, listed: int) -> tuple[Floats, int]
 
     The rows are the analytes, then perhaps the matrix, and from `listed` on the unlisted variation.
     """
-    known, unlisted = bands[:listed], bands[listed:]
+    known, unlisted = (
+        np.vstack([bands[:listed], np.gradient(bands[:listed], axis=1)]),
+        bands[listed:],
+    )
     parts = np.linalg.lstsq(known.T, unlisted.T)[0].T
     turns, novel, _ = np.linalg.svd(unlisted - parts @ known, full_matrices=False)
     # Errors of the amounts or of the source's power look like analytes, and would rival them.
     alike = np.linalg.norm(turns.T @ parts[:, :analytes] @ known[:analytes], axis=1)
     least = _LEAST_NOVEL * np.linalg.norm(known[:analytes], axis=1).mean()
-    kept = turns.T[novel > np.maximum(alike, least)]
+    kept = turns.T[novel > np.maximum(_LEAST_NOVEL_SHARE * alike, least)]
     blends = np.vstack([np.eye(listed, len(bands)), np.pad(kept, ((0, 0), (listed, 0)))])
-    fixed = analytes if np.linalg.norm(parts[:, analytes:]) > _STEADY_MATRIX else listed
+    fixed = analytes if np.linalg.norm(parts[:, analytes:listed]) > _STEADY_MATRIX else listed
     blends[fixed:] = (
         np.linalg.svd(blends[fixed:] @ bands, full_matrices=False)[0].T @ blends[fixed:]
     )

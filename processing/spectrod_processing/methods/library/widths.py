@@ -31,12 +31,12 @@ def band_sigmas(rows: Floats) -> Floats:
 
 
 def move(axis: Floats, rows: Floats, shift: float) -> Floats:
-    """The rows with their bands at `shift` further along the axis, by Lanczos interpolation."""
+    """The rows with their bands at `shift` further along the axis, by windowed sinc."""
     if not shift:
         return rows
     source = np.interp(axis - shift, axis, np.arange(axis.size))
     taps = source.astype(int) + np.arange(1 - _LOBES, _LOBES + 1)[:, None]
-    weights = np.sinc(source - taps) * np.sinc((source - taps) / _LOBES)
+    weights = np.sinc(source - taps) * np.cos(np.pi / 2 * (source - taps) / _LOBES) ** 3
     weights /= weights.sum(axis=0)
     taps = np.clip(taps, 0, axis.size - 1)
     terms = (rows[..., tap] * weight for tap, weight in zip(taps, weights, strict=True))

@@ -1,0 +1,46 @@
+"""The library method on measured spectra, and on mixtures computed from measured spectra."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from benchmarks.library import model_of, peer_for, plain_rows
+from benchmarks.library_beds import left_out, read_all, relative_errors, six_solvents, sugars
+from spectrod_processing.formats import read_spectra
+from tests.processing.library.compounds import library
+
+
+@pytest.mark.parametrize("limits", [(400, 1800), None])
+def test_sugars_are_read_within_5_percent_and_better_than_by_asls_and_nnls(real_data, limits):
+    bed = replace(sugars(real_data), limits=limits)
+    model = model_of(bed)
+    ours, suspect = read_all(model, bed)
+    theirs = np.array(list(map(peer_for(model, bed), plain_rows(model, bed.mixtures))))
+    assert relative_errors(bed, ours).mean() <= min(
+        0.05, 0.85 * relative_errors(bed, theirs).mean()
+    )
+    assert suspect.mean() <= 0.03
+
+
+@pytest.mark.parametrize(
+    "missing", ["benzene", "ethanol", "acetone", "acetonitrile", "cyclohexane"]
+)
+def test_one_of_six_solvents_is_left_out(real_data, missing):
+    holding, clean = left_out(six_solvents(real_data), missing, 10)
+    model = model_of(holding)
+    found, suspect = read_all(model, holding)
+    assert relative_errors(holding, found).max() <= 0.03
+    assert suspect.all()
+    assert read_all(model, clean)[1].mean() <= 0.1
+
+
+@pytest.mark.parametrize("pattern", ["nist-butadiene.jdx", "nist-*.jdx"])
+def test_nist_butadiene_reads_the_coblentz_measurement(real_data, pattern):
+    model = library([read_spectra(path)[0] for path in (real_data / "gas").glob(pattern)])
+    (sample,) = read_spectra(real_data / "gas/coblentz-butadiene.jdx")
+    results = {one.analyte: one for one in model.apply(sample)}
+    butadiene = results.pop("1,3-Butadiene")
+    assert butadiene.value * sample.meta["path_m"] == pytest.approx(6579, rel=0.05)
+    assert (butadiene.unit, "masked" in butadiene.flags) == ("ppm", True)
+    assert all(abs(one.value) < 0.005 * butadiene.value for one in results.values())
