@@ -1,7 +1,7 @@
 """The demo's station on a year of stored results: answer times, 20 clients, and memory.
 
 The daemon and the simulators are processes of their own, and requests go over loopback.
-`--quick` takes a tenth of the results. The full run needs 4 GB in the temporary folder.
+`--quick` takes a tenth of the results. The full run needs 3 GB in the temporary folder.
 """
 
 import gzip
@@ -31,8 +31,9 @@ from spectrod.settings import StationSettings
 from spectrod.station.plan import make_plan
 from spectrod.store.connect import DATABASE_NAME, open_read_only
 
-CLIENTS, LOAD_S, REPEATS = 20, 40.0, 7
-RANGES = ("5m", "1h", "8h", "1d", "7d", "30d", "220d", "365d")
+CLIENTS, LOAD_S, REPEATS = 20, 40.0, 9
+# 150d and 365d fill the most buckets, for six trends and for one.
+RANGES = ("5m", "1h", "8h", "1d", "7d", "30d", "150d", "365d")
 # What each page asks for when it opens.
 OVERVIEW = [
     "station",
@@ -44,7 +45,7 @@ OVERVIEW = [
 def trend_page(since: str, analyte: str = "") -> list[str]:
     choice = f"measurement=btex&since={since}"
     return [
-        f"trends?{choice}&analyte={analyte}&buckets={1000 if analyte else 600}",
+        f"trends?{choice}&analyte={analyte}&buckets={1000 if analyte else 400}",
         f"marks?{choice}",
         "series",
     ]
@@ -62,15 +63,13 @@ class Client:
         return response.status, gzip.decompress(body) if body[:2] == b"\x1f\x8b" else body
 
     def seconds_for(self, paths: list[str]) -> float:
-        """The median. Between repeats it rests, as a person would."""
-        times = []
-        for _ in range(REPEATS):
-            start = time.perf_counter()
-            if refused := [path for path in paths if self.get(path)[0] != 200]:
-                raise RuntimeError(f"refused: {refused}")
-            times.append(time.perf_counter() - start)
-            time.sleep(max(3 * times[-1], 0.1))
-        return float(np.median(times))
+        """Afterwards it rests, as a person would."""
+        start = time.perf_counter()
+        if refused := [path for path in paths if self.get(path)[0] != 200]:
+            raise RuntimeError(f"refused: {refused}")
+        took_s = time.perf_counter() - start
+        time.sleep(max(3 * took_s, 0.1))
+        return took_s
 
 
 @contextmanager
@@ -107,13 +106,15 @@ def answer_times(client: Client) -> dict[str, float]:
     pages = {"overview": OVERVIEW}
     pages |= {f"trend of {since}": trend_page(since, "benzene") for since in RANGES}
     pages |= {f"six trends of {since}": trend_page(since) for since in RANGES}
-    return {name: client.seconds_for(paths) for name, paths in pages.items()}
+    # In rounds, so that a burst of other work on the machine cannot fall on one page alone.
+    rounds = [list(map(client.seconds_for, pages.values())) for _ in range(REPEATS)]
+    return dict(zip(pages, np.median(rounds, axis=0), strict=True))
 
 
 def under_load(settings: StationSettings, database: sqlite3.Connection, clients: int) -> None:
     """Each client asks again as soon as it has its answer, and half of them for the dearest."""
     latest = json.loads(Client(settings).get("status")[1])["measurements"][0]
-    dear = [*trend_page("365d"), *trend_page("8h"), "results?limit=2000", "results.csv?since=1d"]
+    dear = [*trend_page("365d"), *trend_page("8h"), "results?limit=1000", "results.csv?since=1d"]
     dear += [f"acquisitions/{latest['acquisition']}", f"models/{latest['model']}/report"]
     cheap = [*OVERVIEW, "/metrics", "/static/plotly.js"]
     start, answers = time.time(), Counter()
@@ -184,7 +185,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         settings = write_station(Path(folder), with_free_ports(template("demo")))
         small, large = measure(settings, few, False), measure(settings, many, True)
-    print(f"\n{'ms':22}{few:>12,}{many:>12,}   ratio")
+    print(f"\n{'median, ms':22}{few:>12,}{many:>12,}   ratio")
     for name, took_s in large.items():
         print(f"{name:22}{1e3 * small[name]:12.1f}{1e3 * took_s:12.1f}{took_s / small[name]:8.2f}")
     faster = large["a year by plain SQL"] / large["trend of 365d"]

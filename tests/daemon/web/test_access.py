@@ -102,7 +102,7 @@ def test_a_bad_request_gets_its_reason(served):
         ("results?since=yesterday", 400, "is not a time"),
         ("results?since=1h&until=2h", 400, "since is later than until"),
         ("results?sinse=1h", 422, "sinse: is not known"),
-        ("results?limit=2001", 422, "limit"),
+        ("results?limit=1001", 422, "limit"),
         ("results?cursor=1", 422, "cursor"),
         ("trends", 422, "measurement: field required"),
         ("acquisitions/7", 404, "no such acquisition"),

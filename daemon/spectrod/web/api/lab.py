@@ -30,6 +30,8 @@ from spectrod_processing.result import Status
 
 router = APIRouter(tags=["laboratory values"])
 
+_MOST_LISTED = 500
+
 
 class Entry(Order):
     values: dict[Word, Annotated[float, Field(ge=-1e30, le=1e30)] | None] = Field(
@@ -40,7 +42,7 @@ class Entry(Order):
 
 class LabListing(Listing):
     measurement: Word | None = None
-    limit: int = Field(200, ge=1, le=1000, description="Of acquisitions.")
+    limit: int = Field(200, ge=1, le=_MOST_LISTED, description="Of acquisitions.")
 
 
 class Comparison(BaseModel):

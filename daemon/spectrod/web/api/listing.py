@@ -20,7 +20,7 @@ from spectrod_processing.result_rows import Row, write_csv
 
 ItemT = TypeVar("ItemT", bound=BaseModel)
 
-MOST_ITEMS = 2000
+MOST_ITEMS = 1000
 MOST_DOWNLOADS = 4
 _LATEST_S = 253_402_214_400.0  # the year 9999
 _TIME_HELP = "ISO 8601, or a duration before now such as 8h."

@@ -30,7 +30,7 @@ from spectrod_processing.result_rows import COLUMNS
 router = APIRouter(tags=["results"])
 
 _CSV_COLUMNS = ("time", "measurement", *COLUMNS, "origin", "model", "acquisition")
-_CSV_PAGE = 1000
+_CSV_PAGE = 500
 
 
 class Choice(Period):

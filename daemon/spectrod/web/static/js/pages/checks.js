@@ -10,7 +10,7 @@ import { verdictBadge } from "../parts/badges.js";
 import { button, empty, joined, qualityHeading } from "../parts/blocks.js";
 import { act } from "../parts/dialog.js";
 
-const MOST_POINTS = 2000;
+const MOST_POINTS = 1000;
 const VERDICTS = {
   good: ["circle", "line"],
   warning: ["diamond-open", "suspect"],

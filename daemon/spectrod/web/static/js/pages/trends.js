@@ -161,7 +161,7 @@ export async function trends(visit) {
   async function load() {
     const [since, until] = period.span();
     const span = { since: iso(since), until: iso(until) };
-    const buckets = Math.min(Math.max(innerWidth, 300), analyte ? 1000 : 600);
+    const buckets = Math.min(Math.max(innerWidth, 300), analyte ? 1000 : 400);
     const [{ series }, marks] = await Promise.all([
       visit.get("trends", { ...choice, ...span, buckets }),
       visit.get("marks", { measurement, ...span }),
