@@ -27,7 +27,7 @@ _SETTLED_SD = 0.5
 _FIRST_SETTLED_SD = 1.5
 _SETTLED_SHARE = 0.002
 _POOR_START = 0.02
-_MOST_WIDTH_STEPS = 2
+_MOST_WIDTH_STEPS = 6
 _COARSE = 64
 _LEAK = 0.01
 
@@ -67,7 +67,7 @@ class Fitter:
         ) @ fitted
         if self._is_poor(coefficients, fitted - shares @ view.raw):
             node = self._search.best(y)
-            if abs(node.shift) > 1 or node.width:
+            if abs(shapes.shift_at(node)) > shapes.sigma or node.width:
                 return self._fit_elsewhere(sample, view, shares, node)
         return self._refine(sample, Node(), view, shares)
 
@@ -83,7 +83,7 @@ class Fitter:
         if left <= 0:
             return False
         finest = np.concatenate((coefficients[:first], rest))[self.shapes.noise.blocks]
-        return bool(left > 3 * trimmed_mean(finest * finest).mean() * self._band_count)
+        return bool(left > 1.7 * trimmed_mean(finest * finest).mean() * self._band_count)
 
     def _start_matrix(self, node: Node, view: View) -> Floats:
         """Least squares with fixed weights, which fall from the bands to the baseline."""

@@ -17,6 +17,7 @@ FOREIGN = 0.6
 ANYWHERE = 0.003
 """The share of the highest known band that may be left over anywhere: no standard is purer."""
 _WIDE = 3.0
+_BASELINE_LEAK = 5e-4
 _NOISE_DOUBT = 1.2, 3.0
 _NEAR_A_GAP = 0.03
 
@@ -39,7 +40,9 @@ def judge(fit: Fit) -> tuple[str, ...]:
         noise = np.clip(_scatter(left, 8 * kernel.size), noise, doubt * noise)
         known = _filtered(fit.bands, kernel) ** 2
         beside = 3 * np.convolve(known, window)[reach:-reach]
-        least = LEAST_SNR**2 * noise + ANYWHERE**2 * known.max()
+        least = (
+            LEAST_SNR**2 * noise + ANYWHERE**2 * known.max() + (_BASELINE_LEAK * np.ptp(rest)) ** 2
+        )
         if fit.sample.usable is not None:
             # Beside a saturated band, the detector is not linear either.
             least[np.convolve(~fit.sample.usable, window)[reach:-reach] > _NEAR_A_GAP] = np.inf

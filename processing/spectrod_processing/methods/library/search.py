@@ -8,7 +8,7 @@ from spectrod_processing.methods.library.shapes import Node, Shapes
 from spectrod_processing.methods.library.widths import blur
 from spectrod_processing.spectrum import Floats
 
-_WIDTH_STEP = 3
+_WIDTH_STEP = 7
 _MOST_SHIFTS = 20
 
 

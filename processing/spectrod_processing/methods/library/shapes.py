@@ -18,7 +18,8 @@ from spectrod_processing.methods.library.widths import band_sigmas, blur, move
 from spectrod_processing.preprocess.resample import GAP_STEPS
 from spectrod_processing.spectrum import Bools, Floats
 
-_WIDENING = 1.4
+_WIDENING = 1.13
+_SHIFT_STEP = 0.45
 _CACHE_BYTES = 24 * 2**20
 _NEGLIGIBLE = 0.05
 _FEWEST_FITTED = 128
@@ -118,7 +119,7 @@ class Shapes:
         return Node(round(shift / self._shift_step(width)), width)
 
     def _shift_step(self, width: int) -> float:
-        return float(0.6 * self.sigma * _WIDENING ** (max(width, 0) / 2))
+        return float(_SHIFT_STEP * self.sigma * _WIDENING ** (max(width, 0) / 2))
 
     def view(self, node: Node, usable: Bools | None = None) -> View:
         node = Node(node.shift, max(node.width, 0))
