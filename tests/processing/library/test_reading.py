@@ -72,6 +72,13 @@ def test_an_unknown_is_flagged_and_the_known_stay_right(stranger):
     assert "unknown-compound" in flags(results)
 
 
+def test_a_ray_that_despiking_missed_is_no_unknown():
+    hit = mixture(AMOUNTS)
+    hit.y[450:452] += 90, 70
+    results = library(pure(), steps=[]).apply(hit)
+    assert (values(results), flags(results)) == (TRUTH, {"fit-only", "spike-removed"})
+
+
 def test_an_unknown_alone_is_not_read_as_a_clean_blank():
     assert {one.status for one in plain_library().apply(mixture({"stranger": 1}))} == {"suspect"}
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from spectrod_processing.methods.library.fit import Fit
 from spectrod_processing.methods.library.noise import trimmed_mean
+from spectrod_processing.preprocess.despike import DEFAULT_SHARPNESS, despike
 from spectrod_processing.spectrum import Floats
 
 LEAST_SNR = 6.0
@@ -17,6 +18,7 @@ FOREIGN = 0.6
 ANYWHERE = 0.003
 """The share of the highest known band that may be left over anywhere: no standard is purer."""
 _WIDE = 3.0
+_MOST_RAYS = 2
 _BASELINE_LEAK = 5e-4
 _NOISE_DOUBT = 1.2, 3.0
 _NEAR_A_GAP = 0.03
@@ -24,7 +26,20 @@ _NEAR_A_GAP = 0.03
 
 def judge(fit: Fit) -> tuple[str, ...]:
     """`unknown-compound` for a band that stands upright, `residual` for any other misfit."""
-    rest = fit.sample.y - fit.bands
+    return _judge(fit, fit.sample.y - fit.bands)
+
+
+def only_rays(fit: Fit) -> bool:
+    """Whether all the misfit is in a few features too sharp for this instrument's bands.
+
+    Despiking has to spare the known bands, so it misses rays that are plain once those are gone.
+    """
+    sharpness = max(DEFAULT_SHARPNESS, -1.15 * math.expm1(-0.5 / fit.shapes.sigma**2))
+    rest, marks = despike(fit.sample.y - fit.bands, sharpness=sharpness)
+    return 0 < np.count_nonzero(marks[1:] & ~marks[:-1]) <= _MOST_RAYS and not _judge(fit, rest)
+
+
+def _judge(fit: Fit, rest: Floats) -> tuple[str, ...]:
     found: tuple[str, ...] = ()
     for sigma, wider in ((fit.sigma, 0), (_WIDE * fit.sigma, 2)):
         kernel, window = _filters(round(max(sigma, 1.0), 1))

@@ -10,13 +10,14 @@ import numpy as np
 
 from spectrod_processing.corrections import Corrections
 from spectrod_processing.errors import UnusableSpectrumError
+from spectrod_processing.flags import status_of
 from spectrod_processing.methods.base import Estimate
 from spectrod_processing.methods.library.absorption import fit_absorbance
 from spectrod_processing.methods.library.fit import Fit
 from spectrod_processing.methods.library.fitter import Fitter
 from spectrod_processing.methods.library.foreign import refit
 from spectrod_processing.methods.library.loosening import LEAST_JITTER, loosen
-from spectrod_processing.methods.library.misfit import judge
+from spectrod_processing.methods.library.misfit import judge, only_rays
 from spectrod_processing.methods.library.widths import blur
 from spectrod_processing.preprocess import Prepared
 from spectrod_processing.preprocess.recipe import ABSORBANCE
@@ -80,6 +81,8 @@ class Library:
         """The fit is given more freedom only where the spectrum shows the need."""
         fit = self.plain_fit(prepared)
         misfit = judge(fit)
+        if misfit and prepared.source.y_unit != ABSORBANCE and only_rays(fit):
+            return fit, ("spike-removed",)
         if misfit or fit.is_jittery(LEAST_JITTER):
             loose = loosen(self.fitter, fit)
             if loose.is_better_than(fit, more_terms=2 * int(fit.active.sum())):
@@ -124,7 +127,7 @@ class Library:
                 flags.append("above-range")
             sd = math.hypot(fit.sd[i], entry.absolute, entry.relative * value)
             lod = LOD_FACTOR * math.hypot(fit.blank_sd[i], entry.absolute)
-            if value < -2 * lod and value * fit.active[i] and not shared:
+            if value < -2 * lod and value * fit.active[i] and status_of(shared) == "good":
                 flags.append("below-range")
             if entry.lod is not None and lod > max(_DULL * entry.lod, value / 3):
                 flags.append("insensitive")
