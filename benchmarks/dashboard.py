@@ -6,7 +6,6 @@ The daemon and the simulators are processes of their own, and requests go over l
 
 import gzip
 import json
-import shutil
 import sqlite3
 import subprocess
 import sys
@@ -31,7 +30,7 @@ from spectrod.settings import StationSettings
 from spectrod.station.plan import make_plan
 from spectrod.store.connect import DATABASE_NAME, open_read_only
 
-CLIENTS, LOAD_S, REPEATS = 20, 40.0, 9
+CLIENTS, LOAD_S, REPEATS = 20, 40.0, 7
 # 150d and 365d fill the most buckets, for six trends and for one.
 RANGES = ("5m", "1h", "8h", "1d", "7d", "30d", "150d", "365d")
 # What each page asks for when it opens.
@@ -63,12 +62,12 @@ class Client:
         return response.status, gzip.decompress(body) if body[:2] == b"\x1f\x8b" else body
 
     def seconds_for(self, paths: list[str]) -> float:
-        """Afterwards it rests, as a person would."""
+        """Afterwards it rests, which keeps it within the share of time that visitors get."""
         start = time.perf_counter()
         if refused := [path for path in paths if self.get(path)[0] != 200]:
             raise RuntimeError(f"refused: {refused}")
         took_s = time.perf_counter() - start
-        time.sleep(max(3 * took_s, 0.1))
+        time.sleep(max(took_s, 0.05))
         return took_s
 
 
@@ -99,16 +98,21 @@ def plain_sql_s(database: sqlite3.Connection) -> float:
     return time.perf_counter() - start
 
 
-def answer_times(client: Client) -> dict[str, float]:
-    [year] = json.loads(client.get(trend_page("365d", "benzene")[0])[1])["series"]
-    if PEAK not in year["points"]["value"]:
-        raise RuntimeError("the year's trend has lost its peak")
-    pages = {"overview": OVERVIEW}
+def answer_times(clients: list[Client]) -> dict[str, list[float]]:
+    """Each page's median time from each station. They take turns, in rounds, so that other work on
+    the machine falls on all alike."""
+    for client in clients:
+        [year] = json.loads(client.get(trend_page("365d", "benzene")[0])[1])["series"]
+        if PEAK not in year["points"]["value"]:
+            raise RuntimeError("the year's trend has lost its peak")
+    pages = {"overview's values": OVERVIEW[:2], "overview, all of it": OVERVIEW}
     pages |= {f"trend of {since}": trend_page(since, "benzene") for since in RANGES}
     pages |= {f"six trends of {since}": trend_page(since) for since in RANGES}
-    # In rounds, so that a burst of other work on the machine cannot fall on one page alone.
-    rounds = [list(map(client.seconds_for, pages.values())) for _ in range(REPEATS)]
-    return dict(zip(pages, np.median(rounds, axis=0), strict=True))
+    rounds = [
+        [[client.seconds_for(paths) for client in clients] for paths in pages.values()]
+        for _ in range(REPEATS)
+    ]
+    return dict(zip(pages, np.median(rounds, axis=0).tolist(), strict=True))
 
 
 def under_load(settings: StationSettings, database: sqlite3.Connection, clients: int) -> None:
@@ -161,35 +165,45 @@ def peak_resident_mb(process: psutil.Process) -> float:
     return int(status.read_text().partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
 
 
-def measure(settings: StationSettings, results: int, with_load: bool) -> dict[str, float]:
-    data_dir = settings.station.data_dir
-    shutil.rmtree(data_dir, ignore_errors=True)
+def station_with(results: int, folder: Path) -> StationSettings:
+    settings = write_station(folder, with_free_ports(template("demo")))
     units = make_plan(settings).measurements["btex"].units
-    write_history(data_dir, "btex", units, results, time.time())
-    print(f"{results:,} results: {(data_dir / DATABASE_NAME).stat().st_size / 1e6:.0f} MB")
+    write_history(settings.station.data_dir, "btex", units, results, time.time())
+    size = (settings.station.data_dir / DATABASE_NAME).stat().st_size
+    print(f"{results:,} results: {size / 1e6:.0f} MB")
+    return settings
+
+
+@contextmanager
+def running(settings: StationSettings) -> Iterator[tuple[psutil.Process, sqlite3.Connection]]:
     with (
         started("simulate", settings, "Simulating"),
         started("run", settings, "the dashboard is at") as daemon,
-        closing(open_read_only(data_dir / DATABASE_NAME)) as database,
+        closing(open_read_only(settings.station.data_dir / DATABASE_NAME)) as database,
     ):
-        time.sleep(10)
-        times = answer_times(Client(settings)) | {"a year by plain SQL": plain_sql_s(database)}
-        for clients in (0, CLIENTS) if with_load else ():
-            under_load(settings, database, clients)
-        print(f"the daemon's resident memory peaked at {peak_resident_mb(daemon):.0f} MB")
-    return times
+        yield daemon, database
 
 
 def main() -> None:
     few, many = (10**5, 10**6) if "--quick" in sys.argv else (10**6, 10**7)
     with tempfile.TemporaryDirectory() as folder:
-        settings = write_station(Path(folder), with_free_ports(template("demo")))
-        small, large = measure(settings, few, False), measure(settings, many, True)
-    print(f"\n{'median, ms':22}{few:>12,}{many:>12,}   ratio")
-    for name, took_s in large.items():
-        print(f"{name:22}{1e3 * small[name]:12.1f}{1e3 * took_s:12.1f}{took_s / small[name]:8.2f}")
-    faster = large["a year by plain SQL"] / large["trend of 365d"]
-    print(f"\na year's trend takes 1/{faster:.0f} of the time of plain SQL")
+        large = station_with(many, Path(folder, "large"))
+        small = station_with(few, Path(folder, "small"))
+        with running(large) as (daemon, database):
+            with running(small) as (_, small_database):
+                time.sleep(10)
+                times = answer_times([Client(small), Client(large)])
+                times["a year by plain SQL"] = [plain_sql_s(small_database), plain_sql_s(database)]
+            print(f"\n{'median, ms':22}{few:>12,}{many:>12,}   ratio")
+            for name, (small_s, large_s) in times.items():
+                print(
+                    f"{name:22}{1e3 * small_s:12.1f}{1e3 * large_s:12.1f}{large_s / small_s:8.2f}"
+                )
+            faster = times["a year by plain SQL"][1] / times["trend of 365d"][1]
+            print(f"\na year's trend takes 1/{faster:.0f} of the time of plain SQL")
+            for clients in (0, CLIENTS):
+                under_load(large, database, clients)
+            print(f"the daemon's resident memory peaked at {peak_resident_mb(daemon):.0f} MB")
 
 
 if __name__ == "__main__":

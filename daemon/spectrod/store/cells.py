@@ -39,6 +39,7 @@ _CELLS = f"""
         AND analyte = :analyte AND unit = :unit AND model = :model
     )
 """
+_EXTENT = f"SELECT min(first), max(last), sum(count) FROM ({_CELLS} UNION ALL {_UNFOLDED})"
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,13 @@ class Series:
 
 def all_series(connection: Connection) -> list[Series]:
     return [Series(*row) for row in connection.exec_driver_sql(_SERIES)]
+
+
+def extent(connection: Connection, series: Series) -> tuple[float, float, int]:
+    """The times of a series' first and last results, and how many it has."""
+    everything = {"since": -(2**62), "until": 2**62, "level": len(WIDTHS_US) - 1}
+    first, last, count = connection.exec_driver_sql(_EXTENT, vars(series) | everything).one()
+    return first / 1e6, last / 1e6, count
 
 
 def _whole(since: int, until: int, level: int) -> tuple[int, int]:

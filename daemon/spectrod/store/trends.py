@@ -55,12 +55,6 @@ class Trend:
     gaps_s: list[tuple[float, float]]
 
 
-def extent(connection: Connection, series: c.Series) -> tuple[float, float, int]:
-    """The times of a series' first and last results, and how many it has."""
-    found = c.read_cells(connection, series, 0, WIDTHS_US[_TOP] << 21, _TOP)
-    return found[:, c.FIRST].min() / 1e6, found[:, c.LAST].max() / 1e6, int(found[:, c.COUNT].sum())
-
-
 def _read(
     connection: Connection, series: c.Series, since: int, until: int, buckets: int
 ) -> tuple[Floats, int]:

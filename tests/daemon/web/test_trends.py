@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from sqlalchemy import create_engine, delete, func, select
 
 from spectrod.store import rollups, schema
-from spectrod.store.cells import Series, all_series
+from spectrod.store.cells import Series, all_series, extent
 from spectrod.store.records import put_results
-from spectrod.store.trends import Cadence, extent, read_trend
+from spectrod.store.trends import Cadence, read_trend
 from spectrod_processing.result import Result
 
 START = 1_800_000_000.0

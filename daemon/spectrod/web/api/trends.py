@@ -9,9 +9,9 @@ from sqlalchemy import Connection, func, select
 
 from spectrod.station.status import Time
 from spectrod.store import schema
-from spectrod.store.cells import all_series
+from spectrod.store.cells import all_series, extent
 from spectrod.store.queries import AnyRow, AnySelect, between
-from spectrod.store.trends import MOST_BUCKETS, Cadence, Trend, extent, read_trend
+from spectrod.store.trends import MOST_BUCKETS, Cadence, Trend, read_trend
 from spectrod.web.api.listing import Parameters, Period, Word, known_measurement
 from spectrod.web.api.results import Choice
 from spectrod.web.site import Site, TheSite, query
