@@ -1,7 +1,9 @@
 """The library fit beside pybaselines' AsLS followed by scipy's NNLS: errors, unknowns and speed."""
 
+import csv
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 from pybaselines import Baseline
@@ -19,10 +21,12 @@ from benchmarks.library_beds import (
     sugars,
 )
 from benchmarks.timing import best_cpu_s
+from spectrod_processing.formats import read_spectra
 from spectrod_processing.methods.base import Options
 from spectrod_processing.methods.library import library_model
 from spectrod_processing.methods.library.fitter import Fitter
 from spectrod_processing.model import Model
+from spectrod_processing.preprocess.despike import despike
 from spectrod_processing.spectrum import Floats, Spectrum
 
 
@@ -80,6 +84,23 @@ def unknowns(pure: Sequence[Spectrum]) -> None:
         print(f"{false.sum():6}/{false.size}")
 
 
+def rays(folder: Path) -> None:
+    scans = {one.name: one.y for one in read_spectra(folder / "raman/spike-repeats.csv")}
+    with (folder / "raman/spike-labels.csv").open() as file:
+        hits = [despike(scans[row["sample"]])[1][int(row["index"])] for row in csv.DictReader(file)]
+    pure = [one.y for one in read_spectra(folder / "raman/pure-785nm.csv")]
+    change = max(np.abs(despike(y)[0] - y).max() / y.max() for y in pure)
+    print(f"cosmic rays: {sum(hits)} of {len(hits)} found; pure spectra change by {change:.2%}")
+
+
+def butadiene(folder: Path) -> None:
+    model = library_model(read_spectra(folder / "gas/nist-butadiene.jdx"))
+    (sample,) = read_spectra(folder / "gas/coblentz-butadiene.jdx")
+    (result,) = model.apply(sample)
+    ppm_m = (result.value or 0) * float(sample.meta["path_m"])
+    print(f"Coblentz butadiene, stated 6579 ppm m: {ppm_m:.0f}, {';'.join(result.flags)}")
+
+
 def main() -> None:
     folder = data_folder()
     measured, computed = list(measured_beds(folder)), list(computed_beds(folder))
@@ -90,6 +111,8 @@ def main() -> None:
             accuracy(bed)
     print("one of six left out: worst error of the others, %; flagged with it; flagged without")
     unknowns(six_solvents(folder))
+    rays(folder)
+    butadiene(folder)
     print("channels; ms a spectrum: AsLS + NNLS, library fit, their ratio, Model.apply")
     whole = sugars(folder)
     by_name = {bed.name: bed for bed in computed}

@@ -68,7 +68,7 @@ def subtract_baseline(
 def normalise(
     x: Floats, y: Floats, method: str = "snv", low: float = -math.inf, high: float = math.inf
 ) -> Floats:
-    """`y` divided by its size between `low` and `high`, which may be an internal standard's band."""
+    """`y` divided by its size between `low` and `high`, such as an internal standard's band."""
     inside = (x >= low) & (x <= high)
     band = y[inside]
     if method == "snv":

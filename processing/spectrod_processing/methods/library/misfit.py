@@ -36,7 +36,8 @@ def only_rays(fit: Fit) -> bool:
     """
     sharpness = max(DEFAULT_SHARPNESS, -1.15 * math.expm1(-0.5 / fit.shapes.sigma**2))
     rest, marks = despike(fit.sample.y - fit.bands, sharpness=sharpness)
-    return 0 < np.count_nonzero(marks[1:] & ~marks[:-1]) <= _MOST_RAYS and not _judge(fit, rest)
+    rays = int(np.count_nonzero(marks[1:] & ~marks[:-1]))
+    return 0 < rays <= _MOST_RAYS and not _judge(fit, rest)
 
 
 def _judge(fit: Fit, rest: Floats) -> tuple[str, ...]:

@@ -77,7 +77,7 @@ class Shapes:
         self._lever = 2 * self.scales.place[self.first :] / axis.size - 1
         held = max(3, _CACHE_BYTES // (7 * spectra.nbytes))
         self._curves = lru_cache(maxsize=held)(self._build_curves)
-        self._whole_view = lru_cache(maxsize=held)(self._build_view)
+        self._view = lru_cache(maxsize=held)(self._build_view)
 
     def _noise_in(self, squares: Floats) -> Floats:
         profile = self.noise.profile(squares)[self.noise.block_of]
@@ -123,7 +123,7 @@ class Shapes:
 
     def view(self, node: Node, usable: Bools | None = None) -> View:
         node = Node(node.shift, max(node.width, 0))
-        return self._whole_view(node) if usable is None else self._build_view(node, usable)
+        return self._view(node, None if usable is None else usable.tobytes())
 
     def _build_curves(self, node: Node) -> Floats:
         """The spectra at this node, and what a shift and a blur add to them."""
@@ -135,7 +135,8 @@ class Shapes:
         bend[:, [0, -1]] = bend[:, [1, -2]]
         return np.array([curves, (ahead - behind) / 0.2, bend])
 
-    def _build_view(self, node: Node, usable: Bools | None = None) -> View:
+    def _build_view(self, node: Node, mask: bytes | None) -> View:
+        usable = None if mask is None else np.frombuffer(mask, dtype=np.bool_)
         return self.view_of(self._curves(node), usable)
 
     def view_of(self, curves: Floats, usable: Bools | None) -> View:
