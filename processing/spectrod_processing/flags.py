@@ -13,6 +13,7 @@ HARMLESS = {
 DOUBTFUL = {
     "residual": "The spectrum holds something that the model does not explain.",
     "unknown-compound": "The spectrum holds bands of a compound that the library lacks.",
+    "no-light": "The spectrum is only noise, with no band or background; the source may be off.",
     "leverage": "The spectrum lies far from the calibration standards.",
     "insensitive": "The detection limit in this spectrum is far above that of the calibration.",
     "above-range": "The value is above the calibrated range.",

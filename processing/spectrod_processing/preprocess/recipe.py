@@ -40,7 +40,8 @@ class Prepared:
 
     `saturated` marks the unusable channels that the detector clipped, and `opaque` those where too
     little light passed. `source` is the corrected spectrum on its own axis, before the steps.
-    `scale` is what exposure, gain and cell conditions multiplied it by.
+    `scale` is what exposure, gain and cell conditions multiplied it by. `counts` is an emission
+    spectrum as it was given, with its background still in it, and None for any other kind.
     """
 
     x: Floats
@@ -51,6 +52,7 @@ class Prepared:
     flags: tuple[str, ...]
     source: Spectrum
     scale: float = 1.0
+    counts: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -182,9 +184,15 @@ class Recipe:
             raise UnusableSpectrumError("its values are too large to compute with", "failed")
         if not usable.all():
             flags.append("masked")
-        return Prepared(
-            self.axis, y, usable, carry(saturated), carry(opaque), tuple(flags), source, scale
-        )
+        marks = usable, carry(saturated), carry(opaque)
+        counts = converted.y if self._emits(converted, corrections) else None
+        return Prepared(self.axis, y, *marks, tuple(flags), source, scale, counts)
+
+    def _emits(self, spectrum: Spectrum, corrections: Corrections) -> bool:
+        """Without a unit, only a cell's conditions show that a spectrum is one of absorption."""
+        if unit := self.y_unit or spectrum.y_unit:
+            return unit not in (ABSORBANCE, *TRANSMITTANCES, "reflectance", "%R")
+        return self.cell == Cell() == Cell.of(spectrum, corrections)
 
     def _opaque(self, y: Floats, step: Step | None) -> Bools:
         if self.y_unit != ABSORBANCE:

@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.ndimage import gaussian_filter1d
 
 from spectrod_drivers.simulators.raman import NEAT, raman_spectrum
+from spectrod_processing.corrections import Corrections
 from spectrod_processing.spectrum import Spectrum
 from tests.processing.library.compounds import (
     AXIS,
@@ -81,6 +83,37 @@ def test_a_ray_that_despiking_missed_is_no_unknown():
 
 def test_an_unknown_alone_is_not_read_as_a_clean_blank():
     assert {one.status for one in plain_library().apply(mixture({"stranger": 1}))} == {"suspect"}
+
+
+@pytest.mark.parametrize(("seed", "noise", "smoothing"), [(0, 0.4, 0.1), (99, 5, 0.1), (350, 9, 1)])
+def test_a_dead_laser_is_no_clean_blank(seed, noise, smoothing):
+    y = gaussian_filter1d(mixture({}, seed, noise=noise).y, smoothing).round()
+    y[seed % y.size] += 100 * noise
+    lit = Corrections(background=mixture({}, glow=300))
+    for corrections in (None, lit):
+        results = plain_library().apply(Spectrum(AXIS, y), corrections)
+        assert all(one.status != "good" and "no-light" in one.flags for one in results)
+
+
+@pytest.mark.parametrize(
+    ("amounts", "glow", "subtracted"),
+    [({"solvent": 1}, 0, True), ({}, 30, True), ({}, 30, False), ({"c": 0.04}, 0, False)],
+)
+def test_any_light_keeps_a_blank_good(amounts, glow, subtracted):
+    for seed in range(5):
+        blank = mixture(amounts, seed, noise=0, glow=glow) if subtracted else None
+        sample = mixture(amounts, seed, noise=1, glow=glow)
+        results = plain_library().apply(sample, Corrections(background=blank))
+        assert {one.status for one in results} == {"good"}
+
+
+@pytest.mark.parametrize("stated", [{"y_unit": "absorbance"}, {"meta": {"path_m": 1.0}}])
+def test_a_zero_gas_is_a_good_blank(stated):
+    def absorbance(one):
+        return one.replace(**{"y": (one.y - 50) / 200, "y_unit": ""} | stated)
+
+    results = library(list(map(absorbance, pure()))).apply(absorbance(mixture({})))
+    assert {one.status for one in results} == {"good"}
 
 
 @pytest.mark.parametrize("chloroform", [0, 60, 393])

@@ -20,6 +20,7 @@ from spectrod_processing.methods.library.loosening import LEAST_JITTER, loosen
 from spectrod_processing.methods.library.misfit import judge, only_rays
 from spectrod_processing.methods.library.widths import blur
 from spectrod_processing.preprocess import Prepared
+from spectrod_processing.preprocess.darkness import is_dark
 from spectrod_processing.preprocess.recipe import ABSORBANCE
 from spectrod_processing.preprocess.resample import bridge
 from spectrod_processing.result import Explanation
@@ -30,6 +31,7 @@ FEWEST_CHANNELS = 16
 NORMAL_95 = 1.96
 RANGE_MARGIN = 1.25
 _DULL = 4.0
+_SURELY_THERE = 5.0
 _CLIPPED_SHARE = 0.05
 _HIDDEN_SHARE = 0.9
 _MATRIX_RANGE = (0.5, 2.0)
@@ -117,6 +119,8 @@ class Library:
             and not self._matrix_is_there(fit)
         ):
             shared.append("leverage")
+        if _is_unlit(prepared, corrections, fit):
+            shared.append("no-light")
         lost = self._lost_bands(prepared, fit)
         estimates = []
         for i, entry in enumerate(self.entries):
@@ -195,6 +199,13 @@ class Library:
 def restore(data: Mapping[str, Any]) -> Library:
     entries = tuple(Entry(**entry) for entry in data["entries"])
     return Library(**{**data, "entries": entries})
+
+
+def _is_unlit(prepared: Prepared, corrections: Corrections, fit: Fit) -> bool:
+    """Known bands show light even if each is lost in the noise, unless a background brought them."""
+    if corrections.background is None and (fit.amounts > _SURELY_THERE * fit.blank_sd).any():
+        return False
+    return prepared.counts is not None and is_dark(prepared.counts)
 
 
 def _baseline(rest: Floats, sigma: float) -> Floats:

@@ -1,0 +1,47 @@
+"""Whether a frame of counts is only a detector's noise on its offset, as when the laser is dead."""
+
+import math
+
+import numpy as np
+
+from spectrod_processing.preprocess.despike import despike
+from spectrod_processing.spectrum import Floats
+
+_LEAST_SNR = 6.0
+_SHARED_BY = 8
+"""Smoothing and resampling spread a channel's noise over no more neighbours than this."""
+_FEWEST_BLOCKS = 24
+_CLIP = 2.6
+"""No channel counts for more than this, so that a ray or a hot pixel cannot pass for a band."""
+
+
+def is_dark(counts: Floats) -> bool:
+    """No stretch of any width stands out of the noise: there is no band and no background.
+
+    The level says nothing, since the detector's offset is unknown. Nor does a swell that is lower
+    than one channel's noise, since dark current has those.
+    """
+    y = counts[np.isfinite(counts)]
+    # Rounded counts can hide a noise of less than one digit.
+    digit = np.diff(np.unique(y)).min(initial=np.ptp(y))
+    y = despike(y)[0] - np.median(y)
+    block = min(max(y.size // _FEWEST_BLOCKS, 1), _SHARED_BY)
+    noise = max(_sd(y), digit / 2)
+    long_run = max(noise, _sd(_means(y, block)) * math.sqrt(block))
+    sums = np.cumsum(np.r_[0, np.clip(y, -_CLIP * long_run, _CLIP * long_run)])
+    width = 6
+    while 2 * width <= y.size:
+        highest = np.abs(sums[width:] - sums[:-width]).max() / width
+        if highest > max(_LEAST_SNR * long_run / math.sqrt(width), noise):
+            return False
+        width *= 2
+    return True
+
+
+def _means(y: Floats, width: int) -> Floats:
+    return np.asarray(y[: y.size // width * width].reshape(-1, width).mean(axis=1))
+
+
+def _sd(y: Floats) -> float:
+    """That of white noise with the same second differences, of which a fifth may be bands."""
+    return float(np.quantile(np.abs(np.diff(y, 2)), 0.8)) / (1.2816 * math.sqrt(6))
