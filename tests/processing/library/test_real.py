@@ -35,6 +35,15 @@ def test_one_of_six_solvents_is_left_out(real_data, missing):
     assert read_all(model, clean)[1].mean() <= 0.1
 
 
+def test_the_interval_covers_a_foreign_band_under_a_known_one(real_data):
+    """Toluene has a weak band right under benzene's strongest, and others under the rest."""
+    bed = left_out(six_solvents(real_data), "toluene", 10)[0]
+    model = model_of(bed)
+    for mixture, truth in zip(bed.mixtures, bed.truth[:, 0], strict=True):
+        benzene = model.apply(mixture)[0]
+        assert benzene.low < truth < benzene.high < benzene.low + 0.15
+
+
 @pytest.mark.parametrize("pattern", ["nist-butadiene.jdx", "nist-*.jdx"])
 def test_nist_butadiene_reads_the_coblentz_measurement(real_data, pattern):
     model = library([read_spectra(path)[0] for path in (real_data / "gas").glob(pattern)])

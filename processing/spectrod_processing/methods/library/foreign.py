@@ -23,6 +23,7 @@ _HALF_WIDTH = 1.177
 _TAILS = 0.4
 _TAILS_SD = 0.25
 _LOG_WIDTH_SD = 0.3
+_HIDDEN = 0.08
 
 
 def refit(fitter: Fitter, fit: Fit) -> Fit:
@@ -49,6 +50,20 @@ def refit(fitter: Fitter, fit: Fit) -> Fit:
             if not len(peaks):
                 return fit
     return fit
+
+
+def hidden_sd(fit: Fit) -> Floats:
+    """For each amount, the error from foreign bands that lie right under its own.
+
+    No fit can see those. A band seldom comes alone, so they are taken to be a share of the foreign
+    bands that can be seen nearby.
+    """
+    sigma = max(fit.sigma, 1.0)
+    rows = np.vstack([fit.view.curves[0], fit.sample.y - fit.bands])
+    bands = np.array([band_filter(row, sigma) for row in bridged(rows, fit.sample.usable)])
+    near = np.sqrt(np.maximum(blur(bands**2, (5 * sigma) ** 2), 0))
+    overlap = near[:-1] @ near[-1] / ((near[:-1] ** 2).sum(axis=1) + 1e-300)
+    return np.asarray(_HIDDEN * overlap / fit.shapes.size)
 
 
 def _new_peaks(fit: Fit, rest: Floats, peaks: Floats) -> Floats:

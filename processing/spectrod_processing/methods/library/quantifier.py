@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -15,7 +15,7 @@ from spectrod_processing.methods.base import Estimate
 from spectrod_processing.methods.library.absorption import fit_absorbance
 from spectrod_processing.methods.library.fit import Fit
 from spectrod_processing.methods.library.fitter import Fitter
-from spectrod_processing.methods.library.foreign import refit
+from spectrod_processing.methods.library.foreign import hidden_sd, refit
 from spectrod_processing.methods.library.loosening import LEAST_JITTER, loosen
 from spectrod_processing.methods.library.misfit import judge, only_rays
 from spectrod_processing.methods.library.widths import blur
@@ -92,7 +92,9 @@ class Library:
         if "unknown-compound" in misfit:
             wider = refit(self.fitter, fit)
             # Where the known bands themselves are altered, further ones would only take from them.
-            fit = fit if wider.is_jittery(LEAST_JITTER / 2) else wider
+            fit = fit if wider.is_jittery(LEAST_JITTER) else wider
+            undecided = (fit.amounts - wider.amounts) / NORMAL_95
+            fit = replace(fit, sd=np.sqrt(fit.sd**2 + hidden_sd(fit) ** 2 + undecided**2))
         return fit, misfit
 
     def plain_fit(self, prepared: Prepared) -> Fit:
@@ -202,7 +204,7 @@ def restore(data: Mapping[str, Any]) -> Library:
 
 
 def _is_unlit(prepared: Prepared, corrections: Corrections, fit: Fit) -> bool:
-    """Known bands show light even if each is lost in the noise, unless a background brought them."""
+    """Known bands show light even if each is lost in noise, unless a background brought them."""
     if corrections.background is None and (fit.amounts > _SURELY_THERE * fit.blank_sd).any():
         return False
     return prepared.counts is not None and is_dark(prepared.counts)
