@@ -3,6 +3,8 @@ import os
 # Set before numpy loads: tests run in parallel, and each would start a BLAS thread for each core.
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
+# Hundreds of processes are started, and each would compile the source anew.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 import threading  # noqa: E402
 from pathlib import Path  # noqa: E402

@@ -91,7 +91,8 @@ def test_mail_goes_through_a_real_server_and_text_stays_text(stepped):
 
 
 def test_a_command_gets_arguments_and_no_shell(stepped, tmp_path):
-    script = "import os, sys; print(sys.argv[1:], os.environ['SPECTROD_ACTIVE'], file=open('relay', 'a'))"
+    script = "import os, sys; relay = open('relay', 'a'); "
+    script += "print(sys.argv[1:], os.environ['SPECTROD_ACTIVE'], file=relay)"
     command = json.dumps([sys.executable, "-Sc", script, "{state}", "{reason}"])
     station = stepped(STATION + ALARM + f"[notify.duty]\ncommand = {command}\nmost = 1")
     station.feed(9)

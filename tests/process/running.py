@@ -15,7 +15,7 @@ from tests.support import SPECTROD, eventually, spectrod
 
 @contextmanager
 def started(*args, log, **options):
-    """A command in the background, with its output in `log`. It is killed if it outlives the block."""
+    """A command in the background, with its output in `log`. It is killed after the block."""
     with log.open("ab") as output:
         process = subprocess.Popen(
             [*SPECTROD, *map(str, args)], stdout=output, stderr=subprocess.STDOUT, **options

@@ -77,4 +77,4 @@ class Quantifier(Protocol):
         """The curves behind `estimate`."""
 
     def to_data(self) -> Mapping[str, Any]:
-        """Numbers, text, arrays, lists and mappings from which the method's `restore` rebuilds it."""
+        """Numbers, text, arrays, lists and mappings, from which `restore` rebuilds it."""

@@ -12,9 +12,9 @@ from spectrod.station.rack import Rack
 from spectrod.store.check_points import CheckPoint, put_check_points
 from spectrod.store.records import Acquisition
 from spectrod.times import new_id
-from spectrod_processing.control_chart import ACTION_SD, ControlChart, Verdict
+from spectrod_processing.control_chart import ACTION_SD, ControlChart
 from spectrod_processing.corrections import Corrections
-from spectrod_processing.spectrum import Spectrum
+from spectrod_processing.spectrum import Scalar, Spectrum
 
 if TYPE_CHECKING:
     from spectrod.station.station import Station
@@ -115,10 +115,17 @@ class ChartedCheck(Check):
         self, name: str, found: Reading, plain: Reading, chart: ControlChart, renewed: bool
     ) -> CheckPoint:
         value = found.values.get(name)
-        judged: tuple[Verdict, str] = chart.judge()
-        verdict, reason = ("failed", found.problem) if value is None else judged
-        detail = {"reason": reason, "renewed": renewed, "without_renewals": plain.values.get(name)}
-        detail |= {"cusum_up": chart.up, "cusum_down": chart.down, "cusum_scatter": chart.scatter}
+        verdict, reason = chart.judge()
+        if value is None:
+            verdict, reason = "failed", found.problem
+        detail: dict[str, Scalar | None] = {
+            "reason": reason,
+            "renewed": renewed,
+            "without_renewals": plain.values.get(name),
+            "cusum_up": chart.up,
+            "cusum_down": chart.down,
+            "cusum_scatter": chart.scatter,
+        }
         unit = self._gauge.targets[name].unit
         return CheckPoint(name, value, self._expected[name], self._sd(name), unit, verdict, detail)
 
