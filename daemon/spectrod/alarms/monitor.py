@@ -48,9 +48,7 @@ class Monitor:
             table.time.between(last - 1.5 * rule.window_s, last + 1e-3),
         )
         order = table.time, table.id
-        rows = (
-            row for page in pages(self._store.reader, query, *order, size=20000) for row in page
-        )
+        rows = (row for page in pages(self._store.reader, query, *order, size=4000) for row in page)
         for (time, _), group in groupby(rows, lambda row: (row.time, row.acquisition_id)):
             rule.replay(time, [result_of(row) for row in group])
 
