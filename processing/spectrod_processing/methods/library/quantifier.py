@@ -92,7 +92,7 @@ class Library:
         if "unknown-compound" in misfit:
             wider = refit(self.fitter, fit)
             # Where the known bands themselves are altered, further ones would only take from them.
-            fit = fit if wider.is_jittery(LEAST_JITTER) else wider
+            fit = fit if wider.is_jittery(LEAST_JITTER / 2) else wider
             undecided = (fit.amounts - wider.amounts) / NORMAL_95
             fit = replace(fit, sd=np.sqrt(fit.sd**2 + hidden_sd(fit) ** 2 + undecided**2))
         return fit, misfit
