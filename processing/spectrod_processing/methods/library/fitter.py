@@ -8,7 +8,8 @@ a library spectrum does not pull its amount towards zero.
 
 import math
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from spectrod_processing.methods.library.fit import DISTORTIONS, Fit, Sample
 from spectrod_processing.methods.library.noise import trimmed_mean
 from spectrod_processing.methods.library.search import Search
 from spectrod_processing.methods.library.selection import Solution, select
-from spectrod_processing.methods.library.shapes import Node, Shapes, View, bridged
+from spectrod_processing.methods.library.shapes import Node, Shapes, bridged
 from spectrod_processing.methods.library.weights import Weigher
 from spectrod_processing.methods.library.widths import blur
 from spectrod_processing.spectrum import Bools, Floats
@@ -30,6 +31,16 @@ _POOR_START = 0.02
 _MOST_WIDTH_STEPS = 6
 _COARSE = 64
 _LEAK = 0.01
+_CLEAR_SHIFT = 0.5
+
+
+class _Start(NamedTuple):
+    """`shift` is from the node, and `rest` is what is left of the fitted coefficients."""
+
+    node: Node
+    shares: Floats
+    shift: float
+    rest: Floats
 
 
 class Fitter:
@@ -42,12 +53,12 @@ class Fitter:
         chance = math.sqrt(2 * math.log(max((count - signed) / 4, 1)))
         self._least_t = np.repeat([chance, -np.inf], [count - signed, signed + DISTORTIONS])
         self._blur_sd = min(0.3 * shapes.sigma**2, 4.0)
-        distortion_sd = shapes.most_shift / 3, shapes.most_shift / 10, self._blur_sd
-        self._priors = np.r_[np.full(count, 1e-12), np.array(distortion_sd) ** -2]
+        shift_sd = np.array([shapes.most_shift / 3, shapes.most_shift / 10])
+        self._priors = np.r_[np.full(count, 1e-12), shift_sd**-2, 0]
         self._everyone = np.ones(count + DISTORTIONS, dtype=np.bool_)
         self._in_bands = (shapes.level <= shapes.band_level(Node()) + 1).astype(np.float64)
         self._band_count = int(self._in_bands.sum())
-        self._usual_start = self._start_matrix(Node(), shapes.view(Node()))
+        self._starter = lru_cache(maxsize=shapes.held)(self._build_starter)
 
     def fit(self, y: Floats, usable: Bools | None = None, like: Fit | None = None) -> Fit:
         """`like` is a fit of nearly the same spectrum, at a width of 0 or more, to start from."""
@@ -58,18 +69,35 @@ class Fitter:
         coefficients /= scale
         sample = Sample(y, usable, coefficients, scale)
         if like is not None:
-            return self._refine(
-                sample, like.node, like.view, like.shares * like.sample.scale / scale
-            )
-        view, fitted = shapes.view(Node(), usable), coefficients[shapes.first :]
-        shares = (
-            self._usual_start if usable is None else self._start_matrix(Node(), view)
-        ) @ fitted
-        if self._is_poor(coefficients, fitted - shares @ view.raw):
+            shares = like.shares * like.sample.scale / scale
+            return self._refine(sample, self._start_from(sample, like.node, shares))
+        start = self._start(sample, Node())
+        if start.shift and (near := shapes.nearest(start.shift, 0)).shift:
+            start = self._start(sample, near)
+        if self._is_poor(coefficients, start.rest):
             node = self._search.best(y)
-            if abs(shapes.shift_at(node)) > shapes.sigma or node.width:
-                return self._fit_elsewhere(sample, view, shares, node)
-        return self._refine(sample, Node(), view, shares)
+            if (
+                node.width
+                or abs(shapes.shift_at(node) - shapes.shift_at(start.node)) > shapes.sigma
+            ):
+                return self._fit_elsewhere(sample, start, self._start(sample, node))
+        return self._refine(sample, start)
+
+    def _start(self, sample: Sample, node: Node) -> _Start:
+        """The amounts and the shift by fixed weights. The shift is good for no more than a σ."""
+        shapes, usable = self.shapes, sample.usable
+        view, fitted = shapes.view(node, usable), sample.coefficients[shapes.first :]
+        mask = None if usable is None else usable.tobytes()
+        weights, solver, drift, slopes = self._starter(node, mask)
+        shares = solver @ fitted
+        rest, slope = fitted - shares @ view.raw, shares @ slopes
+        weighted = weights * slope
+        along, size = float(weighted @ rest), float(weighted @ slope)
+        # A shift that explains little of the rest may be due to noise or to a foreign band.
+        if along * along <= _CLEAR_SHIFT * size * float((weights * rest) @ rest):
+            return _Start(node, shares, 0.0, rest)
+        shift = min(max(along / size, -shapes.sigma), shapes.sigma)
+        return _Start(node, shares - shift * (shares @ drift), shift, rest - shift * slope)
 
     @cached_property
     def _search(self) -> Search:
@@ -85,39 +113,44 @@ class Fitter:
         finest = np.concatenate((coefficients[:first], rest))[self.shapes.noise.blocks]
         return bool(left > 1.7 * trimmed_mean(finest * finest).mean() * self._band_count)
 
-    def _start_matrix(self, node: Node, view: View) -> Floats:
-        """Least squares with fixed weights, which fall from the bands to the baseline."""
+    def _build_starter(self, node: Node, mask: bytes | None) -> tuple[Floats, ...]:
+        """Weights that fall from the bands to the baseline, and least squares with them.
+
+        Then come how a shift changes the amounts, and the part of it that they cannot take up.
+        """
+        view = self.shapes.view(node, None if mask is None else np.frombuffer(mask, np.bool_))
         level = self.shapes.level
         above_bands = np.maximum(level - self.shapes.band_level(node) - 1, 0)
         coarsest = np.maximum(level - level[-1] + 3, 0) * (above_bands > 0)
-        weighted = view.clean * 4.0**-above_bands * 30.0**-coarsest
+        weights = 4.0**-above_bands * 30.0**-coarsest
+        weighted, slopes = view.clean * weights, view.changes[:, : level.size]
         gram = weighted @ view.raw.T
-        return np.linalg.solve(gram + np.diag(1e-6 * gram.diagonal() + 1e-30), weighted)
+        solver = np.linalg.solve(gram + np.diag(1e-6 * gram.diagonal() + 1e-30), weighted)
+        drift = slopes @ solver.T
+        return weights * self._in_bands, solver, drift, slopes - drift @ view.raw
 
-    def _fit_elsewhere(self, sample: Sample, view: View, shares: Floats, node: Node) -> Fit:
+    def _start_from(self, sample: Sample, node: Node, shares: Floats) -> _Start:
+        raw = self.shapes.view(node, sample.usable).raw
+        return _Start(node, shares, 0.0, sample.coefficients[self.shapes.first :] - shares @ raw)
+
+    def _fit_elsewhere(self, sample: Sample, here: _Start, there: _Start) -> Fit:
         """A foreign band can pass for a shifted or wider one, so the node has to prove itself."""
-        shapes = self.shapes
-        there = shapes.view(node, sample.usable)
-        shares_there = self._start_matrix(node, there) @ sample.coefficients[shapes.first :]
-        trials = [
-            self._refine(sample, Node(), view, shares, is_trial=True),
-            self._refine(sample, node, there, shares_there, is_trial=True),
-        ]
+        trials = [self._refine(sample, start, is_trial=True) for start in (here, there)]
         best = trials[int(trials[1].is_better_than(trials[0]))]
-        return self._refine(sample, best.node, best.view, best.shares)
+        return self._refine(sample, self._start_from(sample, best.node, best.shares))
 
-    def _refine(
-        self, sample: Sample, node: Node, view: View, shares: Floats, *, is_trial: bool = False
-    ) -> Fit:
+    def _refine(self, sample: Sample, start: _Start, *, is_trial: bool = False) -> Fit:
+        node, shares = start.node, start.shares
+        view = self.shapes.view(node, sample.usable)
         shapes, count, first, measured = self.shapes, self.count, self.shapes.first, sample
         weigher = Weigher(shapes, sample.coefficients)
         weigher.start(sample.coefficients[:first] - shares @ view.fine)
         fitted = sample.coefficients[first:]
         design, instruments = np.empty((2, count + DISTORTIONS, fitted.size))
         design[:count], instruments[:count] = view.raw, view.clean
-        np.square(fitted - shares @ view.raw, out=weigher.squares)
+        np.square(start.rest, out=weigher.squares)
         active, seen, tolerance = self._everyone, {node}, _FIRST_SETTLED_SD
-        previous = np.concatenate((shares, np.zeros(DISTORTIONS)))
+        previous = np.concatenate((shares, (start.shift, 0, 0)))
         for rounds_left in reversed(range(_TRIAL_ROUNDS if is_trial else MOST_ROUNDS)):
             instruments[count:] = design[count:] = (shares @ view.changes).reshape(DISTORTIONS, -1)
             weights = weigher.weigh(shares @ view.clean, design[count])
@@ -148,7 +181,8 @@ class Fitter:
                 residual = fitted - shares @ (view.raw + shift * view.changes[:, : fitted.size])
             np.square(residual, out=weigher.squares)
             # The few coarse coefficients can be fitted well by chance, and must not gain by it.
-            leverage = ((solution.inverse @ weighted[:, -_COARSE:]) * design[:, -_COARSE:]).sum(0)
+            pull = (solution.inverse * active) @ weighted[:, -_COARSE:]
+            leverage = active @ (pull * design[:, -_COARSE:])
             weigher.squares[-_COARSE:] /= np.maximum(1 - leverage, 0.05)
         unit = sample.scale / shapes.size
         amounts, sd = found[:count] * unit, sd[:count] * unit
@@ -184,7 +218,7 @@ class Fitter:
         weights = weigher.weigh(fit.shares @ view.clean, changes[0])
         weighted = np.vstack([view.clean, changes, terms]) * weights
         gram, moments = weighted @ np.vstack([view.raw, changes, terms]).T, weighted @ fitted
-        self._add_priors(gram[:own, :own], moments[:own], fit.node, weigher.jitter)
+        self._add_priors(gram, moments, fit.node, weigher.jitter)
         gram[own:, own:] += np.diag(priors + 1e-9 * gram.diagonal()[own:])
         moments[own:] += priors * means
         active = np.r_[fit.solution.active, np.ones(len(terms), dtype=np.bool_)]
@@ -197,12 +231,13 @@ class Fitter:
 
     def _add_priors(self, gram: Floats, moments: Floats, node: Node, jitter: float) -> None:
         """They keep the distortions near zero in a spectrum that is too weak to show them."""
-        diagonal = np.einsum("ii->i", gram)
+        diagonal = np.einsum("ii->i", gram)[: self._priors.size]
         diagonal *= 1 + 1e-10
-        diagonal[:-1] += self._priors[:-1]
+        diagonal += self._priors
         blur_sd = self._blur_sd + 0.3 * abs(self.shapes.blur_at(node))
         diagonal[-1] += 1 / (blur_sd**2 + jitter**2)
-        moments[self.count] -= self._priors[self.count] * self.shapes.shift_at(node)
+        if node.shift:
+            moments[self.count] -= self._priors[self.count] * self.shapes.shift_at(node)
 
     def _next_node(self, node: Node, solution: Solution, may_widen: bool) -> Node:
         """Bands that are out of place look wider than they are, so the shift comes first."""

@@ -75,7 +75,7 @@ class Shapes:
         self.level = self.scales.level[self.first :]
         self.frequency_squared = 0.25**self.level
         self._lever = 2 * self.scales.place[self.first :] / axis.size - 1
-        held = max(3, _CACHE_BYTES // (7 * spectra.nbytes))
+        self.held = held = max(3, _CACHE_BYTES // (9 * spectra.nbytes))
         self._curves = lru_cache(maxsize=held)(self._build_curves)
         self._view = lru_cache(maxsize=held)(self._build_view)
 
