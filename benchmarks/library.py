@@ -80,7 +80,10 @@ def unknowns(pure: Sequence[Spectrum]) -> None:
         model = model_of(holding)
         (values, flagged), false = read_all(model, holding), read_all(model, clean)[1]
         worst = 100 * relative_errors(holding, values).max()
-        print(f"  {missing.name:16}{worst:6.1f}{flagged.sum():6}/{flagged.size}", end="")
+        ends = np.array([[(r.low, r.high) for r in model.apply(one)] for one in holding.mixtures])
+        held = 100 * ((ends[..., 0] < holding.truth) & (holding.truth < ends[..., 1])).mean(axis=0)
+        print(f"  {missing.name:16}{worst:6.1f}{held.min():6.0f}", end="")
+        print(f"{flagged.sum():6}/{flagged.size}", end="")
         print(f"{false.sum():6}/{false.size}")
 
 
@@ -109,7 +112,8 @@ def main() -> None:
         print(title)
         for bed in beds:
             accuracy(bed)
-    print("one of six left out: worst error of the others, %; flagged with it; flagged without")
+    print("one of six left out; for the worst of the others, the error and the share of intervals")
+    print("that hold the truth, %; flagged with it; flagged without")
     unknowns(six_solvents(folder))
     rays(folder)
     butadiene(folder)
