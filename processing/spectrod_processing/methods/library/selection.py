@@ -4,7 +4,6 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dgesv
 
 from spectrod_processing.spectrum import Bools, Floats
 
@@ -45,12 +44,12 @@ def select(gram: Floats, moments: Floats, active: Bools, least_t: Floats) -> Sol
 
 def _solve(gram: Floats, moments: Floats, active: Bools) -> Solution:
     """A principal pivot transform. For a column left out, its diagonal is what the others leave."""
-    identity = _identity(active.size)
     if np.count_nonzero(active) == active.size:
-        inverse = dgesv(gram, identity)[2]
+        inverse = np.asarray(np.linalg.inv(gram), dtype=np.float64)
         return Solution(active, inverse @ moments, np.sqrt(np.abs(inverse.diagonal())), inverse)
+    identity = _identity(active.size)
     fitted, others = np.where(active, gram, identity), np.where(active, identity, gram)
-    solved = dgesv(fitted, np.concatenate((others, moments[:, None]), axis=1))[2]
+    solved = np.linalg.solve(fitted, np.concatenate((others, moments[:, None]), axis=1))
     diagonal = np.abs(solved.diagonal())
     over = np.where(active, 1, 1 / np.maximum(diagonal, 1e-12 * gram.diagonal()))
     sd = np.sqrt(np.where(active, diagonal, over))
