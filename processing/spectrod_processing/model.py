@@ -15,6 +15,7 @@ from spectrod_processing.flags import status_of
 from spectrod_processing.methods import find_method
 from spectrod_processing.methods.base import Estimate, Quantifier
 from spectrod_processing.preprocess import Recipe
+from spectrod_processing.preprocess.darkness import is_dark
 from spectrod_processing.result import Explanation, Result
 from spectrod_processing.spectrum import Spectrum
 from spectrod_processing.validation.record import Chart, Figures, Series, Table, Validation
@@ -39,8 +40,13 @@ class Model:
             estimates = self.quantifier.estimate(prepared, corrections)
         except UnusableSpectrumError as error:
             return self.invalid(*error.flags)
+        flags = prepared.flags
+        # Bands prove that there was light, unless subtracting a background may have made them.
+        is_lit = corrections.background is None and any(one.saw_bands for one in estimates)
+        if not is_lit and prepared.counts is not None and is_dark(prepared.counts):
+            flags = (*flags, "no-light")
         return [
-            _result(analyte, unit, estimate, prepared.flags)
+            _result(analyte, unit, estimate, flags)
             for analyte, unit, estimate in zip(self.analytes, self.units, estimates, strict=True)
         ]
 

@@ -96,6 +96,12 @@ def test_an_unusable_spectrum_gives_no_number(method, spectrum, flag):
 
 
 @every_method
+def test_a_dead_laser_is_never_good(method):
+    for result in model_of(method).apply(mixture({}, x=X)):
+        assert result.status == "invalid" or "no-light" in result.flags
+
+
+@every_method
 def test_an_analyte_that_is_always_zero_is_refused(method):
     with pytest.raises(InputError, match="a is constant"):
         build(method, levels=0 * LEVELS)

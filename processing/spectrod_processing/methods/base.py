@@ -58,13 +58,17 @@ class Options:
 
 @dataclass(frozen=True)
 class Estimate:
-    """A method's figures for one analyte. The model derives the status from the flags."""
+    """A method's figures for one analyte. The model derives the status from the flags.
+
+    `saw_bands` says that the method has found known bands, even if each alone is lost in the noise.
+    """
 
     value: float
     low: float
     high: float
     lod: float
     flags: tuple[str, ...] = ()
+    saw_bands: bool = False
 
 
 class Quantifier(Protocol):

@@ -39,10 +39,6 @@ class Cell:
             found[key] = float(stated)
         return cls(**found)
 
-    def completed_by(self, other: "Cell") -> "Cell":
-        known = {key: value for key, value in vars(self).items() if value is not None}
-        return Cell(**vars(other) | known)
-
     def factor_to(self, other: "Cell") -> float:
         """What an absorbance measured here is multiplied by, to read as it would in `other`."""
         factor = 1.0

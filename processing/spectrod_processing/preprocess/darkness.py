@@ -11,6 +11,8 @@ _LEAST_SNR = 6.0
 _SHARED_BY = 8
 """Smoothing and resampling spread a channel's noise over no more neighbours than this."""
 _FEWEST_BLOCKS = 24
+_LOPSIDED = 2.5
+"""Noise reaches as far down as up. Crowded bands, which pass for noise otherwise, do not."""
 _CLIP = 2.6
 """No channel counts for more than this, so that a ray or a hot pixel cannot pass for a band."""
 
@@ -22,12 +24,17 @@ def is_dark(counts: Floats) -> bool:
     than one channel's noise, since dark current has those.
     """
     y = counts[np.isfinite(counts)]
-    # Rounded counts can hide a noise of less than one digit.
-    digit = np.diff(np.unique(y)).min(initial=np.ptp(y))
-    y = despike(y)[0] - np.median(y)
     block = min(max(y.size // _FEWEST_BLOCKS, 1), _SHARED_BY)
+    ordered = np.sort(y)
+    # Rounded counts can hide a noise of less than one digit.
+    steps = np.diff(ordered)
+    digit = steps[steps > 0].min(initial=np.ptp(y))
     noise = max(_sd(y), digit / 2)
     long_run = max(noise, _sd(_means(y, block)) * math.sqrt(block))
+    low, middle, high = ordered[[y.size // 10, y.size // 2, -1 - y.size // 10]]
+    if high - low > _LEAST_SNR * long_run or high - middle > _LOPSIDED * max(middle - low, digit):
+        return False  # Most frames end here, and are spared the despiking.
+    y = despike(y)[0] - middle
     sums = np.cumsum(np.r_[0, np.clip(y, -_CLIP * long_run, _CLIP * long_run)])
     width = 6
     while 2 * width <= y.size:
@@ -44,4 +51,5 @@ def _means(y: Floats, width: int) -> Floats:
 
 def _sd(y: Floats) -> float:
     """That of white noise with the same second differences, of which a fifth may be bands."""
-    return float(np.quantile(np.abs(np.diff(y, 2)), 0.8)) / (1.2816 * math.sqrt(6))
+    bends = np.sort(np.abs(np.diff(y, 2)))
+    return float(bends[4 * bends.size // 5]) / (1.2816 * math.sqrt(6))

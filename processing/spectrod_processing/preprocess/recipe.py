@@ -166,7 +166,7 @@ class Recipe:
             raise UnusableSpectrumError("too few channels are usable", "too-few-channels", *lost)
         screen.require_signal(y[known])
 
-        scale, flags = self._scale(converted, corrections, "exposure" in named)
+        scale, flags = self._scale(converted, corrections)
         y = scale * (y - self._background(converted, corrections))
         source = converted.replace(x=x, y=y)
         y = resample.bridge(x, y, known)
@@ -199,9 +199,7 @@ class Recipe:
             return np.zeros(y.size, np.bool_)
         return np.asarray(y >= (step.settings.get("above", DEFAULT_OPAQUE) if step else np.inf))
 
-    def _scale(
-        self, spectrum: Spectrum, corrections: Corrections, needs_exposure: bool
-    ) -> tuple[float, list[str]]:
+    def _scale(self, spectrum: Spectrum, corrections: Corrections) -> tuple[float, list[str]]:
         gain = 1.0 if corrections.gain is None else corrections.gain
         if not 0 < gain < np.inf:
             raise UnusableSpectrumError(f"a gain of {gain} is not possible", "bad-conditions")

@@ -20,7 +20,6 @@ from spectrod_processing.methods.library.loosening import LEAST_JITTER, loosen
 from spectrod_processing.methods.library.misfit import judge, only_rays
 from spectrod_processing.methods.library.widths import blur
 from spectrod_processing.preprocess import Prepared
-from spectrod_processing.preprocess.darkness import is_dark
 from spectrod_processing.preprocess.recipe import ABSORBANCE
 from spectrod_processing.preprocess.resample import bridge
 from spectrod_processing.result import Explanation
@@ -121,9 +120,8 @@ class Library:
             and not self._matrix_is_there(fit)
         ):
             shared.append("leverage")
-        if _is_unlit(prepared, corrections, fit):
-            shared.append("no-light")
         lost = self._lost_bands(prepared, fit)
+        seen = bool((fit.amounts > _SURELY_THERE * fit.blank_sd).any())
         estimates = []
         for i, entry in enumerate(self.entries):
             value, flags = float(fit.amounts[i]), [*shared, *lost[i], *entry.flags]
@@ -138,7 +136,7 @@ class Library:
             if entry.lod is not None and lod > max(_DULL * entry.lod, value / 3):
                 flags.append("insensitive")
             half = entry.coverage * sd
-            estimates.append(Estimate(value, value - half, value + half, lod, tuple(flags)))
+            estimates.append(Estimate(value, value - half, value + half, lod, tuple(flags), seen))
         return estimates
 
     def _matrix_is_there(self, fit: Fit) -> bool:
@@ -201,13 +199,6 @@ class Library:
 def restore(data: Mapping[str, Any]) -> Library:
     entries = tuple(Entry(**entry) for entry in data["entries"])
     return Library(**{**data, "entries": entries})
-
-
-def _is_unlit(prepared: Prepared, corrections: Corrections, fit: Fit) -> bool:
-    """Known bands show light even if each is lost in noise, unless a background brought them."""
-    if corrections.background is None and (fit.amounts > _SURELY_THERE * fit.blank_sd).any():
-        return False
-    return prepared.counts is not None and is_dark(prepared.counts)
 
 
 def _baseline(rest: Floats, sigma: float) -> Floats:
