@@ -7,7 +7,7 @@ demo: .venv/runtime.stamp
 	$(BIN)/spectrod demo $(ARGS)
 
 test: .venv/test.stamp
-	$(BIN)/pytest -n 3 --dist worksteal $(ARGS)
+	$(BIN)/pytest -n 4 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 lint: .venv/lint.stamp
 	$(BIN)/ruff check .

@@ -23,6 +23,11 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_collection_modifyitems(items):
+    """Whole processes first: they spend their time waiting, while other tests can compute."""
+    items.sort(key=lambda item: item.path.parent.name not in ("process", "docs"))
+
+
 @pytest.fixture(scope="session")
 def real_data():
     folder = os.environ.get("SPECTROD_TEST_DATA")
