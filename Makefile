@@ -6,8 +6,9 @@ BIN := .venv/bin
 demo: .venv/runtime.stamp
 	$(BIN)/spectrod demo $(ARGS)
 
+# More workers than cores, since many tests wait for a process, a server or the disk.
 test: .venv/test.stamp
-	$(BIN)/pytest -n 4 --dist loadfile --no-loadscope-reorder $(ARGS)
+	$(BIN)/pytest -n 6 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 lint: .venv/lint.stamp
 	$(BIN)/ruff check .

@@ -6,6 +6,7 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
 # Hundreds of processes are started, and each would compile the source anew.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
+import gc  # noqa: E402
 import threading  # noqa: E402
 from pathlib import Path  # noqa: E402
 
@@ -26,6 +27,7 @@ settings.load_profile("seeded")
 def pytest_collection_modifyitems(items):
     """Whole processes first: they spend their time waiting, while other tests can compute."""
     items.sort(key=lambda item: item.path.parent.name not in ("process", "docs"))
+    gc.freeze()  # every library is loaded by now, and need not be searched for garbage again
 
 
 @pytest.fixture(scope="session")

@@ -10,6 +10,7 @@ import time
 import pytest
 
 from spectrod_drivers.clock import Clock
+from tests.launcher import CAN_FORK, run_forked
 
 SPECTROD = [sys.executable, "-m", "spectrod"]
 
@@ -39,9 +40,14 @@ class FakeClock(Clock):
 
 def spectrod(*args, status=0, **options):
     """Run the command as a whole process, and check its exit status."""
-    run = subprocess.run(
-        [*SPECTROD, *map(str, args)], capture_output=True, encoding="utf-8", timeout=120, **options
-    )
+    words = list(map(str, args))
+    # `reprocess` starts processes of its own, which must not inherit the launcher.
+    if CAN_FORK and words[0] != "reprocess":
+        run = run_forked(words, 120, **options)
+    else:
+        run = subprocess.run(
+            [*SPECTROD, *words], capture_output=True, encoding="utf-8", timeout=120, **options
+        )
     assert run.returncode == status, run.stderr
     assert "Traceback" not in run.stderr, run.stderr
     return run
