@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, ClassVar, Generic, Literal, Protocol, TypeAlias, TypeVar
+from typing import Any, ClassVar, Generic, Literal, Protocol, TypeAlias, TypeVar, get_args
 
 from spectrod_drivers.clock import Clock
 from spectrod_drivers.errors import InstrumentError, StoppedError
@@ -14,6 +14,11 @@ from spectrod_processing.spectrum import Progress, Scalar, Spectrum, no_progress
 
 Condition: TypeAlias = Literal["good", "maintenance", "out-of-spec", "check", "failure"]
 """The NAMUR NE 107 signals, mildest first."""
+
+
+def gravity(condition: Condition) -> int:
+    """0 for "good", up to 4 for "failure"."""
+    return get_args(Condition).index(condition)
 
 
 @dataclass(frozen=True)

@@ -1,10 +1,9 @@
 """One condition for a whole station, for those who see many or have one register for it."""
 
 from collections.abc import Iterator
-from typing import get_args
 
 from spectrod.station.status import StationStatus
-from spectrod_drivers.base import Condition
+from spectrod_drivers.base import Condition, gravity
 
 
 def _findings(status: StationStatus) -> Iterator[tuple[Condition, str]]:
@@ -26,5 +25,5 @@ def _findings(status: StationStatus) -> Iterator[tuple[Condition, str]]:
 
 def health_of(status: StationStatus) -> tuple[Condition, list[str]]:
     """The gravest NAMUR NE 107 signal, and all reasons, the gravest first."""
-    found = sorted(_findings(status), key=lambda each: -get_args(Condition).index(each[0]))
+    found = sorted(_findings(status), key=lambda each: -gravity(each[0]))
     return found[0][0] if found else "good", [reason for _, reason in found]

@@ -4,13 +4,20 @@ from typing import cast
 
 from spectrod.settings.instruments import DeviceSettings
 from spectrod.station.cuvette import Cuvette
-from spectrod_drivers.base import AnyDevice, Context, Health, Pump, Source, Spectrometer, Valve
+from spectrod_drivers.base import (
+    AnyDevice,
+    Context,
+    Health,
+    Pump,
+    Source,
+    Spectrometer,
+    Valve,
+    gravity,
+)
 from spectrod_drivers.errors import DriverError, InstrumentError
 from spectrod_drivers.settings import Settings
 from spectrod_processing.errors import SpectrodError
 from spectrod_processing.spectrum import Spectrum
-
-_MILDEST_FIRST = ("good", "maintenance", "out-of-spec", "check", "failure")
 
 
 class RefusedError(SpectrodError):
@@ -19,7 +26,7 @@ class RefusedError(SpectrodError):
 
 def worst(*healths: Health) -> Health:
     """The gravest condition, with the readings of all."""
-    gravest = max(healths, key=lambda health: _MILDEST_FIRST.index(health.condition))
+    gravest = max(healths, key=lambda health: gravity(health.condition))
     values = {name: value for health in healths for name, value in health.values.items()}
     return Health(gravest.condition, gravest.message, values)
 

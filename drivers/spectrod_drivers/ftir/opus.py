@@ -4,11 +4,10 @@ import math
 from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import PureWindowsPath
-from typing import get_args
 
 import numpy as np
 
-from spectrod_drivers.base import Condition, Context, Health, Spectrometer
+from spectrod_drivers.base import Context, Health, Spectrometer, gravity
 from spectrod_drivers.errors import DeclinedError, InstrumentError, ProtocolError
 from spectrod_drivers.ftir.absorbance import opaque, strongest_band
 from spectrod_drivers.ftir.background import Background
@@ -100,7 +99,7 @@ class Opus(Spectrometer[OpusSettings]):
     def health(self) -> Health:
         background = self._background.health()
         findings = [self._status, background, *self._reading_findings()]
-        findings.sort(key=lambda found: get_args(Condition).index(found.condition), reverse=True)
+        findings.sort(key=lambda found: gravity(found.condition), reverse=True)
         return Health(
             findings[0].condition,
             ". ".join(found.message for found in findings if found.message),

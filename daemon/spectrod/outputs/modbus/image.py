@@ -2,14 +2,14 @@
 
 import math
 import struct
-from typing import TYPE_CHECKING, get_args
+from typing import TYPE_CHECKING
 
 from spectrod.outputs.health import health_of
 from spectrod.outputs.modbus.layout import END, VALUE_SIZE, Layout, Quantity
 from spectrod.settings.fields import SEVERITIES
 from spectrod.settings.outputs import ModbusSettings
 from spectrod.station.status import AlarmStatus, LatestResult, MeasurementStatus, StationStatus
-from spectrod_drivers.base import Condition
+from spectrod_drivers.base import gravity
 
 if TYPE_CHECKING:
     from spectrod.station.station import Station
@@ -96,7 +96,7 @@ class Image:
         active = [alarm for alarm in status.alarms if alarm.active]
         return [
             self._heartbeat,
-            get_args(Condition).index(health_of(status)[0]) + 1,
+            gravity(health_of(status)[0]) + 1,
             len(active),
             sum(alarm.state in _UNACKNOWLEDGED for alarm in status.alarms),
             max((SEVERITIES.index(alarm.severity) + 1 for alarm in active), default=0),
