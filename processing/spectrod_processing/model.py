@@ -1,7 +1,6 @@
 """A model: everything needed to turn a spectrum into results."""
 
 import math
-import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,6 +10,7 @@ from typing import Any
 from spectrod_processing import model_file
 from spectrod_processing.corrections import Corrections
 from spectrod_processing.errors import InputError, UnusableSpectrumError
+from spectrod_processing.files import write_durably
 from spectrod_processing.flags import status_of
 from spectrod_processing.methods import find_method
 from spectrod_processing.methods.base import Estimate, Quantifier
@@ -103,15 +103,7 @@ class Model:
         path = Path(path)
         if not path.parent.is_dir():
             raise InputError(f"{path}: the folder {path.parent} does not exist")
-        partial = path.with_name(f".{path.name}.partial")
-        try:
-            with partial.open("wb") as file:
-                file.write(self.to_bytes())
-                file.flush()
-                os.fsync(file.fileno())
-            partial.replace(path)
-        finally:
-            partial.unlink(missing_ok=True)
+        write_durably(path, self.to_bytes(), mode=0o666)
 
     @classmethod
     def load(cls, path: str | Path) -> "Model":
