@@ -18,8 +18,8 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from benchmarks.bench_station import free_ports, raman_table
 from spectrod.demo.scaffold import write_station
+from tests.beds.station import free_ports, raman_table
 from tests.receivers import webhook
 
 SPECTROD = [sys.executable, "-m", "spectrod"]

@@ -1,51 +1,32 @@
 """The library fit beside pybaselines' AsLS followed by scipy's NNLS: errors, unknowns and speed."""
 
 import csv
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from pybaselines import Baseline
-from scipy.optimize import nnls
 
-from benchmarks.library_beds import (
+from benchmarks.timing import best_cpu_s
+from spectrod_processing.formats import read_spectra
+from spectrod_processing.methods.library import library_model
+from spectrod_processing.methods.library.fitter import Fitter
+from spectrod_processing.preprocess.despike import despike
+from spectrod_processing.spectrum import Spectrum
+from tests.beds.library import (
     Bed,
     computed_beds,
     data_folder,
     left_out,
     measured_beds,
+    model_of,
+    peer_for,
+    plain_rows,
     read_all,
     relative_errors,
     six_solvents,
     sugars,
 )
-from benchmarks.timing import best_cpu_s
-from spectrod_processing.formats import read_spectra
-from spectrod_processing.methods.base import Options
-from spectrod_processing.methods.library import library_model
-from spectrod_processing.methods.library.fitter import Fitter
-from spectrod_processing.model import Model
-from spectrod_processing.preprocess.despike import despike
-from spectrod_processing.spectrum import Floats, Spectrum
-
-
-def model_of(bed: Bed) -> Model:
-    return library_model(bed.library, Options(range=bed.limits))
-
-
-def plain_rows(model: Model, spectra: Sequence[Spectrum]) -> list[Floats]:
-    return [model.recipe.replace(steps=()).prepare(one).y for one in spectra]
-
-
-def peer_for(model: Model, bed: Bed) -> Callable[[Floats], Floats]:
-    baseline = Baseline(model.recipe.axis)
-
-    def corrected(y: Floats) -> Floats:
-        return np.asarray(y - baseline.asls(y, lam=1e6, p=0.001)[0])
-
-    library = np.column_stack([corrected(y) for y in plain_rows(model, bed.library)])
-    return lambda y: nnls(library, corrected(y))[0]
 
 
 def accuracy(bed: Bed) -> None:

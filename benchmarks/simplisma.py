@@ -5,16 +5,6 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.library_beds import SIX, mix, sugars
-from benchmarks.mixtures import (
-    BTEX,
-    btex_series,
-    library_of,
-    likeness,
-    neat_library,
-    signal_shares,
-    values_of,
-)
 from spectrod_drivers.simulators.raman import raman_spectrum
 from spectrod_processing.calibration import calibrate, match_standards
 from spectrod_processing.corrections import Corrections
@@ -23,6 +13,16 @@ from spectrod_processing.methods.base import Options, Standards
 from spectrod_processing.methods.library import add_compound
 from spectrod_processing.resolution.mixtures import resolve
 from spectrod_processing.resolution.unknowns import find_unknowns
+from tests.beds.library import SIX, mix, sugars
+from tests.beds.mixtures import (
+    BTEX,
+    btex_series,
+    library_of,
+    likeness,
+    neat_library,
+    signal_shares,
+    values_of,
+)
 
 SEEDS = range(3)
 

@@ -18,12 +18,12 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.mixtures import btex_series
 from benchmarks.timing import best_cpu_s
 from spectrod_processing.resolution.baselines import two_region_baseline
 from spectrod_processing.resolution.purity import pure_variables, simplisma
 from spectrod_processing.resolution.series import Settings, resolve_rows
 from spectrod_processing.spectrum import Floats
+from tests.beds.mixtures import btex_series
 
 COMPONENTS = 6
 PEER = """

@@ -8,7 +8,6 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.addition_beds import ADDED, TABLE_1, amino_series, series
 from spectrod.demo.scaffold import write_station
 from spectrod.demo.show import with_free_ports
 from spectrod.demo.templates import template
@@ -24,6 +23,7 @@ from spectrod_processing.formats import read_spectra, write_spectra
 from spectrod_processing.methods.standard_addition import Evaluation, evaluate
 from spectrod_processing.result import Result
 from spectrod_processing.spectrum import Floats, Spectrum
+from tests.beds.addition import ADDED, TABLE_1, amino_series, series
 
 BAP, CERTIFIED = "benzo[a]pyrene", 0.93
 INTERFERENTS = ("anthracene", "benzo[k]fluoranthene")

@@ -19,7 +19,6 @@ from pybaselines import Baseline
 from scipy.optimize import nnls
 from threadpoolctl import threadpool_limits
 
-from benchmarks.bench_station import BTEX, raman_model
 from spectrod.station.desk import Desk
 from spectrod.station.plan import load_plan
 from spectrod.station.quantify import as_stored
@@ -27,6 +26,7 @@ from spectrod.station.station import Station
 from spectrod_drivers.base import Health
 from spectrod_drivers.simulators.raman import NEAT, raman_spectrum
 from spectrod_processing.spectrum import Spectrum
+from tests.beds.station import BTEX, raman_model
 
 COUNT, ROUNDS = 300, 5
 STATION = """

@@ -15,11 +15,11 @@ from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from benchmarks.bench_station import free_ports, raman_model, raman_table
 from spectrod.demo.simulation import simulating
 from spectrod.settings import load_settings
 from spectrod_drivers.simulators.raman import NEAT, raman_spectrum
 from spectrod_processing.formats import write_spectra
+from tests.beds.station import free_ports, raman_model, raman_table
 from tests.receivers import webhook
 
 ZONE = "Europe/Berlin"

@@ -5,10 +5,10 @@ from functools import partial
 
 import pytest
 
-from benchmarks.bench_station import free_ports, raman_model, raman_table
 from spectrod.settings import load_settings
 from spectrod_drivers.simulators import Bench, Scenario
 from spectrod_drivers.simulators.raman import NEAT
+from tests.beds.station import free_ports, raman_model, raman_table
 from tests.daemon.test_store import sql
 from tests.process.running import running
 from tests.support import eventually

@@ -6,9 +6,9 @@ import json
 import numpy as np
 import pytest
 
-from benchmarks.mixtures import BTEX, btex_series, neat_library
 from spectrod_drivers.simulators.raman import raman_spectrum
 from spectrod_processing.formats import read_spectra, write_spectra
+from tests.beds.mixtures import BTEX, btex_series, neat_library
 from tests.support import spectrod
 
 

@@ -9,9 +9,9 @@ import sys
 
 import pytest
 
-from benchmarks.bench_station import free_ports, raman_model, raman_table
 from spectrod.settings import load_settings
 from spectrod_drivers.simulators import Bench, Scenario
+from tests.beds.station import free_ports, raman_model, raman_table
 from tests.daemon.harness import FOLDER_STATION, write_station
 from tests.deploy.unit import setting
 from tests.process.running import running, status_of

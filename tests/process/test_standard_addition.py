@@ -5,7 +5,6 @@ import subprocess
 
 import pytest
 
-from benchmarks.addition_beds import series
 from spectrod.demo.scaffold import write_station
 from spectrod.demo.show import with_free_ports
 from spectrod.demo.simulation import simulating
@@ -17,6 +16,7 @@ from spectrod.store.export import Selection, table_rows
 from spectrod_processing.errors import SpectrodError
 from spectrod_processing.formats import read_spectra, write_spectra
 from tests.addition_stations import BAP, NO_VALVE
+from tests.beds.addition import series
 from tests.process.running import running
 from tests.support import SPECTROD, eventually, spectrod
 

@@ -5,9 +5,17 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.library import model_of, peer_for, plain_rows
-from benchmarks.library_beds import left_out, read_all, relative_errors, six_solvents, sugars
 from spectrod_processing.formats import read_spectra
+from tests.beds.library import (
+    left_out,
+    model_of,
+    peer_for,
+    plain_rows,
+    read_all,
+    relative_errors,
+    six_solvents,
+    sugars,
+)
 from tests.processing.library.compounds import library
 
 

@@ -5,7 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.mixtures import (
+from spectrod_processing.calibration import calibrate, match_standards
+from spectrod_processing.errors import InputError
+from spectrod_processing.methods.base import Options
+from spectrod_processing.model import Model
+from tests.beds.mixtures import (
     BTEX,
     btex_series,
     library_of,
@@ -13,10 +17,6 @@ from benchmarks.mixtures import (
     signal_shares,
     values_of,
 )
-from spectrod_processing.calibration import calibrate, match_standards
-from spectrod_processing.errors import InputError
-from spectrod_processing.methods.base import Options
-from spectrod_processing.model import Model
 from tests.processing.resolution.bands import PURE, X, as_spectra, gaussians, series
 
 

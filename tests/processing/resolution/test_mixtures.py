@@ -7,13 +7,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from benchmarks.library_beds import SIX, mix, sugars
-from benchmarks.mixtures import BTEX, btex_series, library_of, likeness, neat_library
 from spectrod_processing.errors import InputError
 from spectrod_processing.formats import read_spectra
 from spectrod_processing.methods.base import Options
 from spectrod_processing.resolution.mixtures import resolve
 from spectrod_processing.spectrum import Spectrum
+from tests.beds.library import SIX, mix, sugars
+from tests.beds.mixtures import BTEX, btex_series, library_of, likeness, neat_library
 from tests.processing.resolution.bands import PURE, X, as_spectra, gaussians, series
 
 

@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.library_beds import SIX, mix
-from benchmarks.mixtures import btex_series, library_of, likeness, neat_library, values_of
 from spectrod_drivers.simulators.raman import raman_spectrum
 from spectrod_processing.calibration import calibrate, match_standards
 from spectrod_processing.corrections import Corrections
 from spectrod_processing.formats import read_spectra
 from spectrod_processing.methods.library import add_compound
 from spectrod_processing.resolution.unknowns import find_unknowns
+from tests.beds.library import SIX, mix
+from tests.beds.mixtures import btex_series, library_of, likeness, neat_library, values_of
 from tests.processing.resolution.bands import PURE, as_spectra, series
 
 STREAM = {"benzene": 15, "toluene": 350, "ethylbenzene": 150, "o-xylene": 120, "p-xylene": 100}

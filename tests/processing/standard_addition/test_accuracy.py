@@ -6,16 +6,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import optimize, stats
 
-from benchmarks.addition_beds import (
-    ADDED,
-    AXIS,
-    CENTRE,
-    SIGMA,
-    TABLE_1,
-    amino_series,
-    gaussian,
-    series,
-)
 from spectrod_processing.errors import InputError
 from spectrod_processing.methods.standard_addition import (
     Procedure,
@@ -25,6 +15,16 @@ from spectrod_processing.methods.standard_addition import (
 )
 from spectrod_processing.methods.standard_addition.extrapolation import extrapolate
 from spectrod_processing.methods.standard_addition.smoothing import differentiate
+from tests.beds.addition import (
+    ADDED,
+    AXIS,
+    CENTRE,
+    SIGMA,
+    TABLE_1,
+    amino_series,
+    gaussian,
+    series,
+)
 
 # Errors in % from exact second derivatives, beside an interferent as high as the analyte:
 # derivative baseline, zero, tangent, and the trough below the lower and the upper lobe.

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from benchmarks.addition_beds import ADDED, AXIS, CENTRE, series
 from spectrod_processing.errors import InputError, UnusableSpectrumError
 from spectrod_processing.methods.standard_addition import Procedure, evaluate
+from tests.beds.addition import ADDED, AXIS, CENTRE, series
 
 
 def good(**changes):

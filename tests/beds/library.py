@@ -1,15 +1,19 @@
 """Test beds for the library method: real mixtures, and mixtures computed from real pure spectra."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
+from pybaselines import Baseline
 from scipy.interpolate import CubicSpline
 from scipy.ndimage import gaussian_filter1d
+from scipy.optimize import nnls
 
 from spectrod_processing.formats import read_reference, read_spectra
+from spectrod_processing.methods.base import Options
+from spectrod_processing.methods.library import library_model
 from spectrod_processing.model import Model
 from spectrod_processing.spectrum import Bools, Floats, Spectrum
 
@@ -32,6 +36,24 @@ def data_folder() -> Path:
     if not os.environ.get("SPECTROD_TEST_DATA"):
         raise SystemExit("set SPECTROD_TEST_DATA to the folder of real spectra")
     return Path(os.environ["SPECTROD_TEST_DATA"])
+
+
+def model_of(bed: Bed) -> Model:
+    return library_model(bed.library, Options(range=bed.limits))
+
+
+def plain_rows(model: Model, spectra: Sequence[Spectrum]) -> list[Floats]:
+    return [model.recipe.replace(steps=()).prepare(one).y for one in spectra]
+
+
+def peer_for(model: Model, bed: Bed) -> Callable[[Floats], Floats]:
+    baseline = Baseline(model.recipe.axis)
+
+    def corrected(y: Floats) -> Floats:
+        return np.asarray(y - baseline.asls(y, lam=1e6, p=0.001)[0])
+
+    library = np.column_stack([corrected(y) for y in plain_rows(model, bed.library)])
+    return lambda y: nnls(library, corrected(y))[0]
 
 
 def read_all(model: Model, bed: Bed) -> tuple[Floats, Bools]:

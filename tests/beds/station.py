@@ -1,4 +1,4 @@
-"""What the benchmarks of a whole station share: a model, and tables for simulated instruments."""
+"""What tests and benchmarks of a whole station share: a model, and simulated instruments."""
 
 import socket
 from contextlib import ExitStack

@@ -1,0 +1,1 @@
+"""Test beds: spectra and stations whose answers are known. The benchmarks use them too."""
