@@ -9,7 +9,7 @@ from rich.live import Live
 from rich.text import Text
 
 from spectrod.cli.terminal import make_table, print_table, printable
-from spectrod.station.status import AlarmStatus, StationStatus
+from spectrod.status import AlarmStatus, StationStatus
 from spectrod.times import iso
 from spectrod_drivers.durations import format_duration
 from spectrod_processing.validation.record import Table

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from spectrod.station.status import StationStatus
+from spectrod.status import StationStatus
 from spectrod_drivers.base import Condition, gravity
 
 

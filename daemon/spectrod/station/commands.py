@@ -13,7 +13,7 @@ from spectrod.station.desk import Desk
 from spectrod.station.jobs import Errand
 from spectrod.station.rack import Rack, RefusedError
 from spectrod.station.station import Station, context_for
-from spectrod.station.status import AlarmStatus
+from spectrod.status import AlarmStatus
 from spectrod.store import codec
 from spectrod.store.keys import PAUSED, SAMPLE, SERIES
 from spectrod.store.records import put_model

@@ -11,8 +11,8 @@ from spectrod.station.control import ControlServer
 from spectrod.station.desk import Desk
 from spectrod.station.plan import Plan, load_plan
 from spectrod.station.station import Station
-from spectrod.station.status import VERSION
 from spectrod.station.systemd import Systemd
+from spectrod.status import VERSION
 from spectrod.store.keys import ALIVE, RUNNING, VALID
 from spectrod.times import iso
 from spectrod_drivers.clock import Clock

@@ -5,7 +5,7 @@ import time
 from spectrod.alarms.alarm import Alarm, by_urgency
 from spectrod.settings import StationSettings
 from spectrod.station.client import NotRunningError, ask_daemon
-from spectrod.station.status import (
+from spectrod.status import (
     AlarmStatus,
     InstrumentStatus,
     MeasurementStatus,

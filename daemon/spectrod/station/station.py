@@ -21,7 +21,9 @@ from spectrod.station.rack import worst
 from spectrod.station.recorder import Recorder
 from spectrod.station.scheduler import Scheduler
 from spectrod.station.services import make_services
-from spectrod.station.status import (
+from spectrod.station.supervisor import Supervisor
+from spectrod.station.worker import STALL_MARGIN_S, Job, Worker
+from spectrod.status import (
     AlarmStatus,
     InstrumentStatus,
     LatestResult,
@@ -29,8 +31,6 @@ from spectrod.station.status import (
     StationStatus,
     remembered,
 )
-from spectrod.station.supervisor import Supervisor
-from spectrod.station.worker import STALL_MARGIN_S, Job, Worker
 from spectrod.store.keys import LATEST, PAUSED
 from spectrod_drivers.base import Context, Health
 from spectrod_processing.errors import InputError

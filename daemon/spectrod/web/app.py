@@ -7,7 +7,7 @@ from starlette.middleware.gzip import GZipMiddleware
 from starlette.types import ASGIApp
 
 from spectrod.service import explain
-from spectrod.station.status import VERSION
+from spectrod.status import VERSION
 from spectrod.web import assets, metrics
 from spectrod.web.access import RefusalError
 from spectrod.web.api import acquisitions, actions, lab, logs, quality, results, station, trends

@@ -11,7 +11,7 @@ from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
 from spectrod.alarms.alarm import State
-from spectrod.station.status import StationStatus
+from spectrod.status import StationStatus
 from spectrod.web.site import TheSite
 from spectrod_drivers.base import Condition
 from spectrod_processing.result import Status

@@ -49,7 +49,7 @@ def alarms(
     from spectrod.settings import load_settings
     from spectrod.station.client import commanding
     from spectrod.station.overview import current_status
-    from spectrod.station.status import AlarmStatus
+    from spectrod.status import AlarmStatus
     from spectrod_drivers.settings import choose
 
     settings = load_settings(station, need_secrets=action is Action.TEST)

@@ -5,7 +5,7 @@ import math
 from typing import Any, TypeAlias
 
 from spectrod.outputs.health import health_of
-from spectrod.station.status import VERSION, AlarmStatus, StationStatus
+from spectrod.status import VERSION, AlarmStatus, StationStatus
 from spectrod.store.queries import AnyRow
 from spectrod.times import iso
 from spectrod_processing.spectrum import Spectrum

@@ -8,7 +8,7 @@ from spectrod.outputs.health import health_of
 from spectrod.outputs.modbus.layout import END, VALUE_SIZE, Layout, Quantity
 from spectrod.settings.fields import SEVERITIES
 from spectrod.settings.outputs import ModbusSettings
-from spectrod.station.status import AlarmStatus, LatestResult, MeasurementStatus, StationStatus
+from spectrod.status import AlarmStatus, LatestResult, MeasurementStatus, StationStatus
 from spectrod_drivers.base import gravity
 
 if TYPE_CHECKING:

@@ -9,7 +9,7 @@ from pydantic import BaseModel, Field
 from sqlalchemy import Connection, select
 
 from spectrod.service import explain
-from spectrod.station.status import LatestResult, Time
+from spectrod.status import LatestResult, Time
 from spectrod.store import schema
 from spectrod.store.browse import matching, page_of, place_of
 from spectrod.store.queries import AnyRow, load_corrections, load_spectra, result_of

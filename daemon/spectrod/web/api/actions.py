@@ -4,7 +4,7 @@ from fastapi import APIRouter
 from pydantic import BaseModel, ConfigDict, Field
 
 from spectrod.station.commands import Person, Remark
-from spectrod.station.status import AlarmStatus
+from spectrod.status import AlarmStatus
 from spectrod.web.api.listing import Word
 from spectrod.web.site import TheSite, command
 from spectrod_drivers.durations import parse_duration

@@ -8,7 +8,7 @@ from pydantic import BaseModel, Field
 from sqlalchemy import Integer, cast, func, select
 
 from spectrod.station.commands import Person
-from spectrod.station.status import Time
+from spectrod.status import Time
 from spectrod.store import schema
 from spectrod.store.lab import compared, put_lab_values
 from spectrod.times import iso

@@ -8,7 +8,7 @@ from sqlalchemy import select
 
 from spectrod.alarms.alarm import State
 from spectrod.settings.fields import Severity
-from spectrod.station.status import AlarmStatus, Time
+from spectrod.status import AlarmStatus, Time
 from spectrod.store import schema
 from spectrod.store.browse import matching
 from spectrod.web.api.listing import Listing, Page, Word, listed

@@ -7,7 +7,7 @@ from fastapi.responses import HTMLResponse
 from pydantic import BaseModel, Field
 from sqlalchemy import Integer, cast, func, select
 
-from spectrod.station.status import Time
+from spectrod.status import Time
 from spectrod.store import codec, schema
 from spectrod.store.browse import matching
 from spectrod.store.queries import AnyRow

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 from fastapi import APIRouter, Query, Response
 from pydantic import BaseModel, Field
 
-from spectrod.station.status import Time
+from spectrod.status import Time
 from spectrod.store.browse import Place, page_of_results, place_of
 from spectrod.store.cells import Series, all_series
 from spectrod.store.queries import AnyRow

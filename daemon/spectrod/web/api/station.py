@@ -9,7 +9,7 @@ from pydantic import BaseModel, Field
 from spectrod.settings.fields import Severity
 from spectrod.station.plan import SIMULATED
 from spectrod.station.station import Station
-from spectrod.station.status import StationStatus
+from spectrod.status import StationStatus
 from spectrod.web.access import SESSION_S, RefusalError
 from spectrod.web.site import TheSite, as_response
 from spectrod_processing.flags import HARMLESS, MEANINGS

@@ -7,7 +7,7 @@ from fastapi import APIRouter, Query
 from pydantic import BaseModel, Field
 from sqlalchemy import Connection, func, select
 
-from spectrod.station.status import Time
+from spectrod.status import Time
 from spectrod.store import schema
 from spectrod.store.cells import all_series, extent
 from spectrod.store.queries import AnyRow, AnySelect, between
