@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from spectrod.station.commands import Commands
+from spectrod.control.commands import Commands
 from spectrod.station.desk import Desk
 from spectrod.station.plan import load_plan
 from spectrod.station.station import Station

@@ -7,11 +7,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from spectrod.control.readiness import try_building
 from spectrod.settings import load_settings
 from spectrod.settings.schedule import cron_trigger
 from spectrod.settings.syntax import parse_toml
 from spectrod.station.plan import load_plan
-from spectrod.station.readiness import try_building
 from spectrod_drivers.durations import format_duration, parse_duration
 from spectrod_processing.calibration import calibrate, match_standards
 from spectrod_processing.errors import InputError

@@ -7,9 +7,9 @@ import signal
 import subprocess
 from contextlib import contextmanager
 
+from spectrod.control.client import is_running
+from spectrod.control.overview import current_status
 from spectrod.settings import load_settings
-from spectrod.station.client import is_running
-from spectrod.station.overview import current_status
 from tests.support import SPECTROD, eventually, spectrod
 
 

@@ -9,9 +9,9 @@ from pathlib import Path
 
 from spectrod.cli.station_options import person
 from spectrod.cli.terminal import note, progress_bar
+from spectrod.control.client import Call, commanding
 from spectrod.settings import StationSettings, load_settings
 from spectrod.signals import interruptible
-from spectrod.station.client import Call, commanding
 from spectrod.store.codec import unpack_spectrum
 from spectrod_drivers.settings import choose
 from spectrod_processing.errors import InputError, SpectrodError

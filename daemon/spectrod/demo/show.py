@@ -8,11 +8,11 @@ from pathlib import Path
 
 from sqlalchemy import select
 
+from spectrod.control.client import ask_daemon
 from spectrod.demo.scaffold import write_station
 from spectrod.demo.templates import template
 from spectrod.service import Loop
 from spectrod.settings import StationSettings
-from spectrod.station.client import ask_daemon
 from spectrod.station.plan import Plan
 from spectrod.store import codec, schema
 from spectrod.store.connect import Reader
@@ -67,7 +67,7 @@ class FollowUp(Loop):
         self._since = self.clock.now()
 
     def step(self) -> float:
-        from spectrod.station.reprocess import reprocess
+        from spectrod.control.reprocess import reprocess
 
         with self._reader.connect() as connection:
             query = select(schema.unknowns).where(schema.unknowns.c.last_time > self._since)

@@ -5,9 +5,9 @@ import threading
 from collections.abc import Callable
 from contextlib import ExitStack
 
+from spectrod.control.commands import Commands
+from spectrod.control.server import ControlServer
 from spectrod.service import explain
-from spectrod.station.commands import Commands
-from spectrod.station.control import ControlServer
 from spectrod.station.desk import Desk
 from spectrod.station.plan import Plan, load_plan
 from spectrod.station.station import Station

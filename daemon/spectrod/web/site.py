@@ -7,7 +7,7 @@ from typing import Annotated, Any, ParamSpec, TypeAlias, cast
 from fastapi import Depends, Request, Response
 from pydantic_core import to_json
 
-from spectrod.station.commands import Commands
+from spectrod.control.commands import Commands
 from spectrod.station.station import Station
 from spectrod.store.queries import load_model
 from spectrod.web.access import Access, RefusalError

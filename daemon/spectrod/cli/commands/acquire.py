@@ -35,9 +35,9 @@ def acquire(
     import base64
 
     from spectrod.cli.terminal import note, progress_bar
+    from spectrod.control.client import commanding
     from spectrod.settings import load_settings
     from spectrod.signals import interruptible
-    from spectrod.station.client import commanding
     from spectrod.store.codec import unpack_spectrum
     from spectrod_drivers.settings import choose
     from spectrod_processing.formats import read_spectra, write_spectra

@@ -46,9 +46,9 @@ def alarms(
     """List, acknowledge or shelve alarms, or send a test."""
     from spectrod.cli.status_view import alarm_table
     from spectrod.cli.terminal import note, print_table
+    from spectrod.control.client import commanding
+    from spectrod.control.overview import current_status
     from spectrod.settings import load_settings
-    from spectrod.station.client import commanding
-    from spectrod.station.overview import current_status
     from spectrod.status import AlarmStatus
     from spectrod_drivers.settings import choose
 

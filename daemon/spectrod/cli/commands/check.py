@@ -15,10 +15,10 @@ def check(station: StationFile) -> None:
     import sqlite3
 
     from spectrod.cli.terminal import printable
+    from spectrod.control.readiness import instrument_findings, try_building
     from spectrod.settings import load_settings
     from spectrod.signals import interruptible
     from spectrod.station.plan import make_plan
-    from spectrod.station.readiness import instrument_findings, try_building
 
     plan = make_plan(load_settings(station))
     try_building(plan)

@@ -25,8 +25,8 @@ def measure(
     by: By = None,
 ) -> None:
     """Run a measurement or check now, or pause or resume a measurement."""
+    from spectrod.control.client import commanding
     from spectrod.settings import load_settings
-    from spectrod.station.client import commanding
 
     with commanding(load_settings(station, need_secrets=False)) as call:
         if action is Action.NOW:

@@ -20,8 +20,8 @@ def refill(
     by: By = None,
 ) -> None:
     """Say that the pump's syringe has been filled with standard."""
+    from spectrod.control.client import commanding
     from spectrod.settings import load_settings
-    from spectrod.station.client import commanding
 
     with commanding(load_settings(station, need_secrets=False)) as call:
         left_ul = call("refill", instrument=instrument, volume_ul=volume_ul, by=person(by))

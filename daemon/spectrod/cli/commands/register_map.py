@@ -19,8 +19,8 @@ def register_map(
 ) -> None:
     """Print the Modbus registers. An address, once printed, never moves."""
     from spectrod.cli.terminal import note, print_table
+    from spectrod.control.register_map import register_map as read_map
     from spectrod.settings import load_settings
-    from spectrod.station.register_map import register_map as read_map
     from spectrod_processing.result_rows import write_csv, write_json
 
     settings = load_settings(station, need_secrets=False)

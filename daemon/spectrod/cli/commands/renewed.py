@@ -17,8 +17,8 @@ def renewed(
     by: By = None,
 ) -> None:
     """Say that a fresh sample has replaced the one with added standard."""
+    from spectrod.control.client import commanding
     from spectrod.settings import load_settings
-    from spectrod.station.client import commanding
 
     with commanding(load_settings(station, need_secrets=False)) as call:
         call("renewed", instrument=instrument, by=person(by))

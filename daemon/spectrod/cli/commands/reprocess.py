@@ -22,9 +22,9 @@ def reprocess(
 ) -> None:
     """Run a model over stored spectra. The new results stand beside the old."""
     from spectrod.cli.terminal import progress_bar
+    from spectrod.control import reprocess as history
+    from spectrod.control.client import commanding
     from spectrod.settings import load_settings
-    from spectrod.station import reprocess as history
-    from spectrod.station.client import commanding
     from spectrod.store.connect import Reader
     from spectrod.store.queries import stored_measurement
     from spectrod_processing.model import Model

@@ -22,9 +22,9 @@ def safe(
 ) -> None:
     """Switch off lasers, close shutters and stop pumps, when the station is not running."""
     from spectrod.cli.terminal import note
+    from spectrod.control.client import is_running
     from spectrod.service import explain
     from spectrod.settings import load_settings
-    from spectrod.station.client import is_running
     from spectrod_drivers.base import Context
 
     try:

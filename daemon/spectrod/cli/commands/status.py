@@ -17,8 +17,8 @@ def status(
 ) -> None:
     """Show the alarms, the latest values and the instruments."""
     from spectrod.cli.status_view import print_status
+    from spectrod.control.overview import current_status
     from spectrod.settings import load_settings
-    from spectrod.station.overview import current_status
 
     current = current_status(load_settings(station, need_secrets=False))
     if as_json:

@@ -3,7 +3,7 @@
 from fastapi import APIRouter
 from pydantic import BaseModel, ConfigDict, Field
 
-from spectrod.station.commands import Person, Remark
+from spectrod.control.commands import Person, Remark
 from spectrod.status import AlarmStatus
 from spectrod.web.api.listing import Word
 from spectrod.web.site import TheSite, command

@@ -7,7 +7,7 @@ from fastapi import APIRouter, Query, Response
 from pydantic import BaseModel, Field
 from sqlalchemy import Integer, cast, func, select
 
-from spectrod.station.commands import Person
+from spectrod.control.commands import Person
 from spectrod.status import Time
 from spectrod.store import schema
 from spectrod.store.lab import compared, put_lab_values

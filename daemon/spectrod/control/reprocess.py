@@ -14,7 +14,7 @@ from typing import Any
 from joblib import Parallel, cpu_count, delayed
 from sqlalchemy import func, select
 
-from spectrod.station.client import Call
+from spectrod.control.client import Call
 from spectrod.station.quantify import quantify
 from spectrod.store import schema
 from spectrod.store.connect import Reader, StoreError

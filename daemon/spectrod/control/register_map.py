@@ -2,11 +2,11 @@
 
 from contextlib import closing
 
+from spectrod.control.client import is_running
+from spectrod.control.overview import current_status
 from spectrod.outputs.extras import naming_missing_extra
 from spectrod.settings import StationSettings, load_settings
-from spectrod.station.client import is_running
 from spectrod.station.desk import Desk
-from spectrod.station.overview import current_status
 from spectrod.station.plan import make_plan
 from spectrod.station.station import Station
 from spectrod_processing.errors import InputError, SpectrodError

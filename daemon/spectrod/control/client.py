@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, Protocol
 
+from spectrod.control.server import ADDRESS_FILE, run_command
 from spectrod.settings import StationSettings
-from spectrod.station.control import ADDRESS_FILE, run_command
 from spectrod.store.lock import FolderInUseError
 from spectrod_processing.errors import InputError, SpectrodError
 
@@ -71,7 +71,7 @@ def commanding(settings: StationSettings) -> Iterator[Call]:
         if is_running(settings):
             yield lambda command, /, **arguments: ask_daemon(settings, command, arguments)
             return
-        from spectrod.station.commands import Commands
+        from spectrod.control.commands import Commands
         from spectrod.station.desk import Desk
 
         try:

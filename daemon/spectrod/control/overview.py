@@ -3,8 +3,8 @@
 import time
 
 from spectrod.alarms.alarm import Alarm, by_urgency
+from spectrod.control.client import NotRunningError, ask_daemon
 from spectrod.settings import StationSettings
-from spectrod.station.client import NotRunningError, ask_daemon
 from spectrod.status import (
     AlarmStatus,
     InstrumentStatus,

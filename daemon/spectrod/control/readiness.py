@@ -5,12 +5,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+from spectrod.control.client import is_running
+from spectrod.control.overview import current_status
 from spectrod.service import explain
 from spectrod.settings import StationSettings
-from spectrod.station.client import is_running
 from spectrod.station.desk import Desk
 from spectrod.station.jobs import Errand
-from spectrod.station.overview import current_status
 from spectrod.station.plan import Plan
 from spectrod.station.rack import Rack
 from spectrod.station.station import Station, context_for

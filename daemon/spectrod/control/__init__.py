@@ -1,0 +1,1 @@
+"""All that a person can ask of a station, once, for the command line and the web alike."""
