@@ -8,11 +8,11 @@ from typing import Literal
 
 from pydantic import Field
 
-from spectrod_drivers.base import Context, Delivery, Health, Ledger, Settings, Source
+from spectrod_drivers.base import Checkpoints, Context, Delivery, Health, Settings, Source
 from spectrod_drivers.durations import Duration, PositiveDuration
 from spectrod_drivers.errors import LinkError
-from spectrod_drivers.folder.listing import Listed, Watch, list_files, mount_point
-from spectrod_drivers.folder.record import Record, axis_mark, digest, is_part_of_last_axis
+from spectrod_drivers.folder.listing import FileInfo, PendingFile, list_files, mount_point
+from spectrod_drivers.folder.record import FileRecord, axis_entry, digest, is_part_of_last_axis
 from spectrod_drivers.folder.taking import take
 from spectrod_processing.errors import InputError
 from spectrod_processing.formats.contents import IncompleteFileError, check_bytes
@@ -46,8 +46,8 @@ class Folder(Source[FolderSettings]):
         super().__init__(settings, context)
         self._root = self.context.folder / settings.path
         self._mount: Path | None = None
-        self._watched: dict[str, Watch] = {}
-        # Hashes of the files that the ledger has confirmed as done spare an idle poll its look-ups.
+        self._watched: dict[str, PendingFile] = {}
+        # Hashes of the files that the checkpoints show as done spare an idle poll its look-ups.
         self._done: set[int] = set()
 
     def open(self) -> None:
@@ -63,18 +63,18 @@ class Folder(Source[FolderSettings]):
         due = min((watch.look_at for watch in self._watched.values()), default=None)
         return None if due is None else max(due - self.context.clock.monotonic(), 0.0)
 
-    def poll(self, ledger: Ledger) -> Iterator[Delivery]:
-        self._survey(ledger)
+    def poll(self, checkpoints: Checkpoints) -> Iterator[Delivery]:
+        self._scan_folder(checkpoints)
         now = self.context.clock.monotonic()
         due = [watch for watch in self._watched.values() if watch.look_at <= now]
         for watch in sorted(due, key=lambda watch: (watch.file.modified_ns, watch.file.name)):
             if self.context.stop.is_set():
                 return
             self.context.expect(_LISTING_S + watch.file.size / _SLOWEST_BYTES_PER_S)
-            for delivery in self._examine(ledger, watch, now):
+            for delivery in self._examine(checkpoints, watch, now):
                 spectrum = delivery.spectrum and self._completed(delivery.spectrum)
                 problem = delivery.problem.encode("utf-8", "replace").decode()
-                yield Delivery(spectrum, problem, delivery.marks)
+                yield Delivery(spectrum, problem, delivery.checkpoints)
 
     def _check_folder(self) -> None:
         try:
@@ -92,15 +92,15 @@ class Folder(Source[FolderSettings]):
             f"cannot read the folder {self._root}: {cause}; check `path` and the share"
         )
 
-    def _survey(self, ledger: Ledger) -> None:
+    def _scan_folder(self, checkpoints: Checkpoints) -> None:
         """Bring the watches up to date with the folder."""
         self.context.expect(_LISTING_S + len(self._done) / 100)
         self._check_folder()
-        watched: dict[str, Watch] = {}
+        watched: dict[str, PendingFile] = {}
         done: set[int] = set()
         try:
             for file in list_files(self._root, self.settings.pattern, self.settings.recursive):
-                if hash(file) in self._done or _is_done(ledger, file):
+                if hash(file) in self._done or _is_done(checkpoints, file):
                     done.add(hash(file))
                 else:
                     watched[file.name] = self._watch(file)
@@ -110,7 +110,7 @@ class Folder(Source[FolderSettings]):
             raise self._gone(error.strerror) from error
         self._watched, self._done = watched, done
 
-    def _watch(self, file: Listed) -> Watch:
+    def _watch(self, file: FileInfo) -> PendingFile:
         now, settle = self.context.clock.monotonic(), self.settings.settle
         watch = self._watched.get(file.name)
         if watch and watch.file == file:
@@ -118,15 +118,17 @@ class Folder(Source[FolderSettings]):
         if watch and file.size > watch.file.size and file.inode == watch.file.inode:
             # A log may never rest for `settle`, but its earlier lines do.
             look_at = max(watch.growing_since + settle, now)
-            return Watch(file, now, look_at, watch.growing_since, watch.settled_size)
-        return Watch(file, now, now + settle, now, file.size)
+            return PendingFile(file, now, look_at, watch.growing_since, watch.settled_size)
+        return PendingFile(file, now, now + settle, now, file.size)
 
-    def _examine(self, ledger: Ledger, watch: Watch, now: float) -> Iterator[Delivery]:
+    def _examine(
+        self, checkpoints: Checkpoints, watch: PendingFile, now: float
+    ) -> Iterator[Delivery]:
         file = watch.file
-        record = Record.load(ledger, file.name) or Record(file.name)
+        record = FileRecord.load(checkpoints, file.name) or FileRecord(file.name)
         rested_s = max(now - watch.unchanged_since, 0.0)
         settled = rested_s >= self.settings.settle
-        patient = rested_s < max(self.settings.patience, self.settings.settle)
+        may_wait = rested_s < max(self.settings.patience, self.settings.settle)
         try:
             data, unchanged = self._read(file)
         except FileNotFoundError:
@@ -136,30 +138,30 @@ class Folder(Source[FolderSettings]):
         except OSError as error:  # often the writer's lock, so it is tried again
             self._check_folder()
             watch.look_at = now + max(
-                self.settings.settle if patient else self.settings.patience, 1
+                self.settings.settle if may_wait else self.settings.patience, 1
             )
-            if not patient:
+            if not may_wait:
                 yield from _report(record, file, f"{self._root / file.name}: {error.strerror}", "")
             return
         except InputError as error:
             yield from _report(record, file, f"{self._root / file.name}: {error}", "", done=True)
             del self._watched[file.name]
             return
-        if not record.length and (earlier := self._before_renaming(ledger, file, data)):
-            fingerprints = earlier.fingerprints(ledger).elements()
-            record, marks = replace(earlier, name=file.name, signature="", taken=0).adding(
+        if not record.length and (earlier := self._before_renaming(checkpoints, file, data)):
+            fingerprints = earlier.fingerprints(checkpoints).elements()
+            record, entries = replace(earlier, name=file.name, signature="", taken=0).adding(
                 fingerprints
             )
-            yield Delivery(marks=marks | record.marks(file))
+            yield Delivery(checkpoints=entries | record.entries(file))
         if not (settled and unchanged):
-            yield from self._take_settled_lines(ledger, record, watch, data, now)
-        elif (yield from self._take_all(ledger, record, file, data, patient)):
+            yield from self._take_settled_lines(checkpoints, record, watch, data, now)
+        elif (yield from self._take_all(checkpoints, record, file, data, may_wait)):
             del self._watched[file.name]
         else:
             watch.look_at = watch.unchanged_since + self.settings.patience
             watch.growing_since, watch.settled_size = now, file.size
 
-    def _read(self, file: Listed) -> tuple[bytes, bool]:
+    def _read(self, file: FileInfo) -> tuple[bytes, bool]:
         """The file's bytes, and whether it is still as it was listed."""
         check_bytes(file.size)
         path = self._root / file.name
@@ -168,9 +170,11 @@ class Folder(Source[FolderSettings]):
         status = path.stat()
         return data, (status.st_size, status.st_mtime_ns) == (len(data), file.modified_ns)
 
-    def _before_renaming(self, ledger: Ledger, file: Listed, data: bytes) -> Record | None:
+    def _before_renaming(
+        self, checkpoints: Checkpoints, file: FileInfo, data: bytes
+    ) -> FileRecord | None:
         """The record of this file under an earlier name, as a rotated log has one."""
-        earlier = Record.of_inode(ledger, file)
+        earlier = FileRecord.of_inode(checkpoints, file)
         if not earlier or earlier.name == file.name or not earlier.is_start_of(data):
             return None
         # A new file can get a deleted one's inode, and hold an identical measurement.
@@ -178,10 +182,15 @@ class Folder(Source[FolderSettings]):
         return earlier if renamed else None
 
     def _take_settled_lines(
-        self, ledger: Ledger, record: Record, watch: Watch, data: bytes, now: float
+        self,
+        checkpoints: Checkpoints,
+        record: FileRecord,
+        watch: PendingFile,
+        data: bytes,
+        now: float,
     ) -> Iterator[Delivery]:
         """From a file that still grows, the rows that were whole `settle` ago."""
-        end = max(data.rfind(mark, 0, watch.settled_size) for mark in (b"\n", b"\r")) + 1
+        end = max(data.rfind(eol, 0, watch.settled_size) for eol in (b"\n", b"\r")) + 1
         end += data[end - 2 : end - 1] == b"\0" == data[end : end + 1]  # UTF-16
         watch.growing_since, watch.settled_size = now, len(data)
         watch.look_at = now + self.settings.settle
@@ -193,39 +202,58 @@ class Folder(Source[FolderSettings]):
             return  # it is judged once it rests
         if contents.appendable:
             yield from take(
-                ledger, record, watch.file, data, contents, count=contents.count, finished=False
+                checkpoints,
+                record,
+                watch.file,
+                data,
+                contents,
+                count=contents.count,
+                finished=False,
             )
 
     def _take_all(
-        self, ledger: Ledger, record: Record, file: Listed, data: bytes, patient: bool
+        self,
+        checkpoints: Checkpoints,
+        record: FileRecord,
+        file: FileInfo,
+        data: bytes,
+        may_wait: bool,
     ) -> Generator[Delivery, None, bool]:
         """Take a file that rests. Says whether it is done with, or worth waiting for."""
         try:
             contents = parse(data, self._root / file.name)
         except InputError as error:
-            if patient and isinstance(error, IncompleteFileError):
+            if may_wait and isinstance(error, IncompleteFileError):
                 return False
             yield from _report(record, file, str(error), digest(data), done=True)
             return True
         # Plain columns cut at a line end look whole, unless the last file had more of that axis.
         x = contents.load(0).x if contents.open_ended else None
-        shorter = x is not None and is_part_of_last_axis(ledger, x)
-        if patient and (contents.cut or contents.doubt or shorter):
+        shorter = x is not None and is_part_of_last_axis(checkpoints, x)
+        if may_wait and (contents.cut or contents.doubt or shorter):
             if contents.appendable and record.taken:  # a known log is not held up by its last row
                 count = contents.count - bool(contents.doubt)
-                yield from take(ledger, record, file, data, contents, count=count, finished=False)
+                yield from take(
+                    checkpoints, record, file, data, contents, count=count, finished=False
+                )
             return False
         deliveries = take(
-            ledger, record, file, data, contents, count=contents.count, finished=not contents.cut
+            checkpoints,
+            record,
+            file,
+            data,
+            contents,
+            count=contents.count,
+            finished=not contents.cut,
         )
         for delivery in deliveries:
             yield (
                 delivery
                 if x is None
-                else replace(delivery, marks={**delivery.marks, **axis_mark(x)})
+                else replace(delivery, checkpoints={**delivery.checkpoints, **axis_entry(x)})
             )
         if contents.cut:
-            record = Record.load(ledger, file.name) or record
+            record = FileRecord.load(checkpoints, file.name) or record
             yield from _report(record, file, contents.cut, digest(data), done=True)
         return True
 
@@ -240,16 +268,18 @@ class Folder(Source[FolderSettings]):
         )
 
 
-def _is_done(ledger: Ledger, file: Listed) -> bool:
-    record = Record.load(ledger, file.name)
+def _is_done(checkpoints: Checkpoints, file: FileInfo) -> bool:
+    record = FileRecord.load(checkpoints, file.name)
     return record is not None and record.signature == file.signature
 
 
 def _report(
-    record: Record, file: Listed, problem: str, version: str, done: bool = False
+    record: FileRecord, file: FileInfo, problem: str, version: str, done: bool = False
 ) -> Iterator[Delivery]:
     """One problem for each version of a file's bytes. `done` ends the tries until it changes."""
-    mark = digest(f"{problem}{version}".encode("utf-8", "replace"))
-    if done or mark != record.problem:
-        after = replace(record, problem=mark, signature=file.signature if done else "")
-        yield Delivery(problem="" if mark == record.problem else problem, marks=after.marks(file))
+    key = digest(f"{problem}{version}".encode("utf-8", "replace"))
+    if done or key != record.problem:
+        after = replace(record, problem=key, signature=file.signature if done else "")
+        yield Delivery(
+            problem="" if key == record.problem else problem, checkpoints=after.entries(file)
+        )

@@ -15,7 +15,7 @@ _IGNORED = re.compile(
 
 
 @dataclass(frozen=True, slots=True)
-class Listed:
+class FileInfo:
     """A file as the folder shows it. `name` is its path within the folder."""
 
     name: str
@@ -25,7 +25,7 @@ class Listed:
     inode: int
 
     @classmethod
-    def of(cls, name: str, status: os.stat_result) -> "Listed":
+    def of(cls, name: str, status: os.stat_result) -> "FileInfo":
         return cls(name, status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino)
 
     @property
@@ -35,10 +35,10 @@ class Listed:
 
 
 @dataclass(slots=True)
-class Watch:
+class PendingFile:
     """A file that is not done with. Times are monotonic, so no machine's date can mislead."""
 
-    file: Listed
+    file: FileInfo
     unchanged_since: float
     look_at: float
     """When to read it, if it stays as it is."""
@@ -47,7 +47,7 @@ class Watch:
     """Its size at `growing_since`."""
 
 
-def list_files(root: Path, pattern: str, recursive: bool) -> Iterator[Listed]:
+def list_files(root: Path, pattern: str, recursive: bool) -> Iterator[FileInfo]:
     """The regular files whose names match, in any case. Links to folders are not followed."""
     wanted = re.compile(fnmatch.translate(pattern), re.IGNORECASE)
     folders = [""]
@@ -66,7 +66,7 @@ def list_files(root: Path, pattern: str, recursive: bool) -> Iterator[Listed]:
                 try:
                     if entry.is_file():
                         if wanted.match(entry.name):
-                            yield Listed.of(folder + entry.name, entry.stat())
+                            yield FileInfo.of(folder + entry.name, entry.stat())
                     elif recursive and entry.is_dir(follow_symlinks=False):
                         folders.append(f"{folder}{entry.name}/")
                 except FileNotFoundError:

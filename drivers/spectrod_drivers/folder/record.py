@@ -1,6 +1,6 @@
-"""What the ledger remembers of a file, and which of the file's spectra are therefore new.
+"""The checkpoints of a file, and which of the file's spectra are therefore new.
 
-The keys are `file:NAME` for a `Record`, `taken:NAME:N` for the fingerprint of each spectrum taken
+The keys are `file:NAME` for a `FileRecord`, `taken:NAME:N` for the fingerprint of each spectrum taken
 from it, and `inode:N` for a copy of the record by which a renamed file is known. `axis` describes
 the axis of the last plain x-y file.
 """
@@ -12,8 +12,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from urllib.parse import quote
 
-from spectrod_drivers.base import Ledger
-from spectrod_drivers.folder.listing import Listed
+from spectrod_drivers.base import Checkpoints
+from spectrod_drivers.folder.listing import FileInfo
 from spectrod_processing.errors import InputError
 from spectrod_processing.spectrum import Floats, Spectrum
 
@@ -22,7 +22,7 @@ FAULTY = "!"
 
 
 @dataclass(frozen=True)
-class Record:
+class FileRecord:
     name: str
     signature: str = ""
     """The file's signature when nothing more was to be had from it."""
@@ -31,21 +31,21 @@ class Record:
     digest: str = ""
     """Of the `length` bytes last read."""
     taken: int = 0
-    """How many fingerprints the ledger holds."""
+    """How many fingerprints the checkpoints hold."""
     resume: int | None = None
     """The first spectrum of those bytes not taken, if all before it are and none after it is."""
     problem: str = ""
     """Stands for the last problem reported about the file as a whole."""
 
     @classmethod
-    def load(cls, ledger: Ledger, name: str) -> "Record | None":
-        return _parse(ledger.get(f"file:{_key(name)}"))
+    def load(cls, checkpoints: Checkpoints, name: str) -> "FileRecord | None":
+        return _parse(checkpoints.get(f"file:{_key(name)}"))
 
     @classmethod
-    def of_inode(cls, ledger: Ledger, file: Listed) -> "Record | None":
-        return _parse(ledger.get(f"inode:{file.inode}")) if file.inode else None
+    def of_inode(cls, checkpoints: Checkpoints, file: FileInfo) -> "FileRecord | None":
+        return _parse(checkpoints.get(f"inode:{file.inode}")) if file.inode else None
 
-    def marks(self, file: Listed) -> dict[str, str]:
+    def entries(self, file: FileInfo) -> dict[str, str]:
         text = json.dumps(list(vars(self).values()), separators=(",", ":"))
         by_inode = {f"inode:{file.inode}": text} if file.inode else {}
         return {f"file:{_key(self.name)}": text, **by_inode}
@@ -55,20 +55,20 @@ class Record:
             0 < self.length <= len(data) and digest(memoryview(data)[: self.length]) == self.digest
         )
 
-    def fingerprints(self, ledger: Ledger) -> Counter[str]:
-        return Counter(ledger.get(self._taken_key(n)) or "" for n in range(self.taken))
+    def fingerprints(self, checkpoints: Checkpoints) -> Counter[str]:
+        return Counter(checkpoints.get(self._taken_key(n)) or "" for n in range(self.taken))
 
-    def adding(self, fingerprints: Iterable[str]) -> tuple["Record", dict[str, str]]:
-        """The record with more spectra taken, and the marks that hold their fingerprints."""
-        marks = {self._taken_key(n): text for n, text in enumerate(fingerprints, self.taken)}
-        return replace(self, taken=self.taken + len(marks)), marks
+    def adding(self, fingerprints: Iterable[str]) -> tuple["FileRecord", dict[str, str]]:
+        """The record with more spectra taken, and the entries that hold their fingerprints."""
+        entries = {self._taken_key(n): text for n, text in enumerate(fingerprints, self.taken)}
+        return replace(self, taken=self.taken + len(entries)), entries
 
     def _taken_key(self, number: int) -> str:
         return f"taken:{_key(self.name)}:{number}"
 
 
-def _parse(text: str | None) -> Record | None:
-    return Record(*json.loads(text)) if text else None
+def _parse(text: str | None) -> FileRecord | None:
+    return FileRecord(*json.loads(text)) if text else None
 
 
 def _key(name: str) -> str:
@@ -90,11 +90,11 @@ def fingerprint(item: Spectrum | InputError) -> str:
     return digest(f"{name}\0{item.time}\0".encode("utf-8", "replace") + points)
 
 
-def axis_mark(x: Floats) -> dict[str, str]:
+def axis_entry(x: Floats) -> dict[str, str]:
     return {"axis": json.dumps([x.size, x[:2].tolist(), x[-2:].tolist()])}
 
 
-def is_part_of_last_axis(ledger: Ledger, x: Floats) -> bool:
+def is_part_of_last_axis(checkpoints: Checkpoints, x: Floats) -> bool:
     """Whether `x` starts or ends like the last axis, but has fewer points."""
-    size, start, end = json.loads(ledger.get("axis") or "[0, [], []]")
+    size, start, end = json.loads(checkpoints.get("axis") or "[0, [], []]")
     return bool(x.size < size and (x[:2].tolist() == start or x[-2:].tolist() == end))

@@ -4,18 +4,18 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 
-from spectrod_drivers.base import Delivery, Ledger
-from spectrod_drivers.folder.listing import Listed
-from spectrod_drivers.folder.record import FAULTY, Record, digest, fingerprint
+from spectrod_drivers.base import Checkpoints, Delivery
+from spectrod_drivers.folder.listing import FileInfo
+from spectrod_drivers.folder.record import FAULTY, FileRecord, digest, fingerprint
 from spectrod_processing.errors import InputError
 from spectrod_processing.formats.contents import Contents
 from spectrod_processing.spectrum import Spectrum
 
 
 def take(
-    ledger: Ledger,
-    record: Record,
-    file: Listed,
+    checkpoints: Checkpoints,
+    record: FileRecord,
+    file: FileInfo,
     data: bytes,
     contents: Contents,
     *,
@@ -24,49 +24,49 @@ def take(
 ) -> Iterator[Delivery]:
     """Deliver what is new among the first `count` spectra. `finished` marks the file as done.
 
-    Each delivery's marks describe the state just after it, so a kill anywhere loses nothing.
+    Each delivery's entries describe the state just after it, so a kill anywhere loses nothing.
     """
     start, known = _resume_point(record, data, contents), Counter[str]()
-    marks: dict[str, str] = {}
+    entries: dict[str, str] = {}
     if start is None:
-        start, earlier = 0, record.fingerprints(ledger)
+        start, earlier = 0, record.fingerprints(checkpoints)
         if earlier:
             present = Counter(fingerprint(_load(contents, index)) for index in range(count))
             known = earlier & present
             if known == present:
                 # Perhaps the first half of a rewrite, so nothing is forgotten yet.
                 count = 0
-            elif not any(mark.startswith(FAULTY) for mark in present - known):
+            elif not any(key.startswith(FAULTY) for key in present - known):
                 # Forget what is gone, unless it may only have become unreadable.
-                record, marks = replace(record, taken=0).adding(known.elements())
+                record, entries = replace(record, taken=0).adding(known.elements())
     record = replace(
         record, signature="", modified_ns=file.modified_ns, length=len(data), digest=digest(data)
     )
     record = replace(record, resume=start if count else None)
     waiting = known.total()
-    sealed = False
+    marked_done = False
     for index in range(start, count):
         item = _load(contents, index)
-        mark = fingerprint(item)
-        if known[mark]:
-            known[mark] -= 1
+        key = fingerprint(item)
+        if known[key]:
+            known[key] -= 1
             waiting -= 1
             continue
-        sealed = finished and index == count - 1
-        record, added = record.adding([mark])
+        marked_done = finished and index == count - 1
+        record, added = record.adding([key])
         resume = None if waiting else index + 1
-        record = replace(record, resume=resume, signature=file.signature if sealed else "")
-        marks |= added | record.marks(file)
+        record = replace(record, resume=resume, signature=file.signature if marked_done else "")
+        entries |= added | record.entries(file)
         if isinstance(item, Spectrum):
-            yield Delivery(item, marks=marks)
+            yield Delivery(item, checkpoints=entries)
         else:
-            yield Delivery(problem=str(item), marks=marks)
-        marks = {}
-    if finished and not sealed:
-        yield Delivery(marks=replace(record, signature=file.signature).marks(file))
+            yield Delivery(problem=str(item), checkpoints=entries)
+        entries = {}
+    if finished and not marked_done:
+        yield Delivery(checkpoints=replace(record, signature=file.signature).entries(file))
 
 
-def _resume_point(record: Record, data: bytes, contents: Contents) -> int | None:
+def _resume_point(record: FileRecord, data: bytes, contents: Contents) -> int | None:
     """Where to go on without comparing spectra: in the same bytes, or after added lines."""
     if record.resume is None or not record.is_start_of(data):
         return None

@@ -7,7 +7,7 @@ from pathlib import PureWindowsPath
 
 import numpy as np
 
-from spectrod_drivers.base import Context, Health, Spectrometer, gravity
+from spectrod_drivers.base import Context, Health, Spectrometer, severity
 from spectrod_drivers.errors import DeclinedError, InstrumentError, ProtocolError
 from spectrod_drivers.ftir.absorbance import opaque, strongest_band
 from spectrod_drivers.ftir.background import Background
@@ -99,7 +99,7 @@ class Opus(Spectrometer[OpusSettings]):
     def health(self) -> Health:
         background = self._background.health()
         findings = [self._status, background, *self._reading_findings()]
-        findings.sort(key=lambda found: gravity(found.condition), reverse=True)
+        findings.sort(key=lambda found: severity(found.condition), reverse=True)
         return Health(
             findings[0].condition,
             ". ".join(found.message for found in findings if found.message),
