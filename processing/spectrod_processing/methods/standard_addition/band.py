@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from spectrod_processing.errors import InputError, UnusableSpectrumError
-from spectrod_processing.methods.standard_addition.series import Series
+from spectrod_processing.methods.standard_addition.series import AdditionSeries
 from spectrod_processing.methods.standard_addition.smoothing import bin_means, differentiate
 from spectrod_processing.spectrum import Floats
 
@@ -17,16 +17,16 @@ LOBE_REACH = 3.5
 """How far from the centre a lobe is looked for, in σ."""
 ROUNDING = 1e-9
 
-_CLEAR = 500.0  # depth over noise at which more smoothing would only blur
-_DETECTED = 8.0
+_AMPLE_SNR = 500.0  # depth over noise at which more smoothing would only blur
+_MIN_SNR = 8.0
 _DRIFT = 0.02  # a rise of the whole signal that the lamp alone could bring about
-_MOST_SMOOTHING = 0.8  # in σ; takes 5 % off a Gaussian's depth
+_MAX_SMOOTHING = 0.8  # in σ; takes 5 % off a Gaussian's depth
 _STEPS_IN_SIGMA = 100
 
 
 @dataclass(frozen=True)
 class Form:
-    """What the spectra are: `order` times differentiated, and upside down if `sign` is -1."""
+    """The form of the spectra: `order` times differentiated, and upside down if `sign` is -1."""
 
     order: int
     sign: int = 1
@@ -34,8 +34,9 @@ class Form:
 
 @dataclass(frozen=True, eq=False)
 class Band:
-    """`sigma` is half the distance between the crossing points: a Gaussian's standard deviation.
+    """The analyte's band in the second derivative.
 
+    `sigma` is half the distance between the crossing points: a Gaussian's standard deviation.
     `curves` holds the second derivative of each scan on the fine axis `x`. `crossings` is None
     if the curves do not cross on both sides; `sigma` then comes from the side where they do.
     """
@@ -50,6 +51,7 @@ class Band:
 
 
 def no_response() -> UnusableSpectrumError:
+    """The error for a series in which no band grows."""
     return UnusableSpectrumError(
         "no band rises with the additions; check the order of the amounts, "
         "that the standard was added, and that the scan covers the analyte's band",
@@ -57,7 +59,7 @@ def no_response() -> UnusableSpectrumError:
     )
 
 
-def recognise(series: Series) -> Form:
+def recognise(series: AdditionSeries) -> Form:
     """Tell bands from their derivatives, which have lobes of both signs and no net area."""
     x, curves = series.x, series.y
     lines = series.lines(curves)
@@ -90,7 +92,7 @@ def _strongest(x: Floats, slope: Floats) -> tuple[int, int, Floats, float]:
     return top, 1 if slope[top] > 0 else -1, scaled, float(half_width)
 
 
-def find_band(series: Series, form: Form, near: float | None = None) -> Band:
+def find_band(series: AdditionSeries, form: Form, near: float | None = None) -> Band:
     """The band with the deepest second derivative, or the one closest to `near`."""
     x = series.x
     if near is not None and not x[0] < near < x[-1]:
@@ -107,10 +109,10 @@ def find_band(series: Series, form: Form, near: float | None = None) -> Band:
             sigma = sides[0] if sides else float(np.ptp(x)) / 6
             continue
         sigma = (upper - lower) / 2
-        settled = smoothing <= 1.1 * _MOST_SMOOTHING * sigma and reach < 4 * sigma
-        if settled:
+        converged = smoothing <= 1.1 * _MAX_SMOOTHING * sigma and reach < 4 * sigma
+        if converged:
             break
-        smoothing, reach = min(smoothing, _MOST_SMOOTHING * sigma), 3 * sigma
+        smoothing, reach = min(smoothing, _MAX_SMOOTHING * sigma), 3 * sigma
 
     steps = round((LOBE_REACH + 0.5) * _STEPS_IN_SIGMA)
     at = centre + sigma * np.arange(-steps, steps + 1) / _STEPS_IN_SIGMA
@@ -119,20 +121,20 @@ def find_band(series: Series, form: Form, near: float | None = None) -> Band:
     return Band(form, centre, sigma, crossings, smoothing, at, _second(series, form, at, smoothing))
 
 
-def _second(series: Series, form: Form, at: Floats, smoothing: float) -> Floats:
+def _second(series: AdditionSeries, form: Form, at: Floats, smoothing: float) -> Floats:
     return form.sign * differentiate(series.x, series.y, at, smoothing, 2 - form.order)
 
 
-def _slope_noise(series: Series, residuals: Floats) -> float:
+def _slope_noise(series: AdditionSeries, residuals: Floats) -> float:
     """The standard error of a typical channel's slope."""
     scans = series.added.size
-    freedom = scans - 2
-    median_of_chi_squared = freedom * (1 - 2 / (9 * freedom)) ** 3
+    dof = scans - 2
+    median_of_chi_squared = dof * (1 - 2 / (9 * dof)) ** 3
     variance = np.median((residuals**2).sum(axis=0)) / median_of_chi_squared
     return float(np.sqrt(variance / series.spread))
 
 
-def _search(series: Series, form: Form, near: float | None) -> tuple[float, float]:
+def _search(series: AdditionSeries, form: Form, near: float | None) -> tuple[float, float]:
     """The band's rough position, and the least smoothing that shows it clearly."""
     x = series.x
     span, step = float(np.ptp(x)), float(np.median(np.diff(x)))
@@ -152,22 +154,22 @@ def _search(series: Series, form: Form, near: float | None) -> tuple[float, floa
         # Scatter that flickers from scan to scan has a slope but follows no line.
         dips = 1 + np.flatnonzero((depth[1:-1] >= depth[:-2]) & (depth[1:-1] > depth[2:]))
         dips = dips[depth[dips] > 0]
-        steady = dips[depth[dips] > _steadiness(series) * local[dips]]
-        if not (depth[steady] > _DETECTED * noise).any():
+        steady = dips[depth[dips] > _spike_ratio(series) * local[dips]]
+        if not (depth[steady] > _MIN_SNR * noise).any():
             steady = dips
         if steady.size:
             best = steady[depth[steady].argmax()]
             if near is not None:
-                real = steady[depth[steady] >= min(_DETECTED * noise, depth[best])]
+                real = steady[depth[steady] >= min(_MIN_SNR * noise, depth[best])]
                 real = real[depth[real] > 0.01 * depth[best]]
                 best = real[np.abs(at[real] - near).argmin()]
-            clarity = depth[best] / max(noise, local[best] / 50, frozen / 5)
-            found.append((clarity, float(at[best]), smoothing))
-            if clarity >= _CLEAR:
+            snr = depth[best] / max(noise, local[best] / 50, frozen / 5)
+            found.append((snr, float(at[best]), smoothing))
+            if snr >= _AMPLE_SNR:
                 break
         smoothing *= 1.3
-    clearest = max((clarity for clarity, _, _ in found), default=0.0)
-    if clearest < _DETECTED:
+    best_snr = max((snr for snr, _, _ in found), default=0.0)
+    if best_snr < _MIN_SNR:
         whole = series.lines(series.y.mean(axis=1, keepdims=True))
         drift = _DRIFT * abs(whole.mean[0]) / np.ptp(series.added)
         if whole.slope[0] > max(10 * _slope_noise(series, whole.residuals), drift, ROUNDING):
@@ -177,7 +179,7 @@ def _search(series: Series, form: Form, near: float | None) -> tuple[float, floa
                 "no-crossing",
             )
         raise no_response()
-    return next(entry[1:] for entry in found if entry[0] >= min(_CLEAR, 0.8 * clearest))
+    return next(entry[1:] for entry in found if entry[0] >= min(_AMPLE_SNR, 0.8 * best_snr))
 
 
 def _roughness(x: Floats, slope: Floats) -> float:
@@ -190,7 +192,7 @@ def _roughness(x: Floats, slope: Floats) -> float:
     return float(np.divide(*np.median(np.abs(sixth), axis=1)))
 
 
-def _steadiness(series: Series) -> float:
+def _spike_ratio(series: AdditionSeries) -> float:
     """Just over the largest slope-to-error ratio that a spike in any one scan can have."""
     spikes = series.lines(np.eye(series.added.size))
     errors = np.sqrt((spikes.residuals**2).sum(axis=0) / (series.added.size - 2) / series.spread)

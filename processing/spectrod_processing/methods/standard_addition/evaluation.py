@@ -1,4 +1,4 @@
-"""A whole series in, one judged result out."""
+"""Evaluates a series of additions: the amount, its interval, its limits and its flags."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -19,7 +19,7 @@ from spectrod_processing.methods.standard_addition.band import (
 )
 from spectrod_processing.methods.standard_addition.classical import Lobe, read_heights
 from spectrod_processing.methods.standard_addition.extrapolation import Measure
-from spectrod_processing.methods.standard_addition.series import Series, assemble
+from spectrod_processing.methods.standard_addition.series import AdditionSeries, assemble
 from spectrod_processing.methods.standard_addition.shape import ShapeFit, fit_shape
 from spectrod_processing.methods.standard_addition.smoothing import differentiate
 from spectrod_processing.result import Result
@@ -31,17 +31,28 @@ MeasureName: TypeAlias = Literal[
 MEASURES: tuple[MeasureName, ...] = get_args(MeasureName)
 
 _DISAGREEMENT = 0.2  # the derivative baseline itself errs by up to 14 % where it is said to hold
-_CROWDED = 8.0  # times the noise on a known background; a smooth one usually costs 1 to 4
+_MAX_NOISE_GAIN = 8.0  # times the noise on a known background; a smooth one usually costs 1 to 4
 _SCATTER = 0.04  # of the range of the additions
 
 
 @dataclass(frozen=True)
 class Procedure:
-    """How to read a series. The defaults find everything out from the spectra.
+    """The options of a standard addition. The defaults take everything from the spectra.
 
-    `stock` is the standard's concentration in the unit of the additions; with it, the dilution
-    by the additions is corrected. `factor` takes results from that unit to the sample's.
-    `derivative` says how often the spectra are differentiated already.
+    Parameters
+    ----------
+    measure : str
+        The height that gives the result; one of `MEASURES`.
+    peak : float, optional
+        Use the band nearest to this position, in the axis' unit. Default: the strongest.
+    lobe : {"upper", "lower"}
+        The side lobe that the measures "trough" and "positive-lobe" read.
+    derivative : {0, 1, 2}, optional
+        How often the spectra are differentiated already. Default: recognised from their shape.
+    stock : float, optional
+        The standard's concentration, in the unit of the additions. Corrects the dilution.
+    factor : float
+        Takes results from the unit of the additions to the sample's.
     """
 
     measure: MeasureName = "shape"
@@ -77,11 +88,12 @@ class Evaluation:
     flags: tuple[str, ...]
     measures: Mapping[str, Measure]
     procedure: Procedure
-    series: Series
+    series: AdditionSeries
     band: Band
     fit: ShapeFit
 
     def result(self, analyte: str, unit: str) -> Result:
+        """The amount as a `Result` with this name and unit."""
         status = status_of(self.flags)
         return Result(analyte, self.value, unit, self.low, self.high, self.lod, status, self.flags)
 
@@ -93,13 +105,32 @@ def evaluate(
     blanks: Sequence[Spectrum] = (),
     interferents: Sequence[Spectrum] = (),
 ) -> Evaluation:
-    """The amount in the sample. `added` has the total added so far for each spectrum.
+    """Find the amount in a sample from its spectra with known additions of the analyte.
 
-    `interferents` are spectra of compounds that may lie under the analyte's band, in any amount
-    and free of the analyte. They are fitted, and taken off before the other measures are read.
+    Parameters
+    ----------
+    spectra : sequence of Spectrum, length n
+        The sample before and after the additions, in any order.
+    added : sequence of float, length n
+        The total added so far for each spectrum, at three or more levels.
+    procedure : Procedure, optional
+    blanks : sequence of Spectrum
+        Three or more spectra without the analyte, for the detection limit.
+    interferents : sequence of Spectrum
+        Compounds that may lie under the analyte's band, in any amount and free of the analyte.
+        They are fitted, and taken off before the other measures are read.
 
-    Raises `InputError` for a series that is ill-formed, and `UnusableSpectrumError` for one
-    that holds no answer.
+    Returns
+    -------
+    Evaluation
+        Amounts are in the unit of `added`, times `procedure.factor`.
+
+    Raises
+    ------
+    InputError
+        If the series is ill-formed.
+    UnusableSpectrumError
+        If no band rises with the additions.
     """
     procedure = procedure or Procedure()
     series = assemble(spectra, added, blanks, procedure.stock, interferents)
@@ -139,13 +170,13 @@ def evaluate(
     )
 
 
-def _derivatives(series: Series, band: Band, rows: Floats) -> Floats:
+def _derivatives(series: AdditionSeries, band: Band, rows: Floats) -> Floats:
     form = band.form
     return form.sign * differentiate(series.x, rows, band.x, band.smoothing, 2 - form.order)
 
 
 def _blank_sd(
-    series: Series, band: Band, fit: ShapeFit, procedure: Procedure, chosen: Measure
+    series: AdditionSeries, band: Band, fit: ShapeFit, procedure: Procedure, chosen: Measure
 ) -> float:
     """The standard deviation of the chosen measure's height where there is no analyte."""
     if not len(series.blanks):
@@ -163,7 +194,11 @@ def _blank_sd(
 
 
 def _judge(
-    series: Series, band: Band, fit: ShapeFit, measures: Mapping[str, Measure], chosen: Measure
+    series: AdditionSeries,
+    band: Band,
+    fit: ShapeFit,
+    measures: Mapping[str, Measure],
+    chosen: Measure,
 ) -> list[str]:
     span = float(np.ptp(series.added))
     shape = measures["shape"]
@@ -189,7 +224,7 @@ def _judge(
         "measures-disagree": apart > max(tolerated, 3 * noise),
         "poorly-resolved": (near.heights[near.mimics] > 0.05 * amount).any()
         or fit.background_sd > max(0.1 * amount, 3 * fit.noise)
-        or sd > max(0.1 * amount, _CROWDED * fit.amplitude_noise)
+        or sd > max(0.1 * amount, _MAX_NOISE_GAIN * fit.amplitude_noise)
         or sd > max(0.15 * amount, 0.05 * span),
         "below-range": chosen.high is not None and chosen.high < -0.02 * span,
         "spike-removed": series.spikes > 0,
@@ -198,7 +233,7 @@ def _judge(
     return [flag for flag, raised in found.items() if raised]
 
 
-def _baseline_noise(series: Series, band: Band) -> float:
+def _baseline_noise(series: AdditionSeries, band: Band) -> float:
     """About how far noise moves the derivative baseline's result."""
     lines = series.lines(band.curves)
     depth = -lines.slope.min()

@@ -1,4 +1,4 @@
-"""From heights and amounts added to the sample's own amount, with its interval and limits."""
+"""Extrapolates the line of the additions to the sample's amount, with interval and limits."""
 
 from dataclasses import dataclass
 
@@ -7,8 +7,8 @@ import numpy as np
 from spectrod_processing.methods.standard_addition.shape import ShapeFit
 from spectrod_processing.spectrum import Floats
 
-_BENT = 0.05  # change of slope over the series that matters, if the scatter cannot explain it
-_BADLY_BENT = 0.25  # and one that no scatter excuses
+_CURVATURE = 0.05  # change of slope over the series that matters, if the scatter cannot explain it
+_GROSS_CURVATURE = 0.25  # and one that no scatter excuses
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,10 +27,10 @@ class Measure:
     heights: Floats
 
 
-def student(freedom: float) -> float:
+def student(dof: float) -> float:
     from scipy.special import stdtrit
 
-    return float(stdtrit(freedom, 0.975))
+    return float(stdtrit(dof, 0.975))
 
 
 def detection_limits(blank_sd: float, slope: float, factor: float = 1.0) -> tuple[float, float]:
@@ -49,33 +49,34 @@ def extrapolate(added: Floats, heights: Floats) -> Measure | None:
     intercept, slope = map(float, taps @ heights)
     if slope <= 0:
         return None
-    freedom = added.size - 2
-    scatter = ((heights - intercept - slope * added) ** 2).sum() / freedom
-    low, high = _fieller(intercept, slope, student(freedom) ** 2 * scatter * taps @ taps.T)
+    dof = added.size - 2
+    scatter = ((heights - intercept - slope * added) ** 2).sum() / dof
+    low, high = _fieller(intercept, slope, student(dof) ** 2 * scatter * taps @ taps.T)
     return Measure(intercept / slope, low, high, intercept, slope, heights)
 
 
 def extrapolate_shape(added: Floats, fit: ShapeFit) -> Measure:
-    """The interval joins the spectra's noise, the background, and errors that move whole scans.
+    """The weighted line through the shape fit's heights, with Fieller's interval.
 
+    The interval joins the spectra's noise, the background, and errors that move whole scans.
     The last, from dosing and the lamp, grow with the signal. Where they dominate, the weights
     favour the scans with least added, which keeps a small amount from drowning in them.
     """
     level = fit.amount + added
     heights = level + fit.deviations
     size = np.maximum(np.abs(level), 0.02 * np.abs(level).max())
-    freedom = added.size - 2
+    dof = added.size - 2
     # The squared residuals of a line through errors of these sizes have a known expectation.
     taps = _line_taps(added, size**-2.0)
     residuals = (np.eye(added.size) - np.vander(added, 2, increasing=True) @ taps) / size[:, None]
     from_noise = fit.amplitude_noise**2 * (residuals**2).sum()
     seen = ((residuals @ fit.amplitudes) ** 2).sum()
-    relative = max(seen - from_noise, 0.0) / freedom if _scatters(fit) else 0.0
+    relative = max(seen - from_noise, 0.0) / dof if _scatters(fit) else 0.0
 
     taps = _line_taps(added, 1 / (fit.noise**2 + relative * size**2))
     intercept, slope = map(float, taps @ heights)
-    covariance = (student(fit.freedom) * fit.noise) ** 2 * taps @ taps.T
-    covariance += student(freedom) ** 2 * relative * (taps * size**2) @ taps.T
+    covariance = (student(fit.dof) * fit.noise) ** 2 * taps @ taps.T
+    covariance += student(dof) ** 2 * relative * (taps * size**2) @ taps.T
     covariance[0, 0] += (student(np.inf) * fit.background_sd * slope) ** 2
     low, high = _fieller(intercept, slope, covariance) if slope > 0 else (None, None)
     return Measure(intercept / slope, low, high, intercept, slope, heights)
@@ -94,22 +95,22 @@ def is_curved(added: Floats, fit: ShapeFit) -> bool:
     taps = np.linalg.pinv(design)
     bend = abs(2 * taps[0] @ fit.amplitudes) / span
     gain = 2 * np.linalg.norm(taps[0]) / span
-    if bend < max(_BENT, 4 * gain * fit.amplitude_noise):
+    if bend < max(_CURVATURE, 4 * gain * fit.amplitude_noise):
         return False
-    freedom = added.size - 3
-    if not freedom or bend > _BADLY_BENT:
+    dof = added.size - 3
+    if not dof or bend > _GROSS_CURVATURE:
         return True
-    scatter = np.linalg.norm(fit.amplitudes - design @ taps @ fit.amplitudes) / np.sqrt(freedom)
-    return bool(bend > student(freedom) * gain * scatter)
+    scatter = np.linalg.norm(fit.amplitudes - design @ taps @ fit.amplitudes) / np.sqrt(dof)
+    return bool(bend > student(dof) * gain * scatter)
 
 
 def _scatters(fit: ShapeFit) -> bool:
     """Whether the scans lie further from the line than noise puts them once in a hundred times."""
     from scipy.special import fdtri
 
-    freedom = fit.amplitudes.size - 2
-    ratio = (fit.amplitudes**2).sum() / freedom / fit.amplitude_noise**2
-    return bool(ratio > fdtri(freedom, fit.freedom, 0.99))
+    dof = fit.amplitudes.size - 2
+    ratio = (fit.amplitudes**2).sum() / dof / fit.amplitude_noise**2
+    return bool(ratio > fdtri(dof, fit.dof, 0.99))
 
 
 def _line_taps(added: Floats, weights: Floats) -> Floats:

@@ -8,11 +8,11 @@ import numpy as np
 from spectrod_processing.methods.standard_addition.window import REACH, Noise, Window, remove
 from spectrod_processing.spectrum import Bools, Floats
 
-_MOST_BANDS = 4
-_BINS_FOR_EACH = 8
+_MAX_BANDS = 4
+_BINS_PER_BAND = 8
 _DEGREE = 3
 _MISFITS = (0.01, 0.03, 0.1)  # a shift in σ, or a tilt for each σ
-_WORTHWHILE = 16.0  # fall in χ² that a band fitted to noise seldom reaches
+_MIN_CHI2_FALL = 16.0  # fall in χ² that a band fitted to noise seldom reaches
 # A band is its position and the logarithm of its width, both in σ, and its Lorentzian share.
 _LOWEST = np.array([-REACH - 3, np.log(0.4), 0.0])
 _HIGHEST = np.array([REACH + 3, np.log(6.0), 1.0])
@@ -30,7 +30,7 @@ _STARTS = np.array(
 class Interferents:
     """Pseudo-Voigt bands, with positions and widths in σ and heights in units of the additions.
 
-    `curve` is their sum. `leeway` has a column for each height and parameter: how the sum changes
+    `curve` is their sum. `jacobian` has a column for each height and parameter: how the sum changes
     when that moves by as much as it is uncertain before any measurement.
     """
 
@@ -38,7 +38,7 @@ class Interferents:
     widths: Floats
     heights: Floats
     curve: Floats
-    leeway: Floats
+    jacobian: Floats
 
     @property
     def mimics(self) -> Bools:
@@ -52,7 +52,7 @@ def no_interferents(window: Window) -> Interferents:
 
 
 def misfits(window: Window, amounts: Floats) -> Iterator[Interferents]:
-    """No further band, but known spectra that are a little off in this sample, by several degrees.
+    """Backgrounds in which the known interferents are shifted or tilted, by each of `_MISFITS`.
 
     The monochromators have drifted since they were recorded, and the matrix absorbs unevenly.
     """
@@ -64,11 +64,11 @@ def misfits(window: Window, amounts: Floats) -> Iterator[Interferents]:
     tilted = known * window.position
     ways = np.vstack([shifted, tilted, tilted * window.position / REACH]) * weights
     for size in _MISFITS:
-        yield replace(no_interferents(window), leeway=size * ways.T)
+        yield replace(no_interferents(window), jacobian=size * ways.T)
 
 
 def propose(window: Window, noise: Noise) -> Iterator[Interferents]:
-    """The best account of the background with one band, two and so on, until noise is left."""
+    """Fit the background with one band, then two and so on, until only noise is left."""
     from scipy.optimize import least_squares
 
     free = window.beyond(_DEGREE)
@@ -81,8 +81,8 @@ def propose(window: Window, noise: Noise) -> Iterator[Interferents]:
         return amounts, (mean - columns @ amounts) / np.sqrt(noise.left(amounts[0]))
 
     bands = np.empty((0, 3))
-    room = (window.position.size - len(window.known)) // _BINS_FOR_EACH
-    for count in range(1, min(_MOST_BANDS, room) + 1):
+    room = (window.position.size - len(window.known)) // _BINS_PER_BAND
+    for count in range(1, min(_MAX_BANDS, room) + 1):
         left = solve(bands)[1]
         if left @ left < 1.3 * (left.size - 4 * len(bands)):
             return
@@ -101,14 +101,14 @@ def propose(window: Window, noise: Noise) -> Iterator[Interferents]:
             for start in tried
         ]
         best = min(fits, key=lambda fit: fit.cost)
-        if left @ left - 2 * best.cost < _WORTHWHILE:
+        if left @ left - 2 * best.cost < _MIN_CHI2_FALL:
             return
         bands = best.x.reshape(-1, 3)
         heights = solve(bands)[0][1:]
         profiles = _profiles(window, bands)
-        leeway = _tangents(window, bands) * np.outer(heights, [1, *_PRIOR_SD]).ravel()
+        jacobian = _tangents(window, bands) * np.outer(heights, [1, *_PRIOR_SD]).ravel()
         sizes = np.abs(heights) * np.ptp(profiles, axis=0) / np.ptp(window.lines.slope)
-        yield Interferents(bands[:, 0], np.exp(bands[:, 1]), sizes, profiles @ heights, leeway)
+        yield Interferents(bands[:, 0], np.exp(bands[:, 1]), sizes, profiles @ heights, jacobian)
 
 
 def _second_best(match: Floats) -> int:

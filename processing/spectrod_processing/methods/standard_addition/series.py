@@ -10,12 +10,12 @@ from spectrod_processing.errors import InputError
 from spectrod_processing.methods.standard_addition.smoothing import differentiate
 from spectrod_processing.spectrum import Bools, Floats, Spectrum
 
-FEWEST_LEVELS = 3
-FEWEST_BLANKS = 3
-FEWEST_POINTS = 15
-MOST_SPECTRA = 200
-MOST_KNOWN = 10
-MOST_POINTS = 100_000
+MIN_LEVELS = 3
+MIN_BLANKS = 3
+MIN_POINTS = 15
+MAX_SPECTRA = 200
+MAX_INTERFERENTS = 10
+MAX_POINTS = 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,9 +29,10 @@ class Lines:
 
 
 @dataclass(frozen=True, eq=False)
-class Series:
-    """`y` is scans × channels, in order of `added`, and `blanks` is blanks × channels.
+class AdditionSeries:
+    """The scans of one sample on a common axis.
 
+    `y` is scans × channels, in order of `added`, and `blanks` is blanks × channels.
     `known` holds the spectra of known interferents in the same way. All are in units of `scale`,
     so that no threshold depends on the instrument's unit.
     """
@@ -53,6 +54,7 @@ class Series:
         return float(self.added.var() * self.added.size)
 
     def lines(self, curves: Floats) -> Lines:
+        """Regress each channel of `curves` (scans × channels) on the amount added."""
         centred = self.added - self.added.mean()
         mean = curves.mean(axis=0)
         slope = centred @ (curves - mean) / self.spread
@@ -61,25 +63,26 @@ class Series:
 
 def check_additions(added: Sequence[float]) -> None:
     """Refuse amounts from which no line could be judged."""
-    if len(added) > MOST_SPECTRA:
-        raise InputError(f"a series takes at most {MOST_SPECTRA} spectra, not {len(added)}")
+    if len(added) > MAX_SPECTRA:
+        raise InputError(f"a series takes at most {MAX_SPECTRA} spectra, not {len(added)}")
     if not all(np.isfinite(amount) and amount >= 0 for amount in added):
         raise InputError("the amounts added must be finite numbers, zero or more")
-    if (levels := len(set(added))) < FEWEST_LEVELS:
+    if (levels := len(set(added))) < MIN_LEVELS:
         raise InputError(
-            f"standard addition needs at least {FEWEST_LEVELS} different levels, such as 0,1,2, "
+            f"standard addition needs at least {MIN_LEVELS} different levels, such as 0,1,2, "
             f"to tell a line from a curve; this series has {levels}"
         )
 
 
 def check_references(blanks: Sequence[Spectrum], interferents: Sequence[Spectrum]) -> None:
-    if len(interferents) > MOST_KNOWN:
+    """Refuse too few blanks, or too many blanks or interferents."""
+    if len(interferents) > MAX_INTERFERENTS:
         raise InputError(
-            f"at most {MOST_KNOWN} spectra of interferents are taken, not {len(interferents)}"
+            f"at most {MAX_INTERFERENTS} spectra of interferents are taken, not {len(interferents)}"
         )
-    if blanks and not FEWEST_BLANKS <= len(blanks) <= MOST_SPECTRA:
+    if blanks and not MIN_BLANKS <= len(blanks) <= MAX_SPECTRA:
         raise InputError(
-            f"a detection limit takes {FEWEST_BLANKS} to {MOST_SPECTRA} blanks, and 11 are usual; "
+            f"a detection limit takes {MIN_BLANKS} to {MAX_SPECTRA} blanks, and 11 are usual; "
             f"there are {len(blanks)}"
         )
 
@@ -90,7 +93,7 @@ def assemble(
     blanks: Sequence[Spectrum] = (),
     stock: float | None = None,
     interferents: Sequence[Spectrum] = (),
-) -> Series:
+) -> AdditionSeries:
     """Stack the spectra. With the standard's concentration `stock`, undo the dilution.
 
     A volume v of it in a volume V adds stock·v/V, and dilutes by 1 + v/V = 1 + added/stock.
@@ -120,11 +123,13 @@ def assemble(
     if stock is not None:
         y = y * (1 + amounts / stock)[:, None]
     names = tuple(spectrum.name for spectrum in everything[: amounts.size])
-    series = Series(x, y, amounts, saturated, blank_rows, known, scale, names, everything[0].x_unit)
+    series = AdditionSeries(
+        x, y, amounts, saturated, blank_rows, known, scale, names, everything[0].x_unit
+    )
     return _without_spikes(series)
 
 
-def _without_spikes(series: Series) -> Series:
+def _without_spikes(series: AdditionSeries) -> AdditionSeries:
     """Drop the channels in which one scan leaves the line and the neighbouring channels do not."""
 
     def running_median(rows: Floats, size: int) -> Floats:
@@ -139,7 +144,7 @@ def _without_spikes(series: Series) -> Series:
     least = 0.01 * np.median(np.sort(np.abs(lines.slope))[-5:]) * np.ptp(series.added)
     keep = sharp <= np.maximum(12 * noise, max(least, 1e-9))
     keep |= sharp < 3 * np.linalg.norm(smooth, axis=0)
-    if keep.all() or keep.sum() < FEWEST_POINTS:
+    if keep.all() or keep.sum() < MIN_POINTS:
         return series
     return replace(
         series,
@@ -173,17 +178,17 @@ def _check_alike(spectra: Sequence[Spectrum]) -> None:
                 f"{_label(spectrum)} is in transmittance, which is not proportional to "
                 "concentration; convert it to absorbance"
             )
-        if spectrum.x.size > MOST_POINTS:
-            raise InputError(f"{_label(spectrum)} has more than {MOST_POINTS} points; crop it")
+        if spectrum.x.size > MAX_POINTS:
+            raise InputError(f"{_label(spectrum)} has more than {MAX_POINTS} points; crop it")
 
 
 def _distinct_points(spectrum: Spectrum) -> tuple[Floats, Floats]:
     """The points that have a value, with those at one position averaged."""
     present = np.isfinite(spectrum.y)
     x, group, counts = np.unique(spectrum.x[present], return_inverse=True, return_counts=True)
-    if x.size < FEWEST_POINTS:
+    if x.size < MIN_POINTS:
         raise InputError(
-            f"{_label(spectrum)} has {x.size} usable points; at least {FEWEST_POINTS} are needed"
+            f"{_label(spectrum)} has {x.size} usable points; at least {MIN_POINTS} are needed"
         )
     return x, np.bincount(group, spectrum.y[present]) / counts
 
@@ -197,9 +202,9 @@ def _shared_axis(axes: Sequence[Floats]) -> Floats:
         steps = np.diff(axis)
         nearest = np.minimum(axis[above] - x, x - axis[above - 1])
         x = x[nearest <= 0.9 * np.quantile(steps, 0.9)]
-    if x.size < FEWEST_POINTS:
+    if x.size < MIN_POINTS:
         raise InputError(
-            f"the spectra have {x.size} axis points in common; at least {FEWEST_POINTS} are needed"
+            f"the spectra have {x.size} axis points in common; at least {MIN_POINTS} are needed"
         )
     return x
 

@@ -23,14 +23,14 @@ from spectrod_processing.methods.standard_addition.interferents import (
     no_interferents,
     propose,
 )
-from spectrod_processing.methods.standard_addition.series import Series
+from spectrod_processing.methods.standard_addition.series import AdditionSeries
 from spectrod_processing.methods.standard_addition.window import Noise, Window, cut_window, remove
 from spectrod_processing.spectrum import Floats
 
 # A narrow band right under the analyte's also fits noise in the slope spectrum, and takes from the
 # amount. It needs these odds to move the value; the interval and the flags heed it without them.
 _MIMIC = 1e-6
-_LEAST_DISTINCT = 0.1  # the share of the analyte's band that known interferents must leave
+_MIN_DISTINCT = 0.1  # the share of the analyte's band that known interferents must leave
 _FREQUENCIES = np.arange(0.04, 9, 0.08)  # radians per σ
 _WIDTHS = np.geomspace(1.0, 12, 10)[:, None]  # of the curve's features, in σ
 # The power spectra of Gaussian and of Lorentzian features of each width.
@@ -48,7 +48,7 @@ _PRIOR = np.log(
 
 @dataclass(frozen=True, eq=False)
 class ShapeFit:
-    """All in the unit of the additions.
+    """The result of the whole-shape fit, all in the unit of the additions.
 
     `deviations` says how far each scan lies from the line, and `noise` is the standard deviation
     that the spectra's noise gives it. `background_sd` is what the background leaves open.
@@ -61,7 +61,7 @@ class ShapeFit:
     background_sd: float
     deviations: Floats
     noise: float
-    freedom: int
+    dof: int
     amplitudes: Floats
     amplitude_noise: float
     blanks: Floats
@@ -80,7 +80,8 @@ class _Estimate:
     interferents: Interferents
 
 
-def fit_shape(series: Series, band: Band) -> ShapeFit:
+def fit_shape(series: AdditionSeries, band: Band) -> ShapeFit:
+    """Fit the slope spectrum to the scans' mean, averaged over the possible backgrounds."""
     window = cut_window(series, band)
     lines, scans = window.lines, series.added.size
     _check_distinct(window)
@@ -88,23 +89,26 @@ def fit_shape(series: Series, band: Band) -> ShapeFit:
     curves = _Curves(window)
     # The plain ratio of mean to slope, with the background counted in, is a cautious first bound.
     plain = remove(window.given(4), np.array([lines.mean, lines.slope]))
-    noise = replace(noise, most=float(np.divide(*np.linalg.norm(plain, axis=1))))
+    noise = replace(noise, max_total=float(np.divide(*np.linalg.norm(plain, axis=1))))
     smooth = curves.fit(no_interferents(window), noise)
     if smooth is None:
         raise no_response()
-    noise = replace(noise, most=1.2 * max(abs(smooth.total), float(series.added.max())))
+    noise = replace(noise, max_total=1.2 * max(abs(smooth.total), float(series.added.max())))
     others = [*propose(window, noise), *misfits(window, _known_amounts(window, smooth.total))]
     proposed = (curves.fit(bands, noise) for bands in others)
     estimates = [smooth, *filter(None, proposed)]
 
     evidence = np.array([each.evidence for each in estimates])
     mimics = np.array([each.interferents.mimics.any() for each in estimates])
-    shares, open_minded = _shares(evidence + np.log(_MIMIC) * mimics)[0], _shares(evidence)[0]
+    posterior, unpenalised = (
+        _posterior(evidence + np.log(_MIMIC) * mimics)[0],
+        _posterior(evidence)[0],
+    )
     totals = np.array([each.total for each in estimates])
-    total = float(shares @ totals)
+    total = float(posterior @ totals)
     errors = np.array([each.variance for each in estimates]) + (totals - total) ** 2
-    variance = max(shares @ errors, open_minded @ errors)
-    taps = shares @ np.array([each.taps for each in estimates])
+    variance = max(posterior @ errors, unpenalised @ errors)
+    taps = posterior @ np.array([each.taps for each in estimates])
     gain = float(taps @ taps)
     from_noise = gain * noise.left(total)
 
@@ -114,7 +118,7 @@ def fit_shape(series: Series, band: Band) -> ShapeFit:
         background_sd=float(np.sqrt(max(variance - from_noise, 0.0))),
         deviations=lines.residuals @ taps,
         noise=float(np.sqrt(window.variance * gain)),
-        freedom=window.freedom,
+        dof=window.dof,
         amplitudes=lines.residuals @ own / (own @ own),
         amplitude_noise=float(np.sqrt(window.variance / (own @ own))),
         blanks=window.blanks @ taps,
@@ -134,7 +138,7 @@ def _check_distinct(window: Window) -> None:
     alone, beside = (
         np.linalg.norm(remove(c, slope)) for c in (window.polynomials(1), window.given(1))
     )
-    if beside < _LEAST_DISTINCT * alone:
+    if beside < _MIN_DISTINCT * alone:
         raise InputError(
             "the interferents' spectra can mimic the analyte's own band; "
             "leave out any that holds the analyte, or choose a scan that tells them apart"
@@ -150,10 +154,10 @@ def _own_shape(window: Window, total: float) -> Floats:
     return np.asarray(without if without @ without > 0.1 * slope @ slope else slope)
 
 
-def _shares(evidence: Floats) -> tuple[Floats, float]:
+def _posterior(evidence: Floats) -> tuple[Floats, float]:
     """The probabilities that go with these log likelihoods, and the log of their sum."""
-    shares = np.exp(evidence - evidence.max())
-    return shares / shares.sum(), float(evidence.max() + np.log(shares.sum()))
+    posterior = np.exp(evidence - evidence.max())
+    return posterior / posterior.sum(), float(evidence.max() + np.log(posterior.sum()))
 
 
 class _Curves:
@@ -174,10 +178,10 @@ class _Curves:
         self.prior = _PRIOR + 0.5 * np.log(self.weights).sum(axis=-1)
 
     def fit(self, bands: Interferents, variances: Noise) -> _Estimate | None:
-        """Nothing if these bands cannot be told from the analyte's."""
+        """Fit beside these bands; None if they cannot be told from the analyte's."""
         mean, slope = self.lines.mean - bands.curve, self.lines.slope
-        columns = self.bases.swapaxes(1, 2) @ np.column_stack([slope, mean, bands.leeway])
-        size, extra = columns.shape[2], bands.leeway.shape[1]
+        columns = self.bases.swapaxes(1, 2) @ np.column_stack([slope, mean, bands.jacobian])
+        size, extra = columns.shape[2], bands.jacobian.shape[1]
         products = (columns[..., :, None] * columns[..., None, :]).reshape(*columns.shape[:2], -1)
         gram = (self.weights @ products).reshape(*self.weights.shape[:2], size, size)
         noise_gain = self.weights.sum(axis=-1) * (1 - extra / self.weights.shape[-1])
@@ -186,7 +190,7 @@ class _Curves:
         total = float(rough[0, 1] / rough[0, 0])
         for _ in range(2):
             noise = variances.left(total)
-            # The bands' leeway is integrated out, by the Woodbury identity.
+            # The bands' jacobian is integrated out, by the Woodbury identity.
             ridge = noise + 1e-13 * np.trace(gram[..., 2:, 2:], axis1=-2, axis2=-1)
             inner = gram[..., 2:, 2:] + ridge[..., None, None] * np.eye(extra)
             taken = np.linalg.solve(inner, gram[..., 2:, :2])
@@ -202,11 +206,13 @@ class _Curves:
             misfit = (whole - 2 * totals * cross + totals**2 * seen) * noise
             misfit /= variances.left(totals)
             occam = np.log(real * noise) + np.linalg.slogdet(inner / noise)[1]
-            shares, evidence = _shares(np.where(usable, self.prior - (misfit + occam) / 2, -np.inf))
-            total = float((shares * totals).sum())
+            posterior, evidence = _posterior(
+                np.where(usable, self.prior - (misfit + occam) / 2, -np.inf)
+            )
+            total = float((posterior * totals).sum())
 
-        variance = float((shares * (seen / real**2 + (totals - total) ** 2)).sum())
+        variance = float((posterior * (seen / real**2 + (totals - total) ** 2)).sum())
         distinct = columns[:, None, :, 0] - taken[..., 0] @ columns[..., 2:].swapaxes(1, 2)
-        parts = ((shares / real / noise)[..., None] * self.weights * distinct).sum(axis=1)
+        parts = ((posterior / real / noise)[..., None] * self.weights * distinct).sum(axis=1)
         taps = np.einsum("kij,kj->i", self.bases, parts)
         return _Estimate(total, variance, taps, evidence, bands)

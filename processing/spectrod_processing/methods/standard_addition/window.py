@@ -6,7 +6,7 @@ import numpy as np
 
 from spectrod_processing.errors import UnusableSpectrumError
 from spectrod_processing.methods.standard_addition.band import Band
-from spectrod_processing.methods.standard_addition.series import Lines, Series
+from spectrod_processing.methods.standard_addition.series import AdditionSeries, Lines
 from spectrod_processing.methods.standard_addition.smoothing import bin_means
 from spectrod_processing.spectrum import Floats
 
@@ -15,16 +15,17 @@ REACH = 7.0
 
 _BIN = 1 / 3  # in σ: keeps all of the band, and outlasts the smoothing that instruments apply
 _CORE = 3.5  # noise grows with the signal, so it is judged this near to the centre
-_LEAST_NOISE = 2e-5  # of the largest addition's signal: no real background is smooth beyond this
-_FEWEST_BINS = 9
+_MIN_NOISE = 2e-5  # of the largest addition's signal: no real background is smooth beyond this
+_MIN_BINS = 9
 
 
 @dataclass(frozen=True, eq=False)
 class Window:
-    """Positions are in σ from the band's centre; `order` is the derivative that the bins hold.
+    """The binned scans around the band.
 
+    Positions are in σ from the band's centre; `order` is the derivative that the bins hold.
     `binning` takes a curve on the positions `fine` to the bins. `variance` is the noise of one
-    bin of one scan, known with `freedom` degrees of freedom.
+    bin of one scan, known with `dof` degrees of freedom.
     """
 
     position: Floats
@@ -35,7 +36,7 @@ class Window:
     blanks: Floats
     known: Floats
     variance: float
-    freedom: int
+    dof: int
 
     def polynomials(self, degree: int) -> Floats:
         return self.binning @ np.vander(self.fine / REACH, degree + 1)
@@ -56,14 +57,14 @@ class Noise:
 
     mean: float
     slope: float
-    most: float = np.inf
+    max_total: float = np.inf
 
     def left(self, total: float | Floats) -> Floats:
         """The variance of mean - total × slope.
 
-        It stops growing at the total `most`, or a huge total would excuse any misfit.
+        It stops growing at the total `max_total`, or a huge total would excuse any misfit.
         """
-        return np.asarray(self.mean + np.minimum(np.abs(total), self.most) ** 2 * self.slope)
+        return np.asarray(self.mean + np.minimum(np.abs(total), self.max_total) ** 2 * self.slope)
 
 
 def remove(columns: Floats, rows: Floats) -> Floats:
@@ -72,15 +73,16 @@ def remove(columns: Floats, rows: Floats) -> Floats:
     return np.asarray(rows - (columns @ np.linalg.lstsq(columns, rows.T, rcond=1e-10)[0]).T)
 
 
-def cut_window(series: Series, band: Band) -> Window:
-    """Derivative spectra are integrated for as long as that makes their noise whiter.
+def cut_window(series: AdditionSeries, band: Band) -> Window:
+    """Bin the scans within `REACH` of the band.
 
+    Derivative spectra are integrated for as long as that makes their noise whiter.
     Noise that went through the differentiator is blue; noise that came after it is white already.
     """
     inside = (np.abs(series.x - band.centre) <= REACH * band.sigma) & ~series.saturated
     u = (series.x[inside] - band.centre) / band.sigma
     rows = band.form.sign * np.vstack([series.y, series.blanks, series.known])[:, inside]
-    if not u.size or bin_means(u, u, _BIN)[0].size < _FEWEST_BINS + len(series.known):
+    if not u.size or bin_means(u, u, _BIN)[0].size < _MIN_BINS + len(series.known):
         raise UnusableSpectrumError(
             f"too few usable points lie around the band at {band.centre:g}; "
             "scan wider or in finer steps, and keep the detector from saturating",
@@ -95,7 +97,9 @@ def cut_window(series: Series, band: Band) -> Window:
     return min(candidates, key=lambda pair: np.inf if pair[1] is None else pair[1])[0]
 
 
-def _bin(series: Series, u: Floats, rows: Floats, order: int) -> tuple[Window, float | None]:
+def _bin(
+    series: AdditionSeries, u: Floats, rows: Floats, order: int
+) -> tuple[Window, float | None]:
     """The window, and how strongly the noise of neighbouring bins is related, if there is any."""
     scans = series.added.size
     fine, rows, points = bin_means(u, rows, _BIN / 8)
@@ -108,15 +112,13 @@ def _bin(series: Series, u: Floats, rows: Floats, order: int) -> tuple[Window, f
     # A slip in a dose, the lamp or the offset moves a whole scan, and is no noise of a channel.
     slips = np.column_stack([lines.slope, lines.mean, binning @ np.vander(fine, 2)])
     core = np.abs(position) <= _CORE
-    if core.sum() < _FEWEST_BINS:
+    if core.sum() < _MIN_BINS:
         core[:] = True
-    freedom = (scans - 2) * int(core.sum() - slips.shape[1])
-    variance = float((remove(slips[core], lines.residuals[:, core]) ** 2).sum() / freedom)
-    least = float(_LEAST_NOISE * np.ptp(lines.slope) * np.ptp(series.added)) ** 2
+    dof = (scans - 2) * int(core.sum() - slips.shape[1])
+    variance = float((remove(slips[core], lines.residuals[:, core]) ** 2).sum() / dof)
+    least = float(_MIN_NOISE * np.ptp(lines.slope) * np.ptp(series.added)) ** 2
     blanks, known = np.split(rows[scans:], [len(series.blanks)])
-    window = Window(
-        position, fine, binning, order, lines, blanks, known, max(variance, least), freedom
-    )
+    window = Window(position, fine, binning, order, lines, blanks, known, max(variance, least), dof)
     if variance < least / 100:
         return window, None
     noise = remove(slips, lines.residuals)
