@@ -18,7 +18,7 @@ from threadpoolctl import threadpool_limits
 
 from spectrod_processing.calibration import calibrate, match_standards
 from spectrod_processing.formats import read_reference, read_spectra
-from spectrod_processing.methods.base import Standards
+from spectrod_processing.standards import Standards
 from spectrod_processing.validation.figures import rms
 
 SNV = partial(scale, axis=1)

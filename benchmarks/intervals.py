@@ -12,7 +12,8 @@ import numpy as np
 from benchmarks.accuracy import load
 from spectrod_drivers.simulators.gas_cell import measure
 from spectrod_processing.calibration import calibrate
-from spectrod_processing.methods.base import Options, Standards
+from spectrod_processing.options import Options
+from spectrod_processing.standards import Standards
 
 ROWS = [
     ("pls", {}),

@@ -9,10 +9,11 @@ from spectrod_drivers.simulators.raman import raman_spectrum
 from spectrod_processing.calibration import calibrate, match_standards
 from spectrod_processing.corrections import Corrections
 from spectrod_processing.formats import read_spectra
-from spectrod_processing.methods.base import Options, Standards
 from spectrod_processing.methods.library import add_compound
-from spectrod_processing.resolution.mixtures import resolve
-from spectrod_processing.resolution.unknowns import find_unknowns
+from spectrod_processing.methods.simplisma.mixtures import resolve
+from spectrod_processing.methods.simplisma.unknowns import find_unknowns
+from spectrod_processing.options import Options
+from spectrod_processing.standards import Standards
 from tests.beds.library import SIX, mix, sugars
 from tests.beds.mixtures import (
     BTEX,

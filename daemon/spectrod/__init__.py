@@ -12,21 +12,21 @@ if TYPE_CHECKING:
     from spectrod_processing.formats import read_reference as read_reference
     from spectrod_processing.formats import read_spectra as read_spectra
     from spectrod_processing.formats import write_spectra as write_spectra
-    from spectrod_processing.methods.base import Options as Options
-    from spectrod_processing.methods.base import Standards as Standards
     from spectrod_processing.methods.library import add_compound as add_compound
+    from spectrod_processing.methods.simplisma.mixtures import resolve as resolve
     from spectrod_processing.methods.standard_addition import Procedure as Procedure
     from spectrod_processing.methods.standard_addition import evaluate as standard_addition  # noqa: F401
     from spectrod_processing.model import Model as Model
+    from spectrod_processing.options import Options as Options
     from spectrod_processing.preprocess.wavelet import denoise as denoise
     from spectrod_processing.regression.estimators import PLS as PLS
     from spectrod_processing.regression.estimators import AutoRegressor as AutoRegressor
     from spectrod_processing.regression.estimators import IntervalPLS as IntervalPLS
     from spectrod_processing.regression.estimators import MonteCarloPLS as MonteCarloPLS
-    from spectrod_processing.resolution.mixtures import resolve as resolve
     from spectrod_processing.result import Result as Result
     from spectrod_processing.shift_standard import measure as shift_standard  # noqa: F401
     from spectrod_processing.spectrum import Spectrum as Spectrum
+    from spectrod_processing.standards import Standards as Standards
     from spectrod_processing.validation.splits import kennard_stone as kennard_stone
 
 # Each loads on first use: every command imports this package, and most need none of them.
@@ -40,12 +40,12 @@ _HOMES = {
     "read_spectra": "formats",
     "read_reference": "formats",
     "write_spectra": "formats",
-    "Standards": "methods.base",
-    "Options": "methods.base",
+    "Standards": "standards",
+    "Options": "options",
     "match_standards": "calibration",
     "calibrate": "calibration",
     "add_compound": "methods.library",
-    "resolve": "resolution.mixtures",
+    "resolve": "methods.simplisma.mixtures",
     "Procedure": "methods.standard_addition",
     "standard_addition": "methods.standard_addition:evaluate",
     "shift_standard": "shift_standard:measure",

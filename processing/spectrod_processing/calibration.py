@@ -3,16 +3,17 @@
 import difflib
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import fields, replace
+from dataclasses import replace
 
 import numpy as np
 
+from spectrod_processing.catalogue import METHODS, offers
 from spectrod_processing.errors import InputError, UnusableSpectrumError
 from spectrod_processing.formats import ReferenceTable
-from spectrod_processing.methods import COMMON_OPTIONS, METHODS, find_method
-from spectrod_processing.methods.base import Options, Standards
-from spectrod_processing.model import Model
+from spectrod_processing.model import Model, find_method
+from spectrod_processing.options import Options
 from spectrod_processing.spectrum import Progress, Spectrum, no_progress
+from spectrod_processing.standards import Standards
 
 
 def match_standards(spectra: Sequence[Spectrum], reference: ReferenceTable | None) -> Standards:
@@ -103,20 +104,15 @@ def calibrate(
 def check_options(method: str, options: Options) -> None:
     """Refuse an option that the method would ignore."""
     find_method(method)
-    defaults = Options()
-    given = [
-        option.name
-        for option in fields(Options)
-        if option.name not in COMMON_OPTIONS
-        and getattr(options, option.name) != getattr(defaults, option.name)
-    ]
+    takers = {name: list(offers()[name]) for name in options.given}
     if options.corrections.span is not None:
-        given.append("span")
-    for name in given:
-        if name not in METHODS[method].options:
-            takers = " or ".join(key for key, entry in METHODS.items() if name in entry.options)
-            option = name.replace("_", "-")
-            raise InputError(f"--method {method} does not take --{option}; it is for {takers}")
+        takers["span"] = [key for key, entry in METHODS.items() if entry.takes_span]
+    for name, methods in takers.items():
+        if method not in methods:
+            raise InputError(
+                f"--method {method} does not take --{name.replace('_', '-')}; "
+                f"it is for {' or '.join(methods)}"
+            )
 
 
 def _check_amounts(standards: Standards, method: str) -> None:

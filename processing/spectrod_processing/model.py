@@ -4,21 +4,53 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol, cast
 
 from spectrod_processing import model_file
+from spectrod_processing.catalogue import METHODS
 from spectrod_processing.corrections import Corrections
 from spectrod_processing.errors import InputError, UnusableSpectrumError
 from spectrod_processing.files import write_durably
 from spectrod_processing.flags import status_of
-from spectrod_processing.methods import find_method
-from spectrod_processing.methods.base import Estimate, Quantifier
-from spectrod_processing.preprocess import Recipe
+from spectrod_processing.options import Options
+from spectrod_processing.preprocess import Prepared, Recipe
 from spectrod_processing.preprocess.darkness import is_dark
-from spectrod_processing.result import Explanation, Result
-from spectrod_processing.spectrum import Spectrum
+from spectrod_processing.result import Estimate, Explanation, Result
+from spectrod_processing.spectrum import Progress, Spectrum
+from spectrod_processing.standards import Standards
 from spectrod_processing.validation.record import Chart, Figures, Series, Table, Validation
+
+
+class Quantifier(Protocol):
+    """The fitted part of a model. It keeps no state between spectra."""
+
+    def estimate(self, prepared: Prepared, corrections: Corrections) -> Sequence[Estimate]:
+        """One estimate for each analyte, or `UnusableSpectrumError`."""
+
+    def explain(self, prepared: Prepared, corrections: Corrections) -> Explanation:
+        """The curves behind `estimate`."""
+
+    def to_data(self) -> Mapping[str, Any]:
+        """Numbers, text, arrays, lists and mappings, from which `restore` rebuilds it."""
+
+
+class Method(Protocol):
+    """What the module of a method holds."""
+
+    def calibrate(self, standards: Standards, options: Options, progress: Progress) -> "Model":
+        """Build and validate a model."""
+
+    def restore(self, data: Mapping[str, Any]) -> Quantifier:
+        """Rebuild a quantifier from its `to_data`, without importing scikit-learn."""
+
+
+def find_method(name: str) -> Method:
+    """Load a method's module as a plug-in, by the name that a command or a model file gives."""
+    if name not in METHODS:
+        raise InputError(f"unknown method {name!r}; choose one of {', '.join(METHODS)}")
+    return cast(Method, import_module(f"spectrod_processing.methods.{METHODS[name].module}"))
 
 
 @dataclass(frozen=True, eq=False)

@@ -27,6 +27,21 @@ class Result:
     flags: tuple[str, ...] = ()
 
 
+@dataclass(frozen=True)
+class Estimate:
+    """A method's figures for one analyte. The model derives the status from the flags.
+
+    `saw_bands` says that the method has found known bands, even if each alone is lost in the noise.
+    """
+
+    value: float
+    low: float
+    high: float
+    lod: float
+    flags: tuple[str, ...] = ()
+    saw_bands: bool = False
+
+
 @dataclass(frozen=True, eq=False)
 class Explanation:
     """The curves behind a result, all on the axis `x`. NaN marks a channel that was not used."""

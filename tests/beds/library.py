@@ -12,9 +12,9 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.optimize import nnls
 
 from spectrod_processing.formats import read_reference, read_spectra
-from spectrod_processing.methods.base import Options
 from spectrod_processing.methods.library import library_model
 from spectrod_processing.model import Model
+from spectrod_processing.options import Options
 from spectrod_processing.spectrum import Bools, Floats, Spectrum
 
 SIX = ("benzene", "toluene", "ethanol", "acetone", "acetonitrile", "cyclohexane")

@@ -8,9 +8,10 @@ from numpy.typing import ArrayLike
 
 from spectrod_drivers.simulators.raman import NEAT, raman_spectrum
 from spectrod_processing.calibration import calibrate, match_standards
-from spectrod_processing.methods.base import Options, Standards
 from spectrod_processing.model import Model
+from spectrod_processing.options import Options
 from spectrod_processing.spectrum import Floats, Spectrum
+from spectrod_processing.standards import Standards
 
 BTEX = ("benzene", "ethylbenzene", "m-xylene", "o-xylene", "p-xylene", "toluene")
 

@@ -4,9 +4,9 @@ import socket
 from contextlib import ExitStack
 
 from spectrod_drivers.simulators.raman import NEAT, raman_spectrum
-from spectrod_processing.methods.base import Options
 from spectrod_processing.methods.library import library_model
 from spectrod_processing.model import Model
+from spectrod_processing.options import Options
 
 BTEX = ("benzene", "toluene", "ethylbenzene", "o-xylene", "m-xylene", "p-xylene")
 

@@ -13,8 +13,8 @@ from spectrod.store.export import Selection, table_rows
 from spectrod.store.records import Acquisition
 from spectrod.times import new_id
 from spectrod_drivers.base import Health, Settings, Spectrometer, Valve
-from spectrod_processing.methods.base import Options
 from spectrod_processing.methods.library import library_model
+from spectrod_processing.options import Options
 from spectrod_processing.result import Result
 from spectrod_processing.spectrum import Spectrum
 from tests.support import FakeClock

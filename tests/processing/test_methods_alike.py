@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from spectrod_processing.calibration import calibrate, match_standards
+from spectrod_processing.catalogue import METHODS
 from spectrod_processing.errors import InputError
-from spectrod_processing.methods import METHODS
-from spectrod_processing.methods.base import Options
 from spectrod_processing.model import Model
+from spectrod_processing.options import Options
 from spectrod_processing.spectrum import Spectrum
 from tests.processing.library.compounds import mixture, table_of
 

@@ -11,9 +11,10 @@ from spectrod_drivers.simulators import gas_cell
 from spectrod_drivers.simulators.raman import NEAT, raman_spectrum
 from spectrod_processing.calibration import calibrate
 from spectrod_processing.corrections import Corrections
-from spectrod_processing.methods.base import Options, Standards
 from spectrod_processing.model import Model
+from spectrod_processing.options import Options
 from spectrod_processing.spectrum import Spectrum
+from spectrod_processing.standards import Standards
 
 _BTEX = ("benzene", "toluene", "ethylbenzene", "o-xylene", "m-xylene", "p-xylene")
 

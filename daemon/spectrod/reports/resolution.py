@@ -7,10 +7,10 @@ import numpy as np
 
 from spectrod.reports import page
 from spectrod.reports.page import Heading, Note, Part
-from spectrod_processing.methods.base import Options
+from spectrod_processing.methods.simplisma.matching import CONVINCING, entry_beside
+from spectrod_processing.methods.simplisma.mixtures import Component, Resolution
 from spectrod_processing.model import Model
-from spectrod_processing.resolution.matching import CONVINCING, entry_beside
-from spectrod_processing.resolution.mixtures import Component, Resolution
+from spectrod_processing.options import Options
 from spectrod_processing.spectrum import Floats
 from spectrod_processing.validation.record import Chart, Series, Table
 

@@ -9,7 +9,7 @@ from spectrod.service import Loop
 from spectrod.settings.measurements import UnknownsSettings
 from spectrod.store.records import Acquisition
 from spectrod_processing.errors import InputError
-from spectrod_processing.resolution.scope import LIBRARY_METHODS, can_find_unknowns
+from spectrod_processing.methods.simplisma.scope import LIBRARY_METHODS, can_find_unknowns
 
 if TYPE_CHECKING:
     from spectrod.station.station import Station
@@ -101,7 +101,7 @@ class UnknownSearch(Loop):
 
     def _search(self, name: str, acquisitions: Sequence[Acquisition], announced: set[str]) -> None:
         from spectrod.store.unknowns import merge_unknown
-        from spectrod_processing.resolution.unknowns import find_unknowns
+        from spectrod_processing.methods.simplisma.unknowns import find_unknowns
 
         measurement, desk = self._station.plan.measurements[name], self._station.desk
         if measurement.model is None:

@@ -9,7 +9,7 @@ from spectrod.store import codec, schema
 from spectrod.store.connect import StoreError
 from spectrod.store.writer import Store
 from spectrod.times import new_id
-from spectrod_processing.resolution.unknowns import Unknown, same_compound
+from spectrod_processing.methods.simplisma.unknowns import Unknown, same_compound
 from spectrod_processing.spectrum import Spectrum
 
 _COMPARED = 50

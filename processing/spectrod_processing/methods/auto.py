@@ -6,15 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from spectrod_processing.methods.base import Options, Standards
+from spectrod_processing.methods.multivariate import charts
+from spectrod_processing.methods.multivariate.building import Outcome, Task, build_model
+from spectrod_processing.methods.multivariate.quantifier import RegressionQuantifier
+from spectrod_processing.methods.multivariate.sheet import listed
 from spectrod_processing.model import Model
-from spectrod_processing.regression import charts
-from spectrod_processing.regression.building import Outcome, Task, build_model
+from spectrod_processing.options import Options
 from spectrod_processing.regression.ensemble.predictor import Ensemble
 from spectrod_processing.regression.ensemble.search import Search, search
-from spectrod_processing.regression.quantifier import RegressionQuantifier
-from spectrod_processing.regression.standards import listed
 from spectrod_processing.spectrum import Progress
+from spectrod_processing.standards import Standards
 from spectrod_processing.validation.record import Chart, Series
 
 SCHEME = "5-fold cross-validation by group; each fold's models are tuned and weighted without it"

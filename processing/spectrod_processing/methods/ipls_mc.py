@@ -2,10 +2,12 @@
 
 from functools import partial
 
-from spectrod_processing.methods.base import Options, Standards
+from spectrod_processing.methods.multivariate import nested
 from spectrod_processing.model import Model
-from spectrod_processing.regression import nested, selection
+from spectrod_processing.options import Options
+from spectrod_processing.regression import selection
 from spectrod_processing.spectrum import Progress
+from spectrod_processing.standards import Standards
 
 
 def calibrate(standards: Standards, options: Options, progress: Progress) -> Model:

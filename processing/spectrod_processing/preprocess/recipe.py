@@ -4,13 +4,14 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from statistics import median_low
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from spectrod_processing import units
 from spectrod_processing.corrections import Corrections
 from spectrod_processing.errors import InputError, UnusableSpectrumError
+from spectrod_processing.options import Options
 from spectrod_processing.preprocess import resample, screen
 from spectrod_processing.preprocess.axis import choose_axis
 from spectrod_processing.preprocess.cell import Cell, is_absorptivity
@@ -23,9 +24,6 @@ from spectrod_processing.preprocess.steps import (
     run_filter,
 )
 from spectrod_processing.spectrum import Bools, Floats, Spectrum
-
-if TYPE_CHECKING:
-    from spectrod_processing.methods.base import Options
 
 ABSORBANCE = "absorbance"
 TRANSMITTANCES = ("transmittance", "%T")
@@ -76,7 +74,7 @@ class Recipe:
 
     @classmethod
     def for_standards(
-        cls, spectra: Sequence[Spectrum], options: "Options", default_steps: Sequence[str] = ()
+        cls, spectra: Sequence[Spectrum], options: Options, default_steps: Sequence[str] = ()
     ) -> "Recipe":
         """The recipe that suits these spectra. The user's steps replace `default_steps`."""
         steps = tuple(default_steps if options.steps is None else options.steps)

@@ -14,8 +14,7 @@ from threadpoolctl import threadpool_limits
 from spectrod_processing.errors import InputError
 from spectrod_processing.regression import pls, selection
 from spectrod_processing.regression.ensemble.search import search
-from spectrod_processing.regression.quantifier import Predictor
-from spectrod_processing.regression.standards import FEWEST_GROUPS
+from spectrod_processing.regression.predictor import MIN_GROUPS, Predictor
 from spectrod_processing.spectrum import Floats
 from spectrod_processing.validation.figures import rms
 from spectrod_processing.validation.samples import Samples
@@ -28,9 +27,9 @@ class _Regressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         check_consistent_length(rows, groups)
         labels = None if groups is None else np.asarray(groups)
         samples = Samples.arrange(rows, values.astype(np.float64), labels)
-        if samples.group_count < FEWEST_GROUPS:
+        if samples.group_count < MIN_GROUPS:
             raise InputError(
-                f"{samples.group_count} sample(s) or group(s) are too few; give {FEWEST_GROUPS}"
+                f"{samples.group_count} sample(s) or group(s) are too few; give {MIN_GROUPS}"
             )
         with threadpool_limits(1):
             self.model_ = self._fit(samples)

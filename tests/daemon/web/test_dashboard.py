@@ -8,7 +8,7 @@ import pytest
 from spectrod.store.records import Acquisition, put_acquisition
 from spectrod.store.unknowns import merge_unknown
 from spectrod_processing.corrections import Corrections
-from spectrod_processing.resolution.unknowns import find_unknowns
+from spectrod_processing.methods.simplisma.unknowns import find_unknowns
 from tests.browser import (
     NO_SERVER,
     chromium,

@@ -11,7 +11,8 @@ from spectrod_drivers.ftir.settings import OpusSettings
 from spectrod_drivers.sampling.vici import ViciSettings, ViciValve
 from spectrod_drivers.simulators import Bench, Scenario
 from spectrod_processing.calibration import calibrate
-from spectrod_processing.methods.base import Options, Standards
+from spectrod_processing.options import Options
+from spectrod_processing.standards import Standards
 from tests.support import free_port
 
 GASES = ("ethylene", "ethanol")

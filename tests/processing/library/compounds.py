@@ -6,7 +6,7 @@ import numpy as np
 
 from spectrod_processing.calibration import calibrate, match_standards
 from spectrod_processing.formats import ReferenceTable
-from spectrod_processing.methods.base import Options
+from spectrod_processing.options import Options
 from spectrod_processing.spectrum import Spectrum
 
 AXIS = np.linspace(400, 1800, 701)

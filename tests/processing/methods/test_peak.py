@@ -12,10 +12,11 @@ from spectrod_processing.calibration import calibrate
 from spectrod_processing.corrections import Corrections
 from spectrod_processing.errors import InputError
 from spectrod_processing.formats import read_spectra
-from spectrod_processing.methods.base import Options, Standards
 from spectrod_processing.methods.peak.ranking import Trial
 from spectrod_processing.model import Model
+from spectrod_processing.options import Options
 from spectrod_processing.spectrum import Spectrum
+from spectrod_processing.standards import Standards
 
 LEVELS = (5, 10, 25, 30, 50, 75)
 POWERS = {"week-8": 0.8, "week-9": 1.2, "week-10": 1.0}

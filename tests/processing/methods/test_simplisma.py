@@ -7,8 +7,8 @@ import pytest
 
 from spectrod_processing.calibration import calibrate, match_standards
 from spectrod_processing.errors import InputError
-from spectrod_processing.methods.base import Options
 from spectrod_processing.model import Model
+from spectrod_processing.options import Options
 from tests.beds.mixtures import (
     BTEX,
     btex_series,

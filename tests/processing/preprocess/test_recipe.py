@@ -9,7 +9,7 @@ from scipy.signal import savgol_filter
 
 from spectrod_processing.corrections import Corrections
 from spectrod_processing.errors import InputError, UnusableSpectrumError
-from spectrod_processing.methods.base import Options
+from spectrod_processing.options import Options
 from spectrod_processing.preprocess import Recipe
 from spectrod_processing.preprocess.filters import BASELINES, savgol
 from spectrod_processing.preprocess.steps import PARAMETERS, parse_step

@@ -3,8 +3,9 @@
 import numpy as np
 
 from spectrod_processing.calibration import calibrate
-from spectrod_processing.methods.base import Options, Standards
+from spectrod_processing.options import Options
 from spectrod_processing.spectrum import Spectrum
+from spectrod_processing.standards import Standards
 
 AXIS = np.linspace(500, 1690, 120)
 NOISE = 0.01

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from spectrod_processing import model_file
-from spectrod_processing.methods import find_method
+from spectrod_processing.model import find_method
 from tests.processing.regression.mixtures import ANALYTE, INTERFERENT
 
 

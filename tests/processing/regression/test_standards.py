@@ -5,7 +5,7 @@ import pytest
 
 from spectrod_processing.calibration import calibrate
 from spectrod_processing.errors import InputError
-from spectrod_processing.regression import standards as limits
+from spectrod_processing.methods.multivariate import sheet as limits
 from spectrod_processing.validation.splits import kennard_stone
 from tests.processing.regression import mixtures as mix
 from tests.processing.regression.mixtures import AXIS, band, fit, mixtures, notes, results

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 from spectrod_processing.errors import InputError
 from spectrod_processing.formats import read_spectra
-from spectrod_processing.methods.base import Options
-from spectrod_processing.resolution.mixtures import resolve
+from spectrod_processing.methods.simplisma.mixtures import resolve
+from spectrod_processing.options import Options
 from spectrod_processing.spectrum import Spectrum
 from tests.beds.library import SIX, mix, sugars
 from tests.beds.mixtures import BTEX, btex_series, library_of, likeness, neat_library

@@ -10,7 +10,7 @@ from spectrod_processing.calibration import calibrate, match_standards
 from spectrod_processing.corrections import Corrections
 from spectrod_processing.formats import read_spectra
 from spectrod_processing.methods.library import add_compound
-from spectrod_processing.resolution.unknowns import find_unknowns
+from spectrod_processing.methods.simplisma.unknowns import find_unknowns
 from tests.beds.library import SIX, mix
 from tests.beds.mixtures import btex_series, library_of, likeness, neat_library, values_of
 from tests.processing.resolution.bands import PURE, as_spectra, series

@@ -40,12 +40,12 @@ def analyze(
     """Turn spectra in files into concentrations."""
     from spectrod.cli.terminal import note, print_table, progress_bar
     from spectrod_processing import result_rows
+    from spectrod_processing.catalogue import METHODS
     from spectrod_processing.flags import HARMLESS, MEANINGS
-    from spectrod_processing.methods import METHODS
     from spectrod_processing.model import Model
 
     model = Model.load(model_path)
-    if span and "span" not in METHODS[model.method].options:
+    if span and not METHODS[model.method].takes_span:
         raise InputError(f"{model_path}: a {model.method} model takes no --span; use --gain")
     corrections = shared.make_corrections(
         background=background,

@@ -1,17 +1,39 @@
 """`spectrod calibrate`: build and validate a model."""
 
+import inspect
 import math
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from spectrod.cli import spectrum_options as shared
+from spectrod_processing.catalogue import METHODS, Option, offers
 from spectrod_processing.errors import InputError
+
+_TYPES = {"int": int, "float": float, "bool": bool, "text": str, "numbers": str, "model": Path}
 
 
 def register(app: typer.Typer) -> None:
+    # Typer reads a command's flags from its signature, so the methods' options are added to that.
+    signature = inspect.signature(calibrate)
+    common = [one for one in signature.parameters.values() if one.name not in {"own", *offers()}]
+    own = [_parameter(takers) for takers in offers().values()]
+    vars(calibrate)["__signature__"] = signature.replace(parameters=[*common, *own])
     app.command()(calibrate)
+
+
+def _parameter(takers: dict[str, Option]) -> inspect.Parameter:
+    """The flag of one option, with a help that says what it means to each method that takes it."""
+    meanings: dict[str, list[str]] = {}
+    for method, option in takers.items():
+        meanings.setdefault(option.help, []).append(method)
+    text = " ".join(f"{', '.join(methods)}: {meaning}" for meaning, methods in meanings.items())
+    flag = typer.Option(help=text, metavar=option.metavar, min=option.low, max=option.high)
+    annotation = Annotated[_TYPES[option.kind] | None, flag]  # type: ignore[valid-type]
+    return inspect.Parameter(
+        option.name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
+    )
 
 
 def calibrate(
@@ -22,9 +44,7 @@ def calibrate(
     reference: Annotated[
         Path | None, typer.Option(metavar="CSV", help="The standards' amounts, by sample.")
     ] = None,
-    method: Annotated[
-        str, typer.Option(help="auto, library, simplisma, pls, ipls, ipls-mc or peak.")
-    ] = "auto",
+    method: Annotated[str, typer.Option(help=f"One of {', '.join(METHODS)}.")] = "auto",
     axis_range: Annotated[
         str | None, typer.Option("--range", metavar="LO:HI", help="The part of the axis to use.")
     ] = None,
@@ -46,60 +66,18 @@ def calibrate(
     path_m: shared.PathLength = None,
     pressure_kpa: shared.Pressure = None,
     temperature_c: shared.Temperature = None,
-    components: Annotated[
-        int | None,
-        typer.Option(min=1, help="simplisma: components. pls, ipls, ipls-mc: latent variables."),
-    ] = None,
-    library: Annotated[
-        Path | None, typer.Option(metavar="MODEL", help="simplisma: the library to match.")
-    ] = None,
-    way: Annotated[
-        int | None,
-        typer.Option(min=1, max=2, help="simplisma: fit 1 resolved or 2 library spectra."),
-    ] = None,
-    offset: Annotated[
-        float | None, typer.Option(min=0, help="simplisma: the noise offset, in %.")
-    ] = None,
-    second_derivative: Annotated[
-        bool | None,
-        typer.Option("--second-derivative", help="simplisma: for strong backgrounds."),
-    ] = None,
-    refine: Annotated[
-        bool | None, typer.Option("--refine/--no-refine", help="simplisma: refine by MCR-ALS.")
-    ] = None,
-    published: Annotated[
-        bool | None,
-        typer.Option("--published", help="simplisma: the paper's steps, without sharpening."),
-    ] = None,
-    intervals: Annotated[
-        int | None, typer.Option(min=1, help="ipls, ipls-mc: the number of intervals.")
-    ] = None,
-    wavelengths: Annotated[
-        int | None, typer.Option(min=1, help="ipls-mc: channels in each draw.")
-    ] = None,
-    draws: Annotated[int | None, typer.Option(min=1, help="ipls-mc: the number of draws.")] = None,
-    holdout: Annotated[
-        float | None,
-        typer.Option(
-            metavar="SHARE",
-            help="auto, pls, ipls, ipls-mc: keep this share, such as 0.33, as check samples. "
-            "Kennard-Stone chooses the standards.",
-        ),
-    ] = None,
     seed: Annotated[int, typer.Option(min=0, help="The seed of any random choice.")] = 0,
-    peaks: Annotated[
-        str | None, typer.Option(metavar="X,X", help="peak: the positions, such as 880,2937.")
-    ] = None,
+    **own: Any,
 ) -> None:
     """Build and validate a model from spectra of standards."""
     from spectrod.cli import model_output
     from spectrod.cli.terminal import progress_bar
     from spectrod_processing import calibration
     from spectrod_processing.formats import read_reference
-    from spectrod_processing.methods.base import Options
-    from spectrod_processing.model import Model
+    from spectrod_processing.options import Options
 
-    model_output.check_output(output, [*files, reference, background, span, library])
+    models = [value for value in own.values() if isinstance(value, Path)]
+    model_output.check_output(output, [*files, reference, background, span, *models])
     options = Options(
         range=shared.parse_range(axis_range),
         unit=unit,
@@ -114,19 +92,8 @@ def calibrate(
             pressure_kpa=pressure_kpa,
             temperature_c=temperature_c,
         ),
-        components=components,
-        library=Model.load(library) if library else None,
-        way=way,
-        offset=offset,
-        second_derivative=second_derivative or None,
-        refine=refine,
-        published=published or None,
-        intervals=intervals,
-        wavelengths=wavelengths,
-        draws=draws,
-        holdout=holdout,
         seed=seed,
-        peaks=_parse_peaks(peaks),
+        **{name: _parse(name, value) for name, value in own.items() if value is not None},
     )
     calibration.check_options(method, options)
     spectra = shared.read_all(files)
@@ -140,13 +107,19 @@ def calibrate(
     model_output.save_and_describe(model, output)
 
 
-def _parse_peaks(text: str | None) -> list[float] | None:
-    if text is None:
-        return None
+def _parse(name: str, value: Any) -> Any:
+    """The value of a method's option, from what Typer made of its text."""
+    from spectrod_processing.model import Model
+
+    kind = next(iter(offers()[name].values())).kind
+    if kind == "model":
+        return Model.load(value)
+    if kind != "numbers":
+        return value
     try:
-        peaks = [float(part) for part in text.split(",")]
+        numbers = [float(part) for part in value.split(",")]
     except ValueError:
-        peaks = [math.nan]
-    if not all(map(math.isfinite, peaks)):
-        raise InputError(f"--peaks {text}: write numbers between commas, such as 880,2937")
-    return peaks
+        numbers = [math.nan]
+    if not all(map(math.isfinite, numbers)):
+        raise InputError(f"--{name} {value}: write numbers between commas, such as 880,2937")
+    return numbers

@@ -12,7 +12,7 @@ from spectrod.cli import spectrum_options as shared
 from spectrod_processing.errors import InputError
 
 if TYPE_CHECKING:
-    from spectrod_processing.resolution.mixtures import Resolution
+    from spectrod_processing.methods.simplisma.mixtures import Resolution
 
 _WRITTEN = ("spectra.csv", "contributions.csv", "shifts.csv", "matches.csv", "report.html")
 
@@ -63,9 +63,9 @@ def resolve(
     from spectrod.cli.terminal import note, print_table, printable, progress_bar
     from spectrod.reports import resolution as report
     from spectrod_processing.files import write_durably
-    from spectrod_processing.methods.base import Options
+    from spectrod_processing.methods.simplisma import mixtures
     from spectrod_processing.model import Model
-    from spectrod_processing.resolution import mixtures
+    from spectrod_processing.options import Options
 
     _check_output(output, [*files, library, background])
     options = Options(

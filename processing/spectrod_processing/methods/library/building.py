@@ -9,17 +9,18 @@ import numpy as np
 
 from spectrod_processing.corrections import Corrections
 from spectrod_processing.errors import InputError, UnusableSpectrumError
-from spectrod_processing.methods.base import Options, Standards
 from spectrod_processing.methods.library import entries
 from spectrod_processing.methods.library.quantifier import Entry, Library
 from spectrod_processing.methods.library.unmixing import aligned, separates, unmix
 from spectrod_processing.methods.library.validating import read_unseen, validated
 from spectrod_processing.model import Model
+from spectrod_processing.options import Options
 from spectrod_processing.preprocess import Recipe
 from spectrod_processing.preprocess.cell import Cell, is_absorptivity
 from spectrod_processing.preprocess.despike import despike
 from spectrod_processing.preprocess.recipe import ABSORBANCE, DEFAULT_OPAQUE
 from spectrod_processing.spectrum import Floats, Progress, Spectrum, no_progress
+from spectrod_processing.standards import Standards
 from spectrod_processing.validation.figures import LOD_FACTOR, LOQ_FACTOR
 from spectrod_processing.validation.record import Figures, Validation
 from spectrod_processing.validation.splits import Ints, content_ranks, join_copies

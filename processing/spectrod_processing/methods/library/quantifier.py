@@ -11,7 +11,6 @@ import numpy as np
 from spectrod_processing.corrections import Corrections
 from spectrod_processing.errors import UnusableSpectrumError
 from spectrod_processing.flags import status_of
-from spectrod_processing.methods.base import Estimate
 from spectrod_processing.methods.library.absorption import fit_absorbance
 from spectrod_processing.methods.library.fit import Fit
 from spectrod_processing.methods.library.fitter import Fitter
@@ -22,7 +21,7 @@ from spectrod_processing.methods.library.widths import blur
 from spectrod_processing.preprocess import Prepared
 from spectrod_processing.preprocess.recipe import ABSORBANCE
 from spectrod_processing.preprocess.resample import bridge
-from spectrod_processing.result import Explanation
+from spectrod_processing.result import Estimate, Explanation
 from spectrod_processing.spectrum import Bools, Floats
 from spectrod_processing.validation.figures import LOD_FACTOR, LOQ_FACTOR
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from spectrod_processing.methods.base import Standards
 from spectrod_processing.spectrum import Bools, Floats
+from spectrod_processing.standards import Standards
 
 SAME_AMOUNT = 0.02
 """Weighed-in amounts this close count as one level."""

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from spectrod_processing.errors import InputError
-from spectrod_processing.methods.base import Options, Standards
 from spectrod_processing.methods.peak import comparison
 from spectrod_processing.methods.peak.batches import Batches
 from spectrod_processing.methods.peak.candidates import Candidate, Shapes, candidates_for
@@ -14,8 +13,10 @@ from spectrod_processing.methods.peak.quantifier import Line, PeakQuantifier
 from spectrod_processing.methods.peak.ranking import Ranking, Trial
 from spectrod_processing.methods.peak.reading import Curves, Gauge, Reader
 from spectrod_processing.model import Model
+from spectrod_processing.options import Options
 from spectrod_processing.preprocess import Recipe
 from spectrod_processing.spectrum import Bools, Floats, Progress, no_progress
+from spectrod_processing.standards import Standards
 from spectrod_processing.validation import figures as errors
 from spectrod_processing.validation.record import Figures, Validation
 

@@ -9,11 +9,10 @@ import numpy as np
 
 from spectrod_processing.corrections import Corrections
 from spectrod_processing.errors import UnusableSpectrumError
-from spectrod_processing.methods.base import Estimate
 from spectrod_processing.methods.peak.guard import Guard, Verdict
 from spectrod_processing.methods.peak.reading import Curves, Gauge, Reader
 from spectrod_processing.preprocess import Prepared, Recipe
-from spectrod_processing.result import Explanation
+from spectrod_processing.result import Estimate, Explanation
 from spectrod_processing.validation.figures import LOD_FACTOR
 
 _RANGE_MARGIN = 0.05

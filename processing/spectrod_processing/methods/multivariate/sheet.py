@@ -6,16 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from spectrod_processing.errors import InputError
-from spectrod_processing.methods.base import Options, Standards
+from spectrod_processing.options import Options
 from spectrod_processing.preprocess import Prepared, Recipe
 from spectrod_processing.preprocess.despike import despike
 from spectrod_processing.preprocess.recipe import ABSORBANCE
+from spectrod_processing.regression.predictor import MIN_GROUPS
 from spectrod_processing.spectrum import Bools, Floats
+from spectrod_processing.standards import Standards
 from spectrod_processing.validation.figures import correlation
 from spectrod_processing.validation.samples import Samples
 from spectrod_processing.validation.splits import group_means, kennard_stone
 
-FEWEST_GROUPS = 5
 MOST_SPECTRA = 5000
 MOST_POINTS = 50_000_000
 LARGEST_AMOUNT = 1e50
@@ -65,10 +66,10 @@ class Sheet:
 
 
 def require_groups(analyte: str, count: int) -> None:
-    if count < FEWEST_GROUPS:
+    if count < MIN_GROUPS:
         raise InputError(
             f"{analyte}: too few samples to fit and validate: {count}, where a group of replicates "
-            f"counts once; give at least {FEWEST_GROUPS}, or use --method library"
+            f"counts once; give at least {MIN_GROUPS}, or use --method library"
         )
 
 

@@ -11,16 +11,22 @@ from typing import cast
 import numpy as np
 
 from spectrod_processing.errors import InputError
-from spectrod_processing.methods.base import Options, Standards
 from spectrod_processing.methods.library import compounds, library_model, restore
 from spectrod_processing.methods.library.quantifier import Library
 from spectrod_processing.methods.library.validating import Readings, validated
+from spectrod_processing.methods.simplisma.matching import (
+    as_in_library,
+    blend_of,
+    spectrum_on,
+    unreported,
+)
+from spectrod_processing.methods.simplisma.mixtures import Resolution, resolve
 from spectrod_processing.model import Model
+from spectrod_processing.options import Options
 from spectrod_processing.preprocess import Recipe
 from spectrod_processing.resolution.alignment import lay_on
-from spectrod_processing.resolution.matching import as_in_library, blend_of, spectrum_on, unreported
-from spectrod_processing.resolution.mixtures import Resolution, resolve
 from spectrod_processing.spectrum import Floats, Progress, Spectrum, no_progress
+from spectrod_processing.standards import Standards
 from spectrod_processing.validation.figures import correlation
 from spectrod_processing.validation.record import Table, Validation
 

@@ -6,11 +6,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from spectrod_processing.errors import InputError, UnusableSpectrumError
-from spectrod_processing.methods.base import Options
+from spectrod_processing.methods.simplisma.matching import (
+    Match,
+    assign,
+    require_library,
+    spectrum_on,
+)
 from spectrod_processing.model import Model
+from spectrod_processing.options import Options
 from spectrod_processing.preprocess import Prepared, Recipe
 from spectrod_processing.resolution import gaps
-from spectrod_processing.resolution.matching import Match, assign, require_library, spectrum_on
 from spectrod_processing.resolution.purity import DEFAULT_OFFSET
 from spectrod_processing.resolution.series import Resolved, Settings, check_size, resolve_rows
 from spectrod_processing.spectrum import Bools, Floats, Progress, Spectrum, no_progress

@@ -6,17 +6,18 @@ from functools import partial
 
 import numpy as np
 
-from spectrod_processing.methods.base import Options, Standards
-from spectrod_processing.model import Model
-from spectrod_processing.regression.domain import survey
-from spectrod_processing.regression.quantifier import (
-    Predictor,
+from spectrod_processing.methods.multivariate.quantifier import (
     Regression,
     RegressionQuantifier,
     Uncertainty,
 )
-from spectrod_processing.regression.standards import Sheet, listed, tabulate
+from spectrod_processing.methods.multivariate.sheet import Sheet, listed, tabulate
+from spectrod_processing.model import Model
+from spectrod_processing.options import Options
+from spectrod_processing.regression.domain import survey
+from spectrod_processing.regression.predictor import Predictor
 from spectrod_processing.spectrum import Bools, Floats, Progress
+from spectrod_processing.standards import Standards
 from spectrod_processing.validation import figures
 from spectrod_processing.validation.record import Chart, Figures, Table, Validation
 from spectrod_processing.validation.samples import Samples

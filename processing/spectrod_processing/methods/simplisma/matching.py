@@ -11,12 +11,12 @@ from spectrod_processing.corrections import Corrections
 from spectrod_processing.errors import InputError, UnusableSpectrumError
 from spectrod_processing.methods.library import compounds
 from spectrod_processing.methods.library.quantifier import Library
+from spectrod_processing.methods.simplisma.scope import LIBRARY_METHODS
 from spectrod_processing.model import Model
 from spectrod_processing.preprocess import Recipe
 from spectrod_processing.resolution import filters
 from spectrod_processing.resolution.baselines import Whittaker, background_scale
 from spectrod_processing.resolution.gaps import bridged
-from spectrod_processing.resolution.scope import LIBRARY_METHODS
 from spectrod_processing.spectrum import Bools, Floats, Spectrum
 
 CONVINCING = 0.9

@@ -3,31 +3,20 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
 from spectrod_processing.corrections import Corrections
-from spectrod_processing.methods.base import Estimate
 from spectrod_processing.preprocess import Prepared
 from spectrod_processing.regression.domain import Domain, Placement
-from spectrod_processing.result import Explanation
+from spectrod_processing.regression.predictor import Predictor
+from spectrod_processing.result import Estimate, Explanation
 from spectrod_processing.spectrum import Bools, Floats
 
 NOTICEABLE_LOSS = 0.005
 MOST_MISSING = 0.5
 MOST_LOST = 0.9
-
-
-class Predictor(Protocol):
-    """A dataclass of plain data."""
-
-    @property
-    def coefficients(self) -> Floats:
-        """The change of the value for a unit change of each channel, among the standards."""
-
-    def predict_with_spread(self, rows: Floats) -> tuple[Floats, Floats]:
-        """The values, and the standard deviation between the models behind each."""
 
 
 @dataclass(frozen=True)

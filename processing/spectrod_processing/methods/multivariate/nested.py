@@ -8,13 +8,15 @@ from typing import Any
 import numpy as np
 
 from spectrod_processing.errors import InputError
-from spectrod_processing.methods.base import Options, Standards
+from spectrod_processing.methods.multivariate import charts
+from spectrod_processing.methods.multivariate.building import Outcome, Task, build_model
+from spectrod_processing.methods.multivariate.quantifier import RegressionQuantifier
 from spectrod_processing.model import Model
-from spectrod_processing.regression import charts, pls
-from spectrod_processing.regression.building import Outcome, Task, build_model
-from spectrod_processing.regression.quantifier import RegressionQuantifier
+from spectrod_processing.options import Options
+from spectrod_processing.regression import pls
 from spectrod_processing.regression.selection import Selection
 from spectrod_processing.spectrum import Bools, Floats, Progress
+from spectrod_processing.standards import Standards
 from spectrod_processing.validation.samples import Samples
 from spectrod_processing.validation.splits import FOLDS
 

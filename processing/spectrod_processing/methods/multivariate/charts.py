@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from spectrod_processing.regression.building import Task
+from spectrod_processing.methods.multivariate.building import Task
 from spectrod_processing.regression.selection import Choice, Selection
 from spectrod_processing.spectrum import Floats
 from spectrod_processing.validation.record import Chart, Series

@@ -15,12 +15,7 @@ import numpy as np
 from spectrod_processing.corrections import Corrections
 from spectrod_processing.errors import InputError, UnusableSpectrumError
 from spectrod_processing.methods.library.quantifier import Library
-from spectrod_processing.model import Model
-from spectrod_processing.preprocess import Prepared
-from spectrod_processing.resolution import filters, gaps
-from spectrod_processing.resolution.alignment import find_shifts, shifts_to
-from spectrod_processing.resolution.baselines import background_scale, floor_under
-from spectrod_processing.resolution.matching import (
+from spectrod_processing.methods.simplisma.matching import (
     CONVINCING,
     Match,
     match,
@@ -28,10 +23,15 @@ from spectrod_processing.resolution.matching import (
     spectrum_on,
     unreported,
 )
+from spectrod_processing.methods.simplisma.scope import can_find_unknowns
+from spectrod_processing.model import Model
+from spectrod_processing.preprocess import Prepared
+from spectrod_processing.resolution import filters, gaps
+from spectrod_processing.resolution.alignment import find_shifts, shifts_to
+from spectrod_processing.resolution.baselines import background_scale, floor_under
 from spectrod_processing.resolution.purity import DEFAULT_OFFSET
 from spectrod_processing.resolution.quality import negative_share
 from spectrod_processing.resolution.rank import bands_of, variation
-from spectrod_processing.resolution.scope import can_find_unknowns
 from spectrod_processing.resolution.sharpening import Unmixing, first_guesses
 from spectrod_processing.spectrum import Bools, Floats, Spectrum
 from spectrod_processing.validation.figures import LOD_FACTOR

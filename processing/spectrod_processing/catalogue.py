@@ -1,0 +1,92 @@
+"""The quantification methods, each with its own options.
+
+`Options`, the `calibrate` command and its help are all made from this list. It names the methods'
+modules without importing them, so that `--help` is quick and a station loads only what it runs.
+"""
+
+from dataclasses import dataclass
+from typing import Literal
+
+
+@dataclass(frozen=True)
+class Option:
+    """A choice that a method offers: `--its-name` in the command, `its_name` in `Options`.
+
+    It is None unless given. `kind` says how the command reads it: "numbers" stand between commas,
+    and a "model" is loaded from its file. `low` and `high` are inclusive limits of a number.
+    """
+
+    name: str
+    kind: Literal["int", "float", "bool", "text", "numbers", "model"]
+    help: str
+    metavar: str | None = None
+    low: float | None = None
+    high: float | None = None
+
+
+@dataclass(frozen=True)
+class Registration:
+    """A method: its `module` under `methods/`, and its `options` beside the common ones.
+
+    A `regression` needs a reference table in which every analyte varies. A method that `takes_span`
+    divides by a top standard.
+    """
+
+    module: str
+    options: tuple[Option, ...] = ()
+    regression: bool = True
+    takes_span: bool = False
+
+
+_RANK = Option("components", "int", "latent variables.", low=1)
+_INTERVALS = Option("intervals", "int", "the number of intervals.", low=1)
+_HOLDOUT = Option(
+    "holdout",
+    "float",
+    "keep this share, such as 0.33, as check samples. Kennard-Stone chooses the standards.",
+    "SHARE",
+)
+
+METHODS = {
+    "auto": Registration("auto", (_HOLDOUT,)),
+    "library": Registration("library", regression=False),
+    "simplisma": Registration(
+        "simplisma.calibrating",
+        (
+            Option("components", "int", "components.", low=1),
+            Option("library", "model", "the library to match.", "MODEL"),
+            Option("way", "int", "fit 1 resolved or 2 library spectra.", low=1, high=2),
+            Option("offset", "float", "the noise offset, in %.", low=0),
+            Option("second_derivative", "bool", "for strong backgrounds."),
+            Option("refine", "bool", "refine by MCR-ALS."),
+            Option("published", "bool", "the paper's steps, without sharpening."),
+        ),
+        regression=False,
+    ),
+    "pls": Registration("pls", (_RANK, _HOLDOUT)),
+    "ipls": Registration("ipls", (_RANK, _INTERVALS, _HOLDOUT)),
+    "ipls-mc": Registration(
+        "ipls_mc",
+        (
+            _RANK,
+            _INTERVALS,
+            Option("wavelengths", "int", "channels in each draw.", low=1),
+            Option("draws", "int", "the number of draws.", low=1),
+            _HOLDOUT,
+        ),
+    ),
+    "peak": Registration(
+        "peak",
+        (Option("peaks", "numbers", "the positions, such as 880,2937.", "X,X"),),
+        takes_span=True,
+    ),
+}
+
+
+def offers() -> dict[str, dict[str, Option]]:
+    """For the name of each option, the methods that take it and how each declares it."""
+    found: dict[str, dict[str, Option]] = {}
+    for method, entry in METHODS.items():
+        for option in entry.options:
+            found.setdefault(option.name, {})[method] = option
+    return found

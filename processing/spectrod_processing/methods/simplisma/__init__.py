@@ -1,0 +1,1 @@
+"""SIMPLISMA at work: resolving mixtures, naming components, calibrating, finding unknowns."""
