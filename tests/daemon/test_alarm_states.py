@@ -107,13 +107,13 @@ def test_reminders_come_while_it_is_unacknowledged(stepped):
     station = stepped(HIGH + '[watch]\noff = "*"')
     outbox = station.desk.outbox
     station.feed(9)
-    outbox.delivered("duty", outbox.oldest("duty", 9))
+    outbox.remove("duty", outbox.oldest("duty", 9))
     station.supervise(599)
     assert told(station) == []
     station.supervise(2)
     station.supervise(601)
     assert told(station) == ["reminder"]  # none pile up behind one that waits
-    outbox.delivered("duty", outbox.oldest("duty", 9))
+    outbox.remove("duty", outbox.oldest("duty", 9))
     station.commands.acknowledge("high")
     station.supervise(6000)
     assert told(station) == []

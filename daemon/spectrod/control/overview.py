@@ -14,7 +14,7 @@ from spectrod.status import (
 )
 from spectrod.store.connect import Reader
 from spectrod.store.keys import ALARM
-from spectrod.store.queries import load_state
+from spectrod.store.state import load_state
 
 
 def current_status(settings: StationSettings) -> StationStatus:

@@ -41,7 +41,7 @@ class Notifier(Loop):
         if not waiting:
             return _IDLE_S
         self._receiver.deliver(waiting)
-        self._outbox.delivered(self._key, waiting)
+        self._outbox.remove(self._key, waiting)
         self._allowance -= capped
         return 0.0
 

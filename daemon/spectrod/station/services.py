@@ -3,13 +3,13 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from spectrod.maintenance import make_maintenance
 from spectrod.outputs.extras import naming_missing_extra
 from spectrod.outputs.heartbeat import Heartbeat
 from spectrod.outputs.notifier import Notifier
 from spectrod.outputs.receivers import make_receiver
 from spectrod.service import Service
 from spectrod.settings.station import in_table
-from spectrod.station.housekeeping import make_housekeeping
 from spectrod.station.unknowns import UnknownSearch
 
 if TYPE_CHECKING:
@@ -33,7 +33,10 @@ def _load(table: str, station: "Station") -> Service:
 
 def make_services(station: "Station") -> list[Service]:
     settings, clock = station.settings, station.clock
-    services: list[Service] = [UnknownSearch(station), *make_housekeeping(settings, station.desk)]
+    services: list[Service] = [
+        UnknownSearch(station),
+        *make_maintenance(settings, station.desk.store, station.desk.events, clock),
+    ]
     for name, table in settings.notify.items():
         with in_table(f"[notify.{name}]"):
             receiver = make_receiver(settings.station.name, table, settings.folder)

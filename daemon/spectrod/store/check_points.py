@@ -24,6 +24,17 @@ class CheckPoint:
     detail: Mapping[str, Scalar | None]
 
 
+@dataclass(frozen=True)
+class CheckPoints:
+    """The record of a check's points. Commit it after the check's acquisition."""
+
+    check: Acquisition
+    points: Sequence[CheckPoint]
+
+    def write(self, connection: Connection) -> None:
+        put_check_points(connection, self.check, self.points)
+
+
 def put_check_points(
     connection: Connection, check: Acquisition, points: Sequence[CheckPoint]
 ) -> None:

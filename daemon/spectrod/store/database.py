@@ -2,18 +2,17 @@
 
 import logging
 import sqlite3
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from itertools import count
 from pathlib import Path
 
-from sqlalchemy import Connection, insert, select
+from sqlalchemy import Connection
 from sqlalchemy.exc import DBAPIError
 
-from spectrod.store import schema
+from spectrod.store.checkpoints import Checkpoint, CheckpointCopy
 from spectrod.store.connect import DATABASE_NAME, is_corruption, writing_engine
 from spectrod.store.copying import find_damage
-from spectrod.store.ledger_copy import LedgerCopy, Mark
 from spectrod.store.migrate import migrate
 
 log = logging.getLogger(__name__)
@@ -21,12 +20,6 @@ log = logging.getLogger(__name__)
 # Reading a larger file through would delay the first measurement by minutes on an SD card.
 CHECKED_AT_START_BYTES = 200 * 2**20
 CORRUPT = "corrupt"
-_PUT_MARKS = insert(schema.ledger).prefix_with("OR REPLACE")
-
-
-def put_marks(connection: Connection, marks: Iterable[Mark]) -> None:
-    if rows := [{"instrument": i, "key": k, "value": v} for i, k, v in marks]:
-        connection.execute(_PUT_MARKS, rows)
 
 
 def unused_name(path: Path, label: str) -> Path:
@@ -46,7 +39,7 @@ class Database:
 
     def __init__(self, data_dir: Path) -> None:
         self.path = data_dir / DATABASE_NAME
-        self._copy = LedgerCopy(self._beside("-taken"))
+        self._copy = CheckpointCopy(self._beside("-taken"))
         # Holds the name of a file set aside, from before the move until people have been told.
         self._notice = self._beside("-replaced")
         self._engine = writing_engine(self.path)
@@ -73,9 +66,8 @@ class Database:
         migrate(self._engine, self.path)
         if self.replaced():
             with self.begin() as connection:
-                if not connection.execute(select(schema.ledger).limit(1)).first():
-                    put_marks(connection, self._copy.read())
-        self.copy_marks([])
+                self._copy.restore(connection)
+        self.copy_checkpoints([])
 
     def set_aside(self) -> None:
         """Move the damaged file and its log to names of their own. Nothing is overwritten."""
@@ -119,12 +111,12 @@ class Database:
         with self._engine.connect() as connection:
             connection.connection.cursor().executescript(f"PRAGMA incremental_vacuum({pages})")
 
-    def copy_marks(self, marks: Sequence[Mark]) -> None:
-        """Add committed marks to the second copy."""
+    def copy_checkpoints(self, checkpoints: Sequence[Checkpoint]) -> None:
+        """Add committed checkpoints to the second copy."""
         try:
-            if not self._copy.append(marks):
+            if not self._copy.append(checkpoints):
                 with self.begin() as connection:
-                    self._copy.rewrite(connection.execute(select(schema.ledger)))
+                    self._copy.rewrite(connection)
         except OSError as error:
             log.warning("%s: %s", self._copy.path, error.strerror)
 

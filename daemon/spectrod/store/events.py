@@ -1,10 +1,11 @@
 """The event log: what happened that is neither a result nor an alarm."""
 
 import logging
+import threading
 from collections.abc import Callable
-from typing import Any
+from dataclasses import dataclass, replace
 
-from sqlalchemy import insert
+from sqlalchemy import Connection, insert
 
 from spectrod.store import schema
 from spectrod.store.writer import Change, Store
@@ -14,18 +15,44 @@ from spectrod_drivers.clock import Clock
 log = logging.getLogger("spectrod")
 
 _PUT = insert(schema.events).prefix_with("OR REPLACE")
-_LONGEST_MESSAGE = 2000
-_MOST_RUNS = 500
+_MAX_MESSAGE_LENGTH = 2000
+_MAX_RUNS = 500
+
+
+@dataclass(frozen=True)
+class Event:
+    """The record of one event, which happened `count` times from `time` to `last_time`."""
+
+    uid: str
+    time: float
+    last_time: float
+    count: int
+    kind: str
+    source: str
+    message: str
+
+    def write(self, connection: Connection) -> None:
+        connection.execute(_PUT, vars(self))
 
 
 class Events:
-    """Repeats of an event merge into one row with a count, until `end` closes the run."""
+    """Makes and logs events, with secrets taken out by `redact`. Safe to use from any thread."""
 
     def __init__(self, store: Store, clock: Clock, redact: Callable[[str], str] = str) -> None:
         self._store = store
         self._clock = clock
         self._redact = redact
-        self._runs: dict[tuple[str, str, str], dict[str, Any]] = {}
+        self._lock = threading.Lock()
+        self._runs: dict[tuple[str, str, str], Event] = {}
+
+    def new(self, kind: str, source: str, message: str, level: int = logging.WARNING) -> Event:
+        """Log an event, and return it to be committed together with other records."""
+        event = self._make(kind, source, message)
+        log.log(level, "%s: %s", source, event.message)
+        return event
+
+    def change(self, kind: str, source: str, message: str, level: int = logging.WARNING) -> Change:
+        return self.new(kind, source, message, level).write
 
     def record(
         self,
@@ -38,43 +65,38 @@ class Events:
         count: int = 1,
         since: float | None = None,
     ) -> None:
-        """With `merge`, a message that differs from the last only in its numbers is a repeat."""
-        with self._store.lock:
-            row = self._row(kind, source, message, since)
-            row["count"] = count
-            run = (kind, source, "".join(c for c in row["message"] if not c.isdigit()))
-            earlier = self._runs.pop(run, None) if merge else None
-            if earlier:
-                row |= {key: earlier[key] for key in ("uid", "time")}
-                row["count"] += earlier["count"]
-            else:
-                log.log(level, "%s: %s", source, row["message"])
-            if merge:
-                self._runs[run] = row
-                if len(self._runs) > _MOST_RUNS:
-                    del self._runs[next(iter(self._runs))]
-            self._store.submit(lambda connection: connection.execute(_PUT, row), key=row["uid"])
+        """Log an event and commit it.
 
-    def change(self, kind: str, source: str, message: str, level: int = logging.WARNING) -> Change:
-        """An event to be committed together with something else."""
-        row = self._row(kind, source, message, None)
-        log.log(level, "%s: %s", source, row["message"])
-        return lambda connection: connection.execute(_PUT, row)
+        Parameters
+        ----------
+        merge
+            Count it into an earlier event whose message differs only in its numbers, until `end`.
+        count, since
+            How often it happened, and from when if not just now.
+        """
+        event = self._make(kind, source, message, count, since)
+        run = (kind, source, "".join(c for c in event.message if not c.isdigit()))
+        with self._lock:
+            if earlier := self._runs.pop(run, None) if merge else None:
+                count += earlier.count
+                event = replace(event, uid=earlier.uid, time=earlier.time, count=count)
+            else:
+                log.log(level, "%s: %s", source, event.message)
+            if merge:
+                self._runs[run] = event
+                if len(self._runs) > _MAX_RUNS:
+                    del self._runs[next(iter(self._runs))]
+        self._store.commit(event, supersedes=event.uid)
 
     def end(self, source: str) -> None:
-        """The trouble is over: its next occurrence is a new event."""
-        with self._store.lock:
-            self._runs = {run: row for run, row in self._runs.items() if run[1] != source}
+        """Note that a source's trouble is over, so that its next occurrence is a new event."""
+        with self._lock:
+            self._runs = {run: event for run, event in self._runs.items() if run[1] != source}
 
-    def _row(self, kind: str, source: str, message: str, since: float | None) -> dict[str, Any]:
+    def _make(
+        self, kind: str, source: str, message: str, count: int = 1, since: float | None = None
+    ) -> Event:
         now = self._clock.now()
-        text = self._redact(message)[:_LONGEST_MESSAGE]
-        return {
-            "uid": new_id(now),
-            "time": now if since is None else since,
-            "last_time": now,
-            "count": 1,
-            "kind": kind,
-            "source": source,
-            "message": text.encode(errors="backslashreplace").decode(),
-        }
+        text = self._redact(message)[:_MAX_MESSAGE_LENGTH].encode(errors="backslashreplace")
+        first = now if since is None else since
+        return Event(new_id(now), first, now, count, kind, source, text.decode())

@@ -50,10 +50,6 @@ def result_of(row: AnyRow) -> Result:
     return Result(row.analyte, row.value, row.unit, row.low, row.high, row.lod, row.status, flags)
 
 
-def load_state(connection: Connection) -> dict[str, Any]:
-    return {row.key: row.value for row in connection.execute(select(schema.state))}
-
-
 def _blob(connection: Connection, blob_id: str) -> bytes:
     query = select(schema.blobs.c.data).where(schema.blobs.c.id == blob_id)
     return bytes(connection.execute(query).scalar_one())

@@ -1,9 +1,10 @@
-"""An acquisition, and how it is written."""
+"""What can be committed, and the chief such record: an acquisition."""
 
 import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
+from typing import Protocol
 
 from sqlalchemy import Connection, bindparam, insert, select
 
@@ -19,6 +20,13 @@ _HAS_BLOB = select(schema.blobs.c.id).where(schema.blobs.c.id == bindparam("id")
 _ACQUISITION, _SPECTRUM, _RESULT = map(
     insert, (schema.acquisitions, schema.spectra, schema.results)
 )
+
+
+class Record(Protocol):
+    """A value that `Store.commit` takes. It may wait in memory, so it never changes."""
+
+    def write(self, connection: Connection) -> None:
+        """Make the change, inside the store's transaction."""
 
 
 @dataclass(frozen=True)
@@ -46,6 +54,9 @@ class Acquisition:
     def size(self) -> int:
         """About how much memory it holds."""
         return sum(17 * spectrum.x.size for spectrum in self.spectra) + 500 * len(self.results)
+
+    def write(self, connection: Connection) -> None:
+        put_acquisition(connection, self)
 
 
 def _digest(data: bytes) -> str:

@@ -22,7 +22,7 @@ class Space:
 
 
 def measure(store: Store) -> Space:
-    with store.lock:
+    with store.exclusive():
         size, pages, unused = (
             int(str(store.pragma(name)[0][0]))
             for name in ("page_size", "page_count", "freelist_count")
@@ -35,7 +35,7 @@ def measure(store: Store) -> Space:
 
 def fold_log(store: Store) -> bool:
     """Move the log into the file and cut both to size. False, at once, if a reader holds it."""
-    with store.lock:
+    with store.exclusive():
         (wait_ms,) = store.pragma("busy_timeout")[0]
         store.pragma("busy_timeout=0")
         try:
@@ -46,7 +46,7 @@ def fold_log(store: Store) -> bool:
 
 def shrink(store: Store) -> bool:
     """Give back some of the unused pages. If False, that takes a later `fold_log`."""
-    with store.lock:
+    with store.exclusive():
         store.vacuum(_PAGES_A_STEP)
         return fold_log(store)
 

@@ -3,84 +3,86 @@
 import logging
 import sqlite3
 import threading
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar, overload
 
-from sqlalchemy import Connection, bindparam, delete, insert, select
+from sqlalchemy import Connection
 from sqlalchemy.exc import DBAPIError
 
-from spectrod.store import schema
+from spectrod.store.checkpoints import Checkpoint, load_checkpoint
 from spectrod.store.connect import Reader, StoreError, cause_of, is_corruption
-from spectrod.store.database import Database, put_marks
-from spectrod.store.ledger_copy import Mark
+from spectrod.store.database import Database
 from spectrod.store.lock import lock_folder
-from spectrod.store.queries import load_state
+from spectrod.store.records import Acquisition, Record
+from spectrod.store.state import Key, Keys, State, StateEntry, load_state
 
 log = logging.getLogger(__name__)
 
+T = TypeVar("T")
 Change: TypeAlias = Callable[[Connection], object]
 
 BACKLOG_BYTES = 24 * 2**20
 _BATCH_BYTES = 2000
 _FAULTS = (DBAPIError, sqlite3.Error, OSError)
-_PUT_STATE = insert(schema.state).prefix_with("OR REPLACE")
-_GET_MARK = select(schema.ledger.c.value).where(
-    schema.ledger.c.instrument == bindparam("instrument"), schema.ledger.c.key == bindparam("key")
-)
 
 
 @dataclass(frozen=True)
 class _Batch:
-    changes: Sequence[Change]
-    marks: Sequence[Mark]
-    size: int
-    state: Mapping[str, Any]
-    """As it was then, so that a kill amid a backlog leaves alarms in step with their log."""
+    """One transaction. It holds the state as it was then, so that a kill amid a backlog leaves
+    alarms in step with their log."""
+
+    records: Sequence[Record]
+    state: Sequence[StateEntry]
+    size: int = 0
 
 
-def _is_passing(error: Exception) -> bool:
+@dataclass(frozen=True)
+class _Closure:
+    change: Change
+
+    def write(self, connection: Connection) -> None:
+        self.change(connection)
+
+
+def _is_disk_fault(error: Exception) -> bool:
     """Whether the fault lies with the disk, not with what was to be written."""
     return isinstance(cause_of(error), sqlite3.OperationalError | OSError) or is_corruption(error)
 
 
-def _write_state(connection: Connection, state: Mapping[str, Any]) -> None:
-    if kept := [{"key": k, "value": value} for k, value in state.items() if value is not None]:
-        connection.execute(_PUT_STATE, kept)
-    if gone := [key for key, value in state.items() if value is None]:
-        connection.execute(delete(schema.state).where(schema.state.c.key.in_(gone)))
-
-
 class Store:
-    """Holds the data folder's lock, and is safe to use from any thread.
+    """The one writer of a data folder, whose lock it holds. Safe to use from any thread.
 
-    `lock` also orders whatever is decided together with a write, such as an alarm's next state.
+    Attributes
+    ----------
+    fault
+        Why the last commit failed, or "" if it did not.
+    lost
+        How many commits were given up, because the backlog was full or the database refused them.
+    generation
+        Rises each time the database is replaced.
     """
 
     def __init__(self, data_dir: Path) -> None:
         self.data_dir = data_dir
         self.reader = Reader(data_dir)
-        self.lock = threading.RLock()
         self.fault = ""
-        """Why the last commit failed, or "" if it did not."""
-        self.lost = 0
-        """Writes given up because the backlog was full or the database refused them."""
-        self.generation = 0
-        """Rises each time a corrupt database is replaced."""
+        self.lost = self.generation = 0
+        self.lock = self._lock = threading.RLock()
         self._folder_lock = lock_folder(data_dir)
         self.database = Database(data_dir)
-        self._backlog: dict[Hashable, _Batch] = {}
+        self._backlog: dict[object, _Batch] = {}
         self._backlog_bytes = 0
-        self._waiting_marks: dict[tuple[str, str], str] = {}
-        self._state: dict[str, Any] = {}
-        self._changed: set[str] = set()
+        self._waiting_checkpoints: dict[tuple[str, str], str] = {}
+        self._state = State({})
+        self._unsaved: set[str] = set()
         self._closed = False
         try:
             if not self.flush():
                 with suppress(StoreError), self.reading() as connection:
-                    self._state = load_state(connection)
+                    self._state.data = load_state(connection)
         except BaseException:
             self.close()
             raise
@@ -88,77 +90,106 @@ class Store:
     def _open(self) -> None:
         self.database.open()
         with self.database.begin() as connection:
-            stored = load_state(connection)
-        self._state = stored | self._state
+            self._state.data = load_state(connection) | self._state.data
 
     def replace_corrupt(self) -> None:
         """Set the file aside. The next write starts a new one, with all that memory holds."""
-        with self.lock:
+        with self._lock:
             self.database.set_aside()
-            self._changed.update(self._state)
+            self._unsaved.update(self._state.data)
             self.generation += 1
 
-    def get(self, key: str, default: Any = None) -> Any:
-        """A remembered value. Do not change it in place."""
-        value = self._state.get(key)
+    @overload
+    def get(self, key: Key[T]) -> T | None: ...
+    @overload
+    def get(self, key: str, default: Any = None) -> Any: ...
+    def get(self, key: Any, default: Any = None) -> Any:
+        """Return a remembered value, as of the last `commit`. Never change it in place."""
+        if not isinstance(key, str):
+            return self._state.get(key)
+        value = self._state.data.get(key)
         return default if value is None else value
 
+    def all(self, keys: Keys[T]) -> dict[str, T]:
+        """Return every remembered value of a family of keys, by name."""
+        return self._state.all(keys)
+
     def keys(self, prefix: str) -> list[str]:
-        with self.lock:
-            return [k for k, v in self._state.items() if k.startswith(prefix) and v is not None]
+        return [
+            k for k, v in list(self._state.data.items()) if k.startswith(prefix) and v is not None
+        ]
 
     def put(self, key: str, value: Any) -> None:
-        """Remember plain data, or forget the key with None. It is written with the next commit."""
-        with self.lock:
-            if self._state.get(key) != value:
-                self._state[key] = value
-                self._changed.add(key)
+        with self._lock:
+            self._remember(StateEntry(key, value))
+
+    def submit(self, *changes: Change, marks: Sequence[Any] = (), size: int = 0) -> bool:
+        return self.commit(*map(_Closure, changes), *(Checkpoint(*m) for m in marks), size=size)
 
     def mark(self, instrument: str, key: str) -> str | None:
-        """An entry of the ledger, counting those that wait to be committed."""
-        with self.lock:
-            if (instrument, key) in self._waiting_marks:
-                return self._waiting_marks[instrument, key]
+        return self.checkpoint(instrument, key)
+
+    def checkpoint(self, instrument: str, key: str) -> str | None:
+        """Return a checkpoint's value, counting those that wait to be committed."""
+        with self._lock:
+            if (instrument, key) in self._waiting_checkpoints:
+                return self._waiting_checkpoints[instrument, key]
             with self.transaction() if self.database.is_open else self.reading() as connection:
-                value: str | None = connection.scalar(
-                    _GET_MARK, {"instrument": instrument, "key": key}
-                )
-                return value
+                return load_checkpoint(connection, instrument, key)
 
     @property
     def has_room(self) -> bool:
         """Whether another spectrum may wait. The rest of the backlog is for alarms and events."""
         return self._backlog_bytes < 0.8 * BACKLOG_BYTES
 
-    def submit(
-        self, *changes: Change, marks: Sequence[Mark] = (), size: int = 0, key: Hashable = None
-    ) -> bool:
-        """Commit the changes as one transaction, now or later. Says whether all is written.
+    def commit(self, *records: Record, supersedes: str | None = None, size: int = 0) -> bool:
+        """Write records in one transaction: now, or from memory once the disk takes them.
 
-        `size` is the memory that they hold. They supersede waiting changes of the same `key`.
+        Parameters
+        ----------
+        *records
+            In the order in which to write them. State changes in memory at once.
+        supersedes
+            A name for this commit. It replaces one of the same name that still waits.
+
+        Returns
+        -------
+        bool
+            Whether everything is on disk. If not, `fault` says why.
         """
-        with self.lock:
-            key = object() if key is None else key
-            if key in self._backlog:
-                superseded = self._backlog.pop(key)
+        with self._lock:
+            rows = [record for record in records if not self._remember(record)]
+            if superseded := self._backlog.pop(supersedes, None):
                 self._backlog_bytes -= superseded.size
-                self._changed.update(superseded.state)
-            if self._backlog_bytes < BACKLOG_BYTES:
-                self._backlog[key] = _Batch(changes, marks, size + _BATCH_BYTES, self._changes())
-                self._changed.clear()
-                self._backlog_bytes += size + _BATCH_BYTES
-                self._waiting_marks.update({(i, k): value for i, k, value in marks})
-            else:
+                self._unsaved.update(entry.key for entry in superseded.state)
+            if rows and self._backlog_bytes >= BACKLOG_BYTES:
                 self.lost += 1
+            elif rows:
+                size += _BATCH_BYTES + sum(r.size for r in rows if isinstance(r, Acquisition))
+                self._backlog[supersedes or object()] = _Batch(rows, self._unsaved_state(), size)
+                self._backlog_bytes += size
+                self._unsaved.clear()
+                for each in rows:
+                    if isinstance(each, Checkpoint):
+                        self._waiting_checkpoints[each.instrument, each.key] = each.value
             return self.flush()
+
+    def _remember(self, record: Record) -> bool:
+        """Take a state entry into memory. False for any other record."""
+        if not isinstance(record, StateEntry):
+            return False
+        if self._state.data.get(record.key) != record.data:
+            self._state.data[record.key] = record.data
+            self._unsaved.add(record.key)
+        return True
 
     def flush(self) -> bool:
         """Write whatever waits. Says whether that worked; `fault` has the reason if not."""
-        with self.lock:
+        with self._lock:
             generation = self.generation
             try:
                 with self._guard():
-                    while self._backlog or self._changed:
+                    while self._backlog or self._unsaved:
                         self._commit_oldest()
             except _WriteFailedError as error:
                 if self.generation == generation + 1 and not self.fault:
@@ -169,35 +200,34 @@ class Store:
                 self.fault = str(error)
                 return False
             self.fault = ""
-            self._waiting_marks.clear()
+            self._waiting_checkpoints.clear()
             return True
 
-    def _changes(self) -> dict[str, Any]:
-        return {key: self._state[key] for key in self._changed}
+    def _unsaved_state(self) -> list[StateEntry]:
+        return [StateEntry(key, self._state.data[key]) for key in self._unsaved]
 
     def _commit_oldest(self) -> None:
         key = next(iter(self._backlog), None)
-        batch = self._backlog.get(key) or _Batch((), (), 0, self._changes())
+        batch = self._backlog.get(key) or _Batch((), self._unsaved_state())
+        checkpoints = [record for record in batch.records if isinstance(record, Checkpoint)]
         try:
             with self.database.begin() as connection:
-                for change in batch.changes:
-                    change(connection)
-                put_marks(connection, batch.marks)
-                _write_state(connection, batch.state)
+                for record in (*batch.records, *batch.state):
+                    record.write(connection)
         except Exception as error:
-            if _is_passing(error):
+            if _is_disk_fault(error):
                 raise
             # Trying this one again would block every later write.
             log.error("a write was refused: %r", cause_of(error))
             self.lost += 1
-            self._changed.update(batch.state)
-            batch = _Batch((), (), batch.size, {})
+            self._unsaved.update(entry.key for entry in batch.state)
+            checkpoints = []
         if key is None:
-            self._changed.clear()
+            self._unsaved.clear()
         self._backlog.pop(key, None)
         self._backlog_bytes -= batch.size
-        if batch.marks:
-            self.database.copy_marks(batch.marks)
+        if checkpoints:
+            self.database.copy_checkpoints(checkpoints)
 
     @contextmanager
     def _guard(self) -> Iterator[None]:
@@ -218,28 +248,39 @@ class Store:
 
     @contextmanager
     def transaction(self) -> Iterator[Connection]:
-        """Write now, ahead of any backlog, or raise `StoreError`. Be brief: measuring waits."""
-        with self.lock, self._guard(), self.database.begin() as connection:
+        """Lend the connection to work that reads what it changes, or raise `StoreError`.
+
+        It goes ahead of any backlog. Be brief: measuring waits.
+        """
+        with self._lock, self._guard(), self.database.begin() as connection:
             yield connection
 
+    @contextmanager
+    def exclusive(self) -> Iterator[None]:
+        """Hold back other threads' writes, for maintenance of the file itself."""
+        with self._lock:
+            yield
+
     def pragma(self, statement: str) -> list[tuple[object, ...]]:
-        with self.lock, self._guard():
+        """Run a pragma on the writing connection, and return its rows."""
+        with self._lock, self._guard():
             return self.database.pragma(statement)
 
     def vacuum(self, pages: int) -> None:
         """Cut up to this many unused pages off the file."""
-        with self.lock, self._guard():
+        with self._lock, self._guard():
             self.database.vacuum(pages)
 
     @contextmanager
     def reading(self) -> Iterator[Connection]:
-        """For what a start must know. It works even if the disk is too full to open the file."""
+        """Lend a connection for what a start must know. It works even on a full disk."""
         reader = self.reader if self.database.is_open else Reader(self.data_dir, alone=True)
-        with self.lock, reader.connect() as connection:
+        with self._lock, reader.connect() as connection:
             yield connection
 
     def close(self) -> None:
-        with self.lock:
+        """Write what waits, and give up the data folder."""
+        with self._lock:
             if self.database.is_open and not self.flush():
                 log.error("%d writes are lost: %s", len(self._backlog), self.fault)
             self._closed = True

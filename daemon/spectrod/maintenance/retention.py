@@ -7,12 +7,14 @@ from dataclasses import dataclass
 
 from spectrod.service import Loop, ServiceStatus
 from spectrod.settings import StationSettings
-from spectrod.station.desk import Desk
 from spectrod.store import cursors, pruning, space
-from spectrod.store.keys import AGED
+from spectrod.store.events import Events
+from spectrod.store.state import Key
+from spectrod.store.writer import Store
 from spectrod.times import iso
+from spectrod_drivers.clock import Clock
 
-_LOOK_S = 10.0
+_POLL_S = 10.0
 _PAUSE_S = 0.02
 _DAY_S = 86400.0
 _DOUBT_S = 7 * _DAY_S
@@ -24,8 +26,19 @@ _RESCUE_BATCHES = 16
 
 
 @dataclass(frozen=True)
+class _ClockHistory:
+    """When the clock was last `seen`, and the time and size of each leap not yet believed."""
+
+    seen: float
+    leaps: list[tuple[float, float]]
+
+
+_AGED = Key("aged", _ClockHistory)
+
+
+@dataclass(frozen=True)
 class _Stage:
-    """`key` is the setting that calls for it. It drops spectra, or `whole` acquisitions."""
+    """One kind of dropping: of spectra, or `whole` acquisitions. `key` names its setting."""
 
     key: str
     whole: bool = False
@@ -47,13 +60,15 @@ _BY_FREE_SPACE = _Stage("min_free"), _Stage("min_free", unsent_too=True)
 
 
 class Retention(Loop):
-    """Each step is one short piece of work, so that measuring never waits for long."""
+    """Drops old data in short steps, so that measuring never waits for long."""
 
-    def __init__(self, settings: StationSettings, desk: Desk) -> None:
-        super().__init__("storage.retention", desk.clock)
+    def __init__(
+        self, settings: StationSettings, store: Store, events: Events, clock: Clock
+    ) -> None:
+        super().__init__("storage.retention", clock)
         self._settings, self._limits = settings, settings.storage
-        self._store, self._events = desk.store, desk.events
-        self._reserve = space.Reserve(desk.store)
+        self._store, self._events = store, events
+        self._reserve = space.Reserve(store)
         # A restart refills the alarms' windows from this much of the results.
         windows = (a.per if a.rise else a.average or 0.0 for a in settings.alarms.values())
         self._needed_s = 1.5 * max(windows, default=0.0)
@@ -76,7 +91,7 @@ class Retention(Loop):
         room = space.measure(self._store)
         # A long reader, such as a backup, holds the log: deleting would only add to it.
         if room.log > _LONG_LOG_BYTES and not space.fold_log(self._store):
-            return _LOOK_S
+            return _POLL_S
         if room.unused <= _SLACK_BYTES and (self._make_room(room) or self._age()):
             return _PAUSE_S
         if room.unused:
@@ -87,11 +102,11 @@ class Retention(Loop):
             self._reserve.release()
         elif self._reserve.owed and room.free >= least + self._reserve.owed:
             self._reserve.hold()
-        return min(_LOOK_S, max(self._age_every_s, 1.0))
+        return min(_POLL_S, max(self._age_every_s, 1.0))
 
     def _rescue(self) -> None:
-        """The disk is full. Free some of it before the writes that wait can take the reserve."""
-        with self._store.lock:
+        """Free some of a full disk, before the writes that wait can take the reserve."""
+        with self._store.exclusive():
             self._reserve.release()
             space.fold_log(self._store)
             for _ in range(_RESCUE_BATCHES):
@@ -135,19 +150,19 @@ class Retention(Loop):
     def _doubted_s(self, now: float) -> float:
         """How much of the time is not believed yet. A leap of over a day counts only a week
         later, so that a clock set wrongly cannot erase the history before someone notices."""
-        last = self._store.get(AGED, {"seen": now, "leaps": []})
-        leaps = [leap for leap in last["leaps"] if -_DAY_S < now - leap[0] < _DOUBT_S]
-        if now - last["seen"] > _DAY_S:
-            leaps.append([now, now - last["seen"]])
-        self._store.put(AGED, {"seen": now, "leaps": leaps})
+        last = self._store.get(_AGED) or _ClockHistory(now, [])
+        leaps = [leap for leap in last.leaps if -_DAY_S < now - leap[0] < _DOUBT_S]
+        if now - last.seen > _DAY_S:
+            leaps.append((now, now - last.seen))
+        self._store.commit(_AGED.set(_ClockHistory(now, leaps)))
         return float(sum(size for _, size in leaps))
 
     def _drop(
         self, stage: _Stage, age_s: float, wanted: float = math.inf, spared: float = 0.0
     ) -> bool:
-        """One transaction. Says whether it got any further."""
+        """Drop one batch in one transaction. Says whether it got any further."""
         around_s = self._limits.around_alarms
-        with self._store.lock:
+        with self._store.exclusive():
             now = self.clock.now()
             before = now - max(age_s, stage.whole * self._needed_s)
             before -= self._doubted_s(now) if age_s else 0.0
@@ -166,10 +181,8 @@ class Retention(Loop):
                 else:
                     batch = pruning.drop_spectra(connection, scope, after, around_s, spared)
                 if +batch.unsent:
-                    note = self._events.change(
-                        "unsent-dropped", self.name, self._loss(stage, batch)
-                    )
-                    note(connection)
+                    loss = self._loss(stage, batch)
+                    self._events.new("unsent-dropped", self.name, loss).write(connection)
             self._positions[stage] = batch.after
             if batch.dropped:
                 what = "acquisitions" if stage.whole else "raw spectra"

@@ -5,25 +5,31 @@ from pathlib import Path
 
 from spectrod.service import Loop
 from spectrod.settings import StationSettings
-from spectrod.station.desk import Desk
 from spectrod.store.backups import BackupFolder, back_up, spare_bytes
 from spectrod.store.connect import StoreError
+from spectrod.store.events import Events
+from spectrod.store.writer import Store
+from spectrod_drivers.clock import Clock
 
-_LOOK_S = 600.0
+_POLL_S = 600.0
 
 
 class Backup(Loop):
-    def __init__(self, settings: StationSettings, folder: Path, desk: Desk) -> None:
-        super().__init__("storage.backup", desk.clock, longest_wait_s=3600.0)
+    """Copies the database to `folder` every `backup_every`, and keeps the newest copies."""
+
+    def __init__(
+        self, settings: StationSettings, folder: Path, store: Store, events: Events, clock: Clock
+    ) -> None:
+        super().__init__("storage.backup", clock, longest_wait_s=3600.0)
         self._settings = settings
         self._backups = BackupFolder(folder, settings.station.name)
-        self._store, self._events = desk.store, desk.events
+        self._store, self._events = store, events
 
     def step(self) -> float:
         storage, backups, now = self._settings.storage, self._backups, self.clock.now()
         last = backups.newest(now)
         if last is not None and now - last < storage.backup_every:
-            return min(last + storage.backup_every - now, _LOOK_S)
+            return min(last + storage.backup_every - now, _POLL_S)
         target = backups.path_at(now)
         try:
             backups.folder.mkdir(exist_ok=True)
