@@ -3,27 +3,20 @@
 import sqlite3
 from collections.abc import Callable
 from importlib.metadata import version
-from typing import Annotated, Any, TypeAlias
+from typing import Any
 
-from pydantic import BaseModel, BeforeValidator, Field, PlainSerializer
+from pydantic import BaseModel, Field
 
 from spectrod.alarms.alarm import Alarm, State
 from spectrod.service import ServiceStatus
 from spectrod.settings.fields import Severity
 from spectrod.store.keys import LATEST, PAUSED, SAMPLE
-from spectrod.times import iso, parse_time
+from spectrod.times import Time
 from spectrod_drivers.base import Condition
 from spectrod_processing.result import Status
 from spectrod_processing.spectrum import Scalar
 
 VERSION = version("spectrod")
-
-Time: TypeAlias = Annotated[
-    float,
-    BeforeValidator(lambda value: parse_time(value, 0.0) if isinstance(value, str) else value),
-    PlainSerializer(lambda seconds: iso(seconds), return_type=str, when_used="json"),
-]
-"""Seconds since 1970 in Python, ISO 8601 in JSON."""
 
 
 class InstrumentStatus(BaseModel):

@@ -3,6 +3,9 @@
 import secrets
 import uuid
 from datetime import UTC, datetime
+from typing import Annotated, TypeAlias
+
+from pydantic import BeforeValidator, PlainSerializer
 
 from spectrod_drivers.durations import parse_duration
 from spectrod_processing.errors import InputError
@@ -36,3 +39,11 @@ def new_id(now: float) -> str:
 def time_of_id(uid: str) -> float:
     """When `new_id` made it, to the millisecond."""
     return (uuid.UUID(uid).int >> 80) / 1000
+
+
+Time: TypeAlias = Annotated[
+    float,
+    BeforeValidator(lambda value: parse_time(value, 0.0) if isinstance(value, str) else value),
+    PlainSerializer(lambda seconds: iso(seconds), return_type=str, when_used="json"),
+]
+"""Seconds since 1970 in Python, ISO 8601 in JSON."""

@@ -15,9 +15,12 @@ from spectrod.station.rack import Rack, RefusedError
 from spectrod.station.station import Station, context_for
 from spectrod.status import AlarmStatus
 from spectrod.store import codec
+from spectrod.store.browse.acquisitions import find_acquisition
 from spectrod.store.keys import PAUSED, SAMPLE, SERIES
+from spectrod.store.lab import put_lab_values
 from spectrod.store.records import put_model
 from spectrod.store.reprocessed import Reprocessed, put_reprocessed
+from spectrod.times import iso
 from spectrod_drivers.settings import choose
 from spectrod_processing.errors import InputError, SpectrodError
 from spectrod_processing.model import Model
@@ -110,6 +113,21 @@ class Commands:
         if not text.strip():
             raise InputError("the note is empty")
         self._log("note", self._measurement(measurement), text.strip(), by)
+
+    @validate_call
+    def enter_lab_values(
+        self, acquisition: str, values: dict[str, float | None], by: Person = ""
+    ) -> None:
+        """Set what the laboratory found in a sample, by analyte. None removes a value."""
+        desk = self._desk
+        with desk.store.reader.connect() as connection:
+            row = find_acquisition(connection, acquisition).summary
+        with desk.store.transaction() as connection:
+            if changes := put_lab_values(connection, row.id, values, by, desk.clock.now()):
+                sample = "the sample" if row.sample == row.id else row.sample
+                message = f"{sample} of {iso(row.time, 'seconds')}: {', '.join(changes)}"
+                message += f" ({by})" if by else ""
+                desk.events.change("lab-value", row.measurement, message, logging.INFO)(connection)
 
     @validate_call
     def renewed(self, instrument: str, by: Person = "") -> None:

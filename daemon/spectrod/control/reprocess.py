@@ -5,21 +5,19 @@ import os
 import sys
 import threading
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import lru_cache
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from joblib import Parallel, cpu_count, delayed
-from sqlalchemy import func, select
 
 from spectrod.control.client import Call
 from spectrod.station.quantify import quantify
-from spectrod.store import schema
 from spectrod.store.connect import Reader, StoreError
-from spectrod.store.queries import load_corrections, load_model, load_spectra, pages
-from spectrod.store.reprocessed import to_reprocess
+from spectrod.store.queries import load_corrections, load_model, load_spectra
+from spectrod.store.reprocessed import Pending, to_reprocess
 from spectrod_processing.model import Model
 from spectrod_processing.spectrum import Progress
 
@@ -37,9 +35,7 @@ def _opened(data_dir: Path, model_id: str) -> tuple[Reader, Model]:
     return reader, model
 
 
-def _process(
-    data_dir: Path, model_id: str, chunk: Sequence[tuple[int, str, str | None]]
-) -> list[dict[str, Any]]:
+def _process(data_dir: Path, model_id: str, chunk: Sequence[Pending]) -> list[dict[str, Any]]:
     reader, model = _opened(data_dir, model_id)
     with reader.connect() as connection:
         spectra = load_spectra(connection, [row_id for row_id, _, _ in chunk])
@@ -55,7 +51,7 @@ def _process(
     ]
 
 
-def _serve_only(parent: int) -> None:
+def _yield_to_daemon(parent: int) -> None:
     """Keep a helper process behind the daemon for the CPU, and end it if its parent is killed."""
     if hasattr(os, "nice"):
         os.nice(10)
@@ -78,23 +74,17 @@ def reprocess(
     period: tuple[float | None, float | None],
     progress: Progress,
 ) -> int:
-    """Returns how many acquisitions got new results. Those that have this model's are skipped."""
-    table = schema.acquisitions.c
-    with reader.connect() as connection:
-        # What a running station adds from now on is left out, or this might never end.
-        newest = connection.scalar(select(func.max(table.id))) or 0
-        query = to_reprocess(measurement, model.id, *period).where(table.id <= newest)
-        total = connection.scalar(select(func.count()).select_from(query.subquery())) or 0
+    """Run `model` over a measurement's stored spectra, and store the results beside the old.
+
+    Returns how many acquisitions got new results. Those that have this model's are skipped.
+    """
+    total, chunks = to_reprocess(reader, measurement, model.id, *period, size=_CHUNK)
     if not total:
         return 0
     call("add_model", data=base64.b64encode(model.to_bytes()).decode())
-    chunks: Iterator[list[tuple[int, str, str | None]]] = (
-        [(row.id, row.uid, row.corrections_id) for row in page]
-        for page in pages(reader, query, table.time, table.id, size=_CHUNK)
-    )
     cores = cpu_count() if total >= _WORTH_PROCESSES else 1
     done = 0
-    helpers = {"initializer": _serve_only, "initargs": (os.getpid(),)}
+    helpers = {"initializer": _yield_to_daemon, "initargs": (os.getpid(),)}
     with Parallel(n_jobs=cores, return_as="generator", batch_size=1, **helpers) as parallel:
         # In rounds, since joblib would run ahead of a slow disk without bound.
         while some := list(islice(chunks, 16 * cores)):

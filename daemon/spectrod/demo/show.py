@@ -6,15 +6,14 @@ import socket
 from contextlib import ExitStack
 from pathlib import Path
 
-from sqlalchemy import select
-
 from spectrod.control.client import ask_daemon
 from spectrod.demo.scaffold import write_station
 from spectrod.demo.templates import template
 from spectrod.service import Loop
 from spectrod.settings import StationSettings
 from spectrod.station.plan import Plan
-from spectrod.store import codec, schema
+from spectrod.store.browse.paging import Window
+from spectrod.store.browse.unknowns import find_unknown, unknowns_page
 from spectrod.store.connect import Reader
 from spectrod.store.lock import lock_folder
 from spectrod_drivers.clock import Clock
@@ -70,13 +69,16 @@ class FollowUp(Loop):
         from spectrod.control.reprocess import reprocess
 
         with self._reader.connect() as connection:
-            query = select(schema.unknowns).where(schema.unknowns.c.last_time > self._since)
-            found = connection.execute(query.filter_by(measurement="btex")).first()
+            page = unknowns_page(connection, Window((None, None), 100, newest_first=True))
+        recent = (u for u in page.items if u.measurement == "btex" and u.last_time > self._since)
+        found = min(recent, key=lambda each: each.time, default=None)
         # A second look at a compound, once it has fully arrived, gives the cleaner spectrum.
         if not (self._model and found and found.matches and found.last_time > found.time):
             return 1.0
         name, amount, unit = (found.matches[0][key] for key in ("name", "amount", "unit"))
-        model = add_compound(self._model, codec.unpack_spectrum(found.spectrum), name, amount, unit)
+        with self._reader.connect() as connection:
+            _, spectrum = find_unknown(connection, found.id)
+        model = add_compound(self._model, spectrum, name, amount, unit)
         path = self._settings.folder / f"simulated-btex-{name}.model"
         model.save(path)
 

@@ -2,10 +2,9 @@
 
 from collections.abc import Mapping
 
-from sqlalchemy import Connection, and_, delete, insert, select
+from sqlalchemy import Connection, delete, insert, select
 
 from spectrod.store import schema
-from spectrod.store.queries import AnySelect
 from spectrod_drivers.settings import choose
 from spectrod_processing.errors import InputError
 
@@ -40,34 +39,3 @@ def put_lab_values(
         new = "removed" if value is None else f"{value:.10g} {units[analyte]}".strip()
         changes.append(f"{analyte} {new}" + ("" if old is None else f" (was {old:.10g})"))
     return changes
-
-
-def compared(measurement: str | None) -> AnySelect:
-    """Each laboratory value beside the live result of its acquisition, if there is one."""
-    live = and_(
-        _results.acquisition_id == _lab.acquisition_id,
-        _results.analyte == _lab.analyte,
-        # As an expression, which keeps SQLite to the index of the acquisition.
-        _results.origin + "" == "live",
-    )
-    return (
-        select(
-            _acquisitions.id,
-            _acquisitions.uid.label("acquisition"),
-            _acquisitions.time,
-            _acquisitions.measurement,
-            _acquisitions.sample,
-            _lab.analyte,
-            _lab.value.label("lab"),
-            _lab.unit,
-            _lab.by,
-            _lab.entered,
-            _results.value,
-            _results.low,
-            _results.high,
-            _results.status,
-        )
-        .join_from(schema.lab_values, schema.acquisitions)
-        .outerjoin(schema.results, live)
-        .where(*([] if measurement is None else [_acquisitions.measurement + "" == measurement]))
-    )

@@ -12,7 +12,7 @@ from spectrod.settings.web import WebSettings, is_loopback
 from spectrod_drivers.clock import Clock
 from spectrod_processing.errors import InputError
 
-SHORTEST_TOKEN = 12
+MIN_TOKEN_LENGTH = 12
 SESSION_S = 90 * 86400
 _HOST = re.compile(r"(?:\[([0-9a-f:.]+)\]|([a-z0-9_.-]+?)\.?)(?::\d{1,5})?")
 
@@ -33,9 +33,11 @@ class Access:
     def __init__(self, settings: WebSettings, clock: Clock) -> None:
         self._clock = clock
         self._token = None if settings.token is None else settings.token.get_secret_value()
-        if self._token is not None and not re.fullmatch(f"[!-~]{{{SHORTEST_TOKEN},}}", self._token):
+        if self._token is not None and not re.fullmatch(
+            f"[!-~]{{{MIN_TOKEN_LENGTH},}}", self._token
+        ):
             raise InputError(
-                f"the token needs at least {SHORTEST_TOKEN} ASCII characters, and no space; "
+                f"the token needs at least {MIN_TOKEN_LENGTH} ASCII characters, and no space; "
                 "make one with `openssl rand -hex 16`"
             )
         machine = socket.gethostname()
@@ -63,10 +65,10 @@ class Access:
                 return
         raise RefusalError(403, f"{host} is not a name of this station; add it to [web] hosts")
 
-    def check_origin(self, headers: Mapping[str, str], is_entrance: bool) -> None:
+    def check_origin(self, headers: Mapping[str, str], is_front_page: bool) -> None:
         """Refuse what a page of another site has sent. Scripts send neither header.
 
-        A link from elsewhere may lead to the entrance, which holds no data.
+        A link from elsewhere may lead to the front page, which holds no data.
         """
         host, origin = headers["host"].lower(), headers.get("origin")
         is_foreign = origin is not None and origin.lower() not in (
@@ -74,7 +76,7 @@ class Access:
             f"https://{host}",
         )
         from_afar = headers.get("sec-fetch-site", "none") not in ("none", "same-origin")
-        is_link = is_entrance and headers.get("sec-fetch-dest") == "document"
+        is_link = is_front_page and headers.get("sec-fetch-dest") == "document"
         if is_foreign or (from_afar and not is_link):
             raise RefusalError(403, "requests from other sites are refused")
 

@@ -8,10 +8,11 @@ from starlette.types import ASGIApp
 
 from spectrod.service import explain
 from spectrod.status import VERSION
+from spectrod.store.browse.paging import NotFoundError
 from spectrod.web import assets, metrics
 from spectrod.web.access import RefusalError
 from spectrod.web.api import acquisitions, actions, lab, logs, quality, results, station, trends
-from spectrod.web.guard import Guard, refusal
+from spectrod.web.middleware import AccessMiddleware, refusal
 from spectrod.web.site import Site
 from spectrod_processing.errors import InputError, SpectrodError
 
@@ -41,11 +42,13 @@ def make_app(site: Site) -> ASGIApp:
             status, reason = 422, _first_fault(error)
         elif isinstance(error, RefusalError):
             status, reason = error.status, str(error)
+        elif isinstance(error, NotFoundError):
+            status, reason = 404, str(error)
         elif isinstance(error, SpectrodError):
             status, reason = 400 if isinstance(error, InputError) else 503, explain(error)
         else:
             status, reason = 500, explain(error)
-        reason = site.station.settings.redact(reason)
+        reason = site.control.settings.redact(reason)
         return refusal(status, reason.encode(errors="replace").decode())
 
     # The interactive documentation is left out: it loads its scripts from the internet.
@@ -67,4 +70,4 @@ def make_app(site: Site) -> ASGIApp:
         api.include_router(module.router)
     for router in (api, metrics.router, assets.router):
         app.include_router(router)
-    return Guard(GZipMiddleware(app, minimum_size=4000, compresslevel=1), site.access)
+    return AccessMiddleware(GZipMiddleware(app, minimum_size=4000, compresslevel=1), site.access)

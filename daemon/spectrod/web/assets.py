@@ -13,7 +13,7 @@ from fastapi import APIRouter, Request, Response
 from fastapi.responses import StreamingResponse
 
 from spectrod.web.access import RefusalError
-from spectrod.web.guard import is_admitted
+from spectrod.web.middleware import is_admitted
 from spectrod.web.site import TheSite
 
 router = APIRouter(include_in_schema=False)
@@ -85,7 +85,7 @@ async def static(name: str, request: Request, site: TheSite) -> Response:
 
 
 @router.api_route("/", methods=["GET", "HEAD"])
-async def entrance(request: Request, site: TheSite) -> Response:
+async def front_page(request: Request, site: TheSite) -> Response:
     """The log-in stands at the page's own address, so that a link's place survives it."""
     if is_admitted(request, site.access):
         return Response(_paths()["index.html"].read_bytes(), media_type="text/html")

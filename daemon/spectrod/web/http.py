@@ -1,4 +1,8 @@
-"""uvicorn, with bounds on the sockets, the memory and the CPU time that visitors can hold."""
+"""uvicorn, with bounds on the sockets, the memory and the CPU time that visitors can hold.
+
+uvicorn has no public way to set these bounds, so its protocol class is extended. pyproject.toml
+therefore caps its version, and a test fails if a method overridden here is no longer its own.
+"""
 
 import asyncio
 import logging
@@ -11,11 +15,11 @@ import uvicorn
 from starlette.types import ASGIApp
 from uvicorn.protocols.http.h11_impl import H11Protocol
 
-from spectrod.web.lanes import Pace
+from spectrod.web.throttle import Throttle
 
-MOST_CONNECTIONS = 128
-MOST_UNSENT_BYTES = 16 * 2**20
-MOST_HEAD_BYTES = 16 * 1024
+MAX_CONNECTIONS = 128
+MAX_UNSENT_BYTES = 16 * 2**20
+MAX_HEAD_BYTES = 16 * 1024
 _SHARE, _BURST_S = 0.2, 0.15
 _GRACE_S = 1.0
 
@@ -24,7 +28,7 @@ class _Connection(H11Protocol):
     """Past a limit, the connection that has gone longest without progress makes room. Refusing
     the newest instead would let idle sockets lock an operator out."""
 
-    pace: Pace
+    throttle: Throttle
     progressed = 0.0
 
     def _others(self) -> list["_Connection"]:
@@ -38,21 +42,21 @@ class _Connection(H11Protocol):
         with suppress(OSError):  # the visitor has gone already
             transport.get_extra_info("socket").setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self.progressed = time.monotonic()
-        if len(self.connections) > MOST_CONNECTIONS:
-            for other in self._others()[MOST_CONNECTIONS - 1 :]:
+        if len(self.connections) > MAX_CONNECTIONS:
+            for other in self._others()[MAX_CONNECTIONS - 1 :]:
                 other.transport.abort()
 
     def data_received(self, data: bytes) -> None:
-        self.pace.rest()
+        self.throttle.wait()
         super().data_received(data)
 
     def on_response_complete(self) -> None:
-        self.pace.rest()
+        self.throttle.wait()
         self.progressed = time.monotonic()
         super().on_response_complete()
 
     def resume_writing(self) -> None:
-        self.pace.rest()
+        self.throttle.wait()
         self.progressed = time.monotonic()
         super().resume_writing()
 
@@ -61,14 +65,14 @@ class _Connection(H11Protocol):
         unsent = 0
         for other in self._others():
             unsent += (size := other.transport.get_write_buffer_size())
-            if size and unsent > MOST_UNSENT_BYTES:
+            if size and unsent > MAX_UNSENT_BYTES:
                 other.transport.abort()
 
 
 class HttpServer(uvicorn.Server):
     def __init__(self, app: ASGIApp) -> None:
         class Connection(_Connection):
-            pace = Pace(_SHARE, _BURST_S)
+            throttle = Throttle(_SHARE, _BURST_S)
 
         config = uvicorn.Config(
             app,
@@ -83,10 +87,10 @@ class HttpServer(uvicorn.Server):
             proxy_headers=False,
             server_header=False,
             date_header=False,
-            backlog=MOST_CONNECTIONS,
+            backlog=MAX_CONNECTIONS,
             timeout_keep_alive=15,
             timeout_graceful_shutdown=2,
-            h11_max_incomplete_event_size=MOST_HEAD_BYTES,
+            h11_max_incomplete_event_size=MAX_HEAD_BYTES,
         )
         super().__init__(config)
         self._ended = asyncio.Event()

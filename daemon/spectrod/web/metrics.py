@@ -119,7 +119,7 @@ class _Snapshot(Collector):
 @router.get("/metrics", response_class=PlainTextResponse)
 async def metrics(site: TheSite) -> Response:
     """Values, their age, alarm states and timings, in Prometheus' text format."""
-    text = generate_latest(_Snapshot(site.station.status()))
+    text = generate_latest(_Snapshot(site.control.status()))
     return Response(text, media_type="text/plain; version=0.0.4; charset=utf-8")
 
 
@@ -127,8 +127,8 @@ async def metrics(site: TheSite) -> Response:
 @router.get("/healthz", responses={503: {"description": "A worker makes no progress"}})
 async def health(site: TheSite) -> Response:
     """Fails when a worker has stopped making progress. An absent instrument is an alarm instead."""
-    if site.station.is_alive():
+    if site.control.is_alive():
         return JSONResponse({"status": "ok"})
-    stalled = [name for name, worker in site.station.workers.items() if worker.is_stalled]
+    stalled = [each.name for each in site.control.status().instruments if each.stalled]
     reason = f"no progress from {', '.join(stalled) or 'the supervisor'}"
     return JSONResponse({"status": "stalled", "detail": reason}, 503)

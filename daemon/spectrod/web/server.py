@@ -5,22 +5,21 @@ import logging
 import os
 import socket
 import threading
-from typing import TYPE_CHECKING
+from typing import Any
 
+from spectrod.control.control import Control
 from spectrod.service import ServiceStatus, explain
 from spectrod.settings.web import WebSettings
 from spectrod.web.access import Access
+from spectrod.web.app import make_app
+from spectrod.web.http import HttpServer
+from spectrod.web.site import Site
 from spectrod.web.tuning import tune_process
 from spectrod_processing.errors import SpectrodError
 
-if TYPE_CHECKING:
-    from spectrod.station.station import Station
-    from spectrod.web.http import HttpServer
-    from spectrod.web.site import Site
-
 log = logging.getLogger("spectrod")
 
-_STOP_PATIENCE_S = 4.0
+_STOP_TIMEOUT_S = 4.0
 
 
 def _address(host: str, port: int) -> str:
@@ -45,21 +44,17 @@ def _listen(host: str, port: int) -> socket.socket:
 class WebServer:
     name = "web"
 
-    def __init__(self, station: "Station") -> None:
-        self._station = station
-        self._settings = station.settings.web or WebSettings()
-        self._access = Access(self._settings, station.clock)
+    def __init__(self, station: Any) -> None:
+        self._control = control = Control(station)
+        self._settings = control.settings.web or WebSettings()
+        self._access = Access(self._settings, control.clock)
         self._running: tuple[HttpServer, Site, threading.Thread] | None = None
         self._fault = ""
         self.url = ""
         """Where it serves, once started."""
 
     def start(self) -> None:
-        from spectrod.web.app import make_app
-        from spectrod.web.http import HttpServer
-        from spectrod.web.site import Site
-
-        site = Site(self._station, self._access)
+        site = Site(self._control, self._access)
         server = HttpServer(make_app(site))
         listener = _listen(*self._settings.listen)
         self.url = f"http://{_address(*listener.getsockname()[:2])}/"
@@ -71,7 +66,7 @@ class WebServer:
         thread.start()
         log.info("the dashboard is at %s", self.url)
 
-    def _serve(self, server: "HttpServer", listener: socket.socket) -> None:
+    def _serve(self, server: HttpServer, listener: socket.socket) -> None:
         with listener:
             try:
                 server.run([listener])
@@ -83,7 +78,7 @@ class WebServer:
         if self._running:
             (server, site, thread), self._running = self._running, None
             server.end()
-            thread.join(_STOP_PATIENCE_S)
+            thread.join(_STOP_TIMEOUT_S)
             site.close()
 
     def status(self) -> ServiceStatus:

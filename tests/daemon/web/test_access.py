@@ -8,9 +8,11 @@ from contextlib import ExitStack
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from uvicorn import Server
+from uvicorn.protocols.http.h11_impl import H11Protocol
 
 from spectrod.settings import load_settings
-from spectrod.web import http, lanes
+from spectrod.web import http, throttle
 from spectrod.web.access import SESSION_S
 from spectrod.web.server import WebServer
 from spectrod_processing.errors import InputError, SpectrodError
@@ -128,7 +130,7 @@ def test_a_bad_request_gets_its_reason(served):
             answer.text
         )
     assert api.every("events", kind="note") == []
-    assert api.get("/static/..%2Fguard.py").status_code == 404
+    assert api.get("/static/..%2Fapp.py").status_code == 404
 
 
 def test_no_parameter_brings_a_server_error(served):
@@ -154,7 +156,7 @@ def test_no_parameter_brings_a_server_error(served):
 
 def test_a_stuck_query_holds_up_no_acquisition_status_or_acknowledgement(served, monkeypatch):
     api, entered, released = served(), threading.Event(), threading.Event()
-    monkeypatch.setattr(lanes, "MOST_WAITING", 1)
+    monkeypatch.setattr(throttle, "MAX_WAITING", 1)
 
     def stuck(connection):
         connection.exec_driver_sql("SELECT count(*) FROM results")
@@ -179,7 +181,7 @@ def test_a_stuck_query_holds_up_no_acquisition_status_or_acknowledgement(served,
 
 def test_idle_connections_make_room_for_an_operator(served, monkeypatch):
     api = served()
-    monkeypatch.setattr(http, "MOST_CONNECTIONS", 4)
+    monkeypatch.setattr(http, "MAX_CONNECTIONS", 4)
     with ExitStack() as held:
         address = api.base_url.host, api.base_url.port
         idle = [held.enter_context(socket.create_connection(address, 30)) for _ in range(6)]
@@ -187,13 +189,35 @@ def test_idle_connections_make_room_for_an_operator(served, monkeypatch):
         assert idle[0].recv(1) == b""
 
 
-def test_a_busy_lane_keeps_to_its_share_after_a_burst():
+def test_a_busy_thread_keeps_to_its_share_after_a_burst():
     clock, used = FakeClock(), [0.0]
-    pace = lanes.Pace(0.25, 0.5, lambda: used[0], clock)
+    limit = throttle.Throttle(0.25, 0.5, lambda: used[0], clock)
     for n in range(1000):
-        pace.rest()
+        limit.wait()
         if n == 5:
             assert clock.elapsed == pytest.approx(used[0])
         used[0] += 0.1
         clock.advance(0.1)
     assert used[0] / clock.elapsed == pytest.approx(0.25, rel=0.02)
+
+
+def test_uvicorn_still_has_each_method_that_the_server_overrides():
+    ours = {"_others", "end"}
+    for child, parent in ((http._Connection, H11Protocol), (http.HttpServer, Server)):
+        overridden = {name for name, value in vars(child).items() if callable(value)} - ours
+        assert overridden <= vars(parent).keys()
+        assert overridden
+
+
+def test_readers_who_take_nothing_are_dropped_past_the_limit_of_unsent_bytes(served, monkeypatch):
+    api, dropped = served(), threading.Event()
+    monkeypatch.setattr(http, "MAX_UNSENT_BYTES", 1)
+    lost = H11Protocol.connection_lost
+    monkeypatch.setattr(H11Protocol, "connection_lost", lambda *a: (dropped.set(), lost(*a)))
+    with ExitStack() as held:
+        for _ in range(2):
+            reader = held.enter_context(socket.socket())
+            reader.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1024)
+            reader.connect((api.base_url.host, api.base_url.port))
+            reader.sendall(b"GET /static/plotly.js HTTP/1.1\r\nHost: localhost\r\n\r\n" * 3)
+        assert dropped.wait(10)  # sooner than an idle connection's 15 s

@@ -12,7 +12,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from spectrod.service import ServiceStatus
 from spectrod.times import iso
 from spectrod.web.api import results
-from spectrod.web.api.curves import MOST_NUMBERS, scans_of
+from spectrod.web.api.curves import MAX_NUMBERS, scans_of
 from spectrod_processing.formats import read_spectra
 from spectrod_processing.model import Model
 from spectrod_processing.spectrum import Spectrum
@@ -111,7 +111,7 @@ def test_a_huge_spectrum_is_thinned_with_its_extremes():
     y = np.random.default_rng(1).standard_normal(500_001)
     y[[7, 123_457, 500_000]] = -40, 50, 60
     [scan] = scans_of([Spectrum(np.arange(y.size, dtype=float), y)])
-    assert len(scan.x) < MOST_NUMBERS / 3
+    assert len(scan.x) < MAX_NUMBERS / 3
     assert {(7, -40), (123_457, 50), (500_000, 60)} <= set(zip(scan.x, scan.y, strict=True))
 
 

@@ -1,62 +1,30 @@
 """Acquisitions: their list, and one in full."""
 
-import re
 from collections.abc import Sequence
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Response
 from pydantic import BaseModel, Field
-from sqlalchemy import Connection, select
 
+from spectrod.control.downloads import jcamp_file
 from spectrod.service import explain
-from spectrod.status import LatestResult, Time
-from spectrod.store import schema
-from spectrod.store.browse import matching, page_of, place_of
-from spectrod.store.queries import AnyRow, load_corrections, load_spectra, result_of
+from spectrod.store.browse.acquisitions import Summary, acquisitions_page, find_acquisition
+from spectrod.store.browse.paging import Page
 from spectrod.web.access import RefusalError
 from spectrod.web.api.curves import Fit, Scan, fit_of, scans_of
-from spectrod.web.api.listing import (
-    Download,
-    Listing,
-    Page,
-    Parameters,
-    Word,
-    known_measurement,
-    read_page,
-)
+from spectrod.web.api.listing import Download, Listing, OfMeasurement, Parameters, Word
 from spectrod.web.site import Site, TheSite, query
 from spectrod_processing.corrections import Corrections
-from spectrod_processing.formats.jcamp.writer import jcamp_lines
 from spectrod_processing.spectrum import Spectrum
 
 router = APIRouter(tags=["acquisitions"])
 
-_MOST_LISTED = 500
-_results = schema.results.c
+_MAX_LISTED = 500
 
 
-class AcquisitionListing(Listing):
-    measurement: Word | None = None
+class AcquisitionListing(OfMeasurement, Listing):
     sample: Word | None = None
-    limit: int = Field(100, ge=1, le=_MOST_LISTED)
-
-
-class ResultOf(LatestResult):
-    origin: str
-    model: str | None
-
-
-class Summary(BaseModel):
-    """`kind` is "sample", or the kind of a check."""
-
-    id: str
-    measurement: str
-    instrument: str
-    kind: str
-    sample: str
-    time: Time
-    received: Time
-    results: list[ResultOf]
+    limit: int = Field(100, ge=1, le=_MAX_LISTED)
 
 
 class ModelChoice(Parameters):
@@ -80,37 +48,11 @@ class Detail(Summary):
     no_fit: str = Field(description="Why a spectrum with a model has no fit.")
 
 
-def find_acquisition(connection: Connection, key: str) -> AnyRow:
-    """By its id, or by the number that a trend gives."""
-    wanted = {"id": int(key)} if re.fullmatch("[0-9]{1,18}", key) else {"uid": key}
-    if row := connection.execute(select(schema.acquisitions).filter_by(**wanted)).first():
-        return row
-    raise RefusalError(404, "there is no such acquisition; retention may have removed it")
-
-
-def _summaries(connection: Connection, rows: Sequence[AnyRow]) -> list[Summary]:
-    found: dict[int, list[ResultOf]] = {row.id: [] for row in rows}
-    results = select(schema.results).where(_results.acquisition_id.in_(found))
-    for r in connection.execute(results.order_by(_results.id)):
-        result = ResultOf(**vars(result_of(r)), origin=r.origin, model=r.model_id)
-        found[r.acquisition_id].append(result)
-    return [Summary(**row._asdict() | {"id": row.uid}, results=found[row.id]) for row in rows]
-
-
 @router.get("/acquisitions", response_model=Page[Summary])
 @query
 def acquisitions(asked: Annotated[AcquisitionListing, Query()], site: TheSite) -> Page[Summary]:
     """Samples and checks, each with its results."""
-    name = asked.measurement and known_measurement(site, asked.measurement)
-    chosen = matching(schema.acquisitions, measurement=name, sample=asked.sample)
-    rows, following = read_page(site, select(schema.acquisitions).where(*chosen), asked)
-    with site.reader.connect() as connection:
-        return Page(items=_summaries(connection, rows), next=following)
-
-
-def _neighbour(connection: Connection, row: AnyRow, earlier: bool) -> str | None:
-    same = select(schema.acquisitions).filter_by(measurement=row.measurement)
-    return next((r.uid for r in page_of(connection, same, place_of(row), 1, earlier)), None)
+    return site.control.read(acquisitions_page, asked.window(site), asked.name(site), asked.sample)
 
 
 def _explained(
@@ -118,7 +60,7 @@ def _explained(
 ) -> tuple[ModelUsed | None, Fit | None, str]:
     if model_id is None:
         return None, None, ""
-    model = site.model(model_id)
+    model = site.control.model(model_id)
     used = ModelUsed(id=model.id, method=model.method, steps=list(model.recipe.steps))
     if not spectra:
         return used, None, ""
@@ -134,13 +76,8 @@ def one_acquisition(
     acquisition: str, asked: Annotated[ModelChoice, Query()], site: TheSite
 ) -> Detail:
     """Its results, its raw spectrum, and the fit that its model repeats on that spectrum."""
-    with site.reader.connect() as connection:
-        row = find_acquisition(connection, acquisition)
-        summary = _summaries(connection, [row])[0]
-        spectra = load_spectra(connection, [row.id]).get(row.id, [])
-        corrections = load_corrections(connection, row.corrections_id)
-        previous, following = (_neighbour(connection, row, earlier) for earlier in (True, False))
-        lab = connection.execute(select(schema.lab_values).filter_by(acquisition_id=row.id)).all()
+    stored = site.control.read(find_acquisition, acquisition)
+    summary, spectra, corrections = stored.summary, stored.spectra, stored.corrections
     models = [result.model for result in summary.results]
     if asked.model is not None and asked.model not in models:
         raise RefusalError(404, f"this acquisition has no results of the model {asked.model!r}")
@@ -149,9 +86,9 @@ def one_acquisition(
     )
     return Detail(
         **vars(summary),
-        previous=previous,
-        next=following,
-        lab={value.analyte: value.value for value in lab},
+        previous=stored.previous,
+        next=stored.next,
+        lab=stored.lab,
         corrections={
             name: "a spectrum" if isinstance(value, Spectrum) else value
             for name, value in vars(corrections).items()
@@ -164,18 +101,13 @@ def one_acquisition(
     )
 
 
-def jcamp_file(spectra: Sequence[Spectrum], title: str) -> bytes:
-    return "".join(f"{line}\n" for line in jcamp_lines(spectra, title)).encode()
-
-
 @router.get("/acquisitions/{acquisition}/spectrum.jdx", response_class=Response)
 @query
 def spectrum_file(acquisition: str, site: TheSite) -> Response:
     """Its raw scans as JCAMP-DX, at full precision."""
-    with site.reader.connect() as connection:
-        row = find_acquisition(connection, acquisition)
-        spectra = load_spectra(connection, [row.id]).get(row.id)
+    stored = site.control.read(find_acquisition, acquisition)
+    sample, spectra = stored.summary.sample, stored.spectra
     if not spectra:
         raise RefusalError(404, "retention has removed this acquisition's spectrum")
-    data = jcamp_file([scan.replace(name=scan.name or row.sample) for scan in spectra], row.sample)
-    return Download(site, iter([data]), f"{row.sample}.jdx", "chemical/x-jcamp-dx")
+    data = jcamp_file([scan.replace(name=scan.name or sample) for scan in spectra], sample)
+    return Download(site, iter([data]), f"{sample}.jdx", "chemical/x-jcamp-dx")

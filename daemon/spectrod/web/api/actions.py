@@ -12,11 +12,11 @@ from spectrod_drivers.durations import parse_duration
 router = APIRouter(tags=["actions"])
 
 
-class Order(BaseModel):
+class StrictBody(BaseModel):
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False, strict=True)
 
 
-class OnAlarm(Order):
+class OnAlarm(StrictBody):
     alarm: Word
     by: Person = ""
     reason: Remark = ""
@@ -26,11 +26,11 @@ class Shelving(OnAlarm):
     duration: Word = Field(examples=["2h"])
 
 
-class MeasureNow(Order):
+class MeasureNow(StrictBody):
     name: Word = Field(description="A measurement or a check.")
 
 
-class OnMeasurement(Order):
+class OnMeasurement(StrictBody):
     measurement: Word
     by: Person = ""
 
@@ -43,7 +43,7 @@ class Note(OnMeasurement):
     text: Remark
 
 
-class Renewal(Order):
+class Renewal(StrictBody):
     instrument: Word
     by: Person = ""
 
@@ -54,66 +54,68 @@ class Refill(Renewal):
 
 @router.post("/alarms/acknowledge", response_model=AlarmStatus)
 @command
-def acknowledge(order: OnAlarm, site: TheSite) -> object:
+def acknowledge(body: OnAlarm, site: TheSite) -> object:
     """Also resets a latched alarm whose condition has gone."""
-    return site.commands.acknowledge(order.alarm, order.by, order.reason)
+    return site.control.commands.acknowledge(body.alarm, body.by, body.reason)
 
 
 @router.post("/alarms/shelve", response_model=AlarmStatus)
 @command
-def shelve(order: Shelving, site: TheSite) -> object:
+def shelve(body: Shelving, site: TheSite) -> object:
     """Silence an alarm for a while. It is still evaluated and logged."""
-    return site.commands.shelve(order.alarm, parse_duration(order.duration), order.by, order.reason)
+    return site.control.commands.shelve(
+        body.alarm, parse_duration(body.duration), body.by, body.reason
+    )
 
 
 @router.post("/alarms/unshelve", response_model=AlarmStatus)
 @command
-def unshelve(order: OnAlarm, site: TheSite) -> object:
-    return site.commands.unshelve(order.alarm, order.by, order.reason)
+def unshelve(body: OnAlarm, site: TheSite) -> object:
+    return site.control.commands.unshelve(body.alarm, body.by, body.reason)
 
 
 @router.post("/measure", status_code=204)
 @command
-def measure(order: MeasureNow, site: TheSite) -> None:
+def measure(body: MeasureNow, site: TheSite) -> None:
     """Queue a measurement or a check, even a paused one. It does not wait for the result."""
-    site.commands.measure(order.name)
+    site.control.commands.measure(body.name)
 
 
 @router.post("/pause", status_code=204)
 @command
-def pause(order: OnMeasurement, site: TheSite) -> None:
-    site.commands.pause(order.measurement, True, order.by)
+def pause(body: OnMeasurement, site: TheSite) -> None:
+    site.control.commands.pause(body.measurement, True, body.by)
 
 
 @router.post("/resume", status_code=204)
 @command
-def resume(order: OnMeasurement, site: TheSite) -> None:
-    site.commands.pause(order.measurement, False, order.by)
+def resume(body: OnMeasurement, site: TheSite) -> None:
+    site.control.commands.pause(body.measurement, False, body.by)
 
 
 @router.post("/sample", status_code=204)
 @command
-def name_sample(order: Naming, site: TheSite) -> None:
+def name_sample(body: Naming, site: TheSite) -> None:
     """Name a measurement's acquisitions from now on."""
-    site.commands.name_sample(order.measurement, order.sample, order.by)
+    site.control.commands.name_sample(body.measurement, body.sample, body.by)
 
 
 @router.post("/notes", status_code=204)
 @command
-def note(order: Note, site: TheSite) -> None:
+def note(body: Note, site: TheSite) -> None:
     """Put a note on a measurement's trend, at the present time."""
-    site.commands.note(order.measurement, order.text, order.by)
+    site.control.commands.note(body.measurement, body.text, body.by)
 
 
 @router.post("/renewed", status_code=204)
 @command
-def renewed(order: Renewal, site: TheSite) -> None:
+def renewed(body: Renewal, site: TheSite) -> None:
     """Say that a fresh sample has replaced the spiked one."""
-    site.commands.renewed(order.instrument, order.by)
+    site.control.commands.renewed(body.instrument, body.by)
 
 
 @router.post("/refilled", status_code=204)
 @command
-def refilled(order: Refill, site: TheSite) -> None:
+def refilled(body: Refill, site: TheSite) -> None:
     """Say that the pump's syringe has been filled."""
-    site.commands.refill(order.instrument, order.volume_ul, order.by)
+    site.control.commands.refill(body.instrument, body.volume_ul, body.by)

@@ -9,9 +9,9 @@ from pydantic import BaseModel, Field
 from spectrod_processing.result import Explanation
 from spectrod_processing.spectrum import Floats, Scalar, Spectrum
 
-MOST_NUMBERS = 120_000
+MAX_NUMBERS = 120_000
 """In the curves of one acquisition. Beyond that they are thinned, keeping their extremes."""
-MOST_COMPONENTS = 12
+MAX_COMPONENTS = 12
 
 
 class Scan(BaseModel):
@@ -66,7 +66,7 @@ def _listed(values: Floats) -> list[float | None]:
 def scans_of(spectra: Sequence[Spectrum]) -> list[Scan]:
     scans = []
     for spectrum in spectra:
-        kept = _kept([spectrum.y], max(MOST_NUMBERS // (4 * len(spectra)), 100))
+        kept = _kept([spectrum.y], max(MAX_NUMBERS // (4 * len(spectra)), 100))
         saturated = np.zeros(0) if spectrum.saturated is None else spectrum.saturated[kept]
         scans.append(
             Scan(
@@ -89,9 +89,9 @@ def fit_of(explanation: Explanation, x_unit: str) -> Fit:
     residual = None if fit is None else processed - fit
     steps = np.abs(np.gradient(x)) if x.size > 1 else np.ones(1)
     areas = {n: float(np.nansum(np.abs(y) * steps)) for n, y in explanation.components.items()}
-    drawn = sorted(areas, key=lambda name: -areas[name])[:MOST_COMPONENTS]
+    drawn = sorted(areas, key=lambda name: -areas[name])[:MAX_COMPONENTS]
     guides = [processed] if residual is None else [processed, residual]
-    kept = _kept(guides, MOST_NUMBERS // (4 + len(drawn)))
+    kept = _kept(guides, MAX_NUMBERS // (4 + len(drawn)))
     total = sum(areas.values()) or 1.0
     return Fit(
         x_unit=x_unit,

@@ -6,9 +6,9 @@ from typing import Annotated
 from fastapi import APIRouter, Body, Request, Response
 from pydantic import BaseModel, Field
 
+from spectrod.control.control import Control
 from spectrod.settings.fields import Severity
 from spectrod.station.plan import SIMULATED
-from spectrod.station.station import Station
 from spectrod.status import StationStatus
 from spectrod.web.access import SESSION_S, RefusalError
 from spectrod.web.site import TheSite, as_response
@@ -47,7 +47,7 @@ class CheckLayout(BaseModel):
     period_s: float | None = Field(description="Null if it runs on demand only.")
 
 
-class Layout(BaseModel):
+class StationLayout(BaseModel):
     measurements: list[MeasurementLayout]
     checks: list[CheckLayout]
     with_pump: list[str] = Field(description="The instruments that make standard additions.")
@@ -57,8 +57,8 @@ class Layout(BaseModel):
     needs_token: bool
 
 
-def _measurements(station: Station) -> Iterator[MeasurementLayout]:
-    for name, measurement in station.plan.measurements.items():
+def _measurements(control: Control) -> Iterator[MeasurementLayout]:
+    for name, measurement in control.plan.measurements.items():
         model = measurement.model
         limits = [
             Limit(
@@ -71,7 +71,7 @@ def _measurements(station: Station) -> Iterator[MeasurementLayout]:
                 severity=rule.settings.severity,
                 in_service=rule.settings.in_service,
             )
-            for rule in station.recorder.monitors[name].rules
+            for rule in control.plan.rules(name)
         ]
         yield MeasurementLayout(
             name=name,
@@ -87,13 +87,13 @@ def _measurements(station: Station) -> Iterator[MeasurementLayout]:
 @router.get("/status", response_model=StationStatus)
 async def status(site: TheSite) -> Response:
     """The latest values, the alarms and each instrument's health. Heed `stale` and `alive`."""
-    return as_response(site.station.status())
+    return as_response(site.control.status())
 
 
-@router.get("/station", response_model=Layout)
+@router.get("/station", response_model=StationLayout)
 async def layout(site: TheSite) -> Response:
     """Schedules, limits and checks. These change only with a restart or a reload."""
-    settings = site.station.settings
+    settings = site.control.settings
     checks = [
         CheckLayout(
             name=name, kind=table.kind, instrument=table.instrument, period_s=table.period_s
@@ -101,13 +101,13 @@ async def layout(site: TheSite) -> Response:
         for name, table in settings.checks.items()
     ]
     return as_response(
-        Layout(
-            measurements=list(_measurements(site.station)),
+        StationLayout(
+            measurements=list(_measurements(site.control)),
             checks=checks,
             with_pump=[name for name, table in settings.instruments.items() if table.pump],
             flags=MEANINGS,
             harmless_flags=list(HARMLESS),
-            latching=sorted(a.name for a in site.station.desk.board.snapshot() if a.latch),
+            latching=site.control.latching_alarms(),
             needs_token=site.access.needs_token,
         )
     )

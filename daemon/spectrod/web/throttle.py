@@ -12,10 +12,10 @@ from spectrod_drivers.clock import Clock
 
 ValueT = TypeVar("ValueT")
 
-MOST_WAITING = 48
+MAX_WAITING = 48
 
 
-class Pace:
+class Throttle:
     """Holds one thread to a share of the time, once it has used up a burst.
 
     `used_s` tells how much the thread has used so far; by default, its CPU time.
@@ -34,7 +34,7 @@ class Pace:
         self._last = self._clock.monotonic()
         self.lifted = threading.Event()
 
-    def rest(self) -> None:
+    def wait(self) -> None:
         """Called by that thread before each piece of work."""
         now, used_s = self._clock.monotonic(), self._used_s()
         earned_s = self._share * (now - self._last)
@@ -44,26 +44,26 @@ class Pace:
             self._clock.wait(self.lifted, (self._debt_s - self._burst_s) / self._share)
 
 
-class Lane:
-    """One paced thread with a short queue. Only the event loop calls it."""
+class Executor:
+    """One throttled thread with a short queue. Only the event loop calls it."""
 
-    def __init__(self, name: str, pace: Pace) -> None:
+    def __init__(self, name: str, throttle: Throttle) -> None:
         self._executor = ThreadPoolExecutor(1, name)
-        self._pace = pace
+        self._throttle = throttle
         self._waiting = 0
 
     async def run(self, work: Callable[[], ValueT], *, is_begun: bool = False) -> ValueT:
         """With `is_begun` the work is part of an answer, which can no longer be refused."""
 
-        def paced() -> ValueT:
-            self._pace.rest()
+        def throttled() -> ValueT:
+            self._throttle.wait()
             return work()
 
-        if self._waiting >= MOST_WAITING and not is_begun:
+        if self._waiting >= MAX_WAITING and not is_begun:
             raise RefusalError(429, "too many requests are waiting; try again in a moment")
         self._waiting += 1
         try:
-            return await asyncio.wrap_future(self._executor.submit(paced))
+            return await asyncio.wrap_future(self._executor.submit(throttled))
         finally:
             self._waiting -= 1
 
@@ -73,19 +73,19 @@ class Lane:
             yield chunk
 
     def close(self) -> None:
-        self._pace.lifted.set()
+        self._throttle.lifted.set()
         self._executor.shutdown(wait=False, cancel_futures=True)
 
 
-class CommandLane(Lane):
+class CommandExecutor(Executor):
     """A command holds the store's lock through a commit, so its cost is the time that it takes,
-    and never less than `_LEAST_S`: that allows a burst of 50, and then 10 a second."""
+    and never less than `_MIN_COST_S`: that allows a burst of 50, and then 10 a second."""
 
-    _LEAST_S = 0.01
+    _MIN_COST_S = 0.01
 
     def __init__(self) -> None:
         self._used_s = 0.0
-        super().__init__("web commands", Pace(0.1, 0.5, lambda: self._used_s))
+        super().__init__("web commands", Throttle(0.1, 0.5, lambda: self._used_s))
 
     async def run(self, work: Callable[[], ValueT], *, is_begun: bool = False) -> ValueT:
         def timed() -> ValueT:
@@ -93,6 +93,6 @@ class CommandLane(Lane):
             try:
                 return work()
             finally:
-                self._used_s += max(time.monotonic() - start, self._LEAST_S)
+                self._used_s += max(time.monotonic() - start, self._MIN_COST_S)
 
         return await super().run(timed, is_begun=is_begun)

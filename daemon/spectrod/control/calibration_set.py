@@ -5,13 +5,12 @@ from collections.abc import Iterator, Sequence
 from itertools import groupby
 from typing import IO, cast
 
-from spectrod.store.lab import compared
-from spectrod.store.queries import AnyRow, load_spectra
+from spectrod.control.control import Control
+from spectrod.control.downloads import csv_text, jcamp_file
+from spectrod.store.browse.acquisitions import find_acquisition
+from spectrod.store.browse.comparisons import Comparison, all_comparisons
+from spectrod.store.browse.paging import NotFoundError
 from spectrod.times import iso
-from spectrod.web.access import RefusalError
-from spectrod.web.api.acquisitions import jcamp_file
-from spectrod.web.api.listing import csv_text
-from spectrod.web.site import Site
 from spectrod_processing.corrections import Corrections
 from spectrod_processing.errors import InputError
 from spectrod_processing.spectrum import Spectrum
@@ -42,7 +41,7 @@ class _Pipe:
         return data
 
 
-def _headings(rows: Sequence[AnyRow], order: Sequence[str]) -> dict[str, str]:
+def _headings(rows: Sequence[Comparison], order: Sequence[str]) -> dict[str, str]:
     """In the order of the present model's analytes, which the new model then keeps."""
     units: dict[str, str] = {}
     rank = {analyte: n for n, analyte in enumerate(order)}
@@ -68,14 +67,13 @@ def _readme(archive: zipfile.ZipFile, corrections: Corrections) -> str:
 
 
 def _chunks(
-    site: Site, rows: Sequence[AnyRow], headings: dict[str, str], corrections: Corrections
+    control: Control, rows: Sequence[Comparison], headings: dict[str, str], corrections: Corrections
 ) -> Iterator[bytes]:
     pipe, table, dropped = _Pipe(), [], []
     with zipfile.ZipFile(cast(IO[bytes], pipe), "w", zipfile.ZIP_DEFLATED) as archive:
-        for row_id, group in groupby(rows, lambda row: row.id):
+        for uid, group in groupby(rows, lambda row: row.acquisition):
             first, *_ = values = list(group)
-            with site.reader.connect() as connection:
-                scans = load_spectra(connection, [row_id]).get(row_id)
+            scans = control.read(find_acquisition, uid).spectra
             if not scans:
                 dropped.append(f"    {iso(first.time, 'seconds')}  {first.acquisition}\n")
                 continue
@@ -94,13 +92,15 @@ def _chunks(
     yield pipe.take()
 
 
-def calibration_set(site: Site, name: str) -> Iterator[bytes]:
-    """Checks at once what can be checked. The archive is then made a spectrum at a time."""
-    with site.reader.connect() as connection:
-        rows = sorted(connection.execute(compared(name)), key=lambda row: (row.time, row.id))
+def calibration_set(control: Control, name: str) -> Iterator[bytes]:
+    """A zip archive of a measurement's laboratory values and spectra, in pieces.
+
+    What can be refused is refused at once. The archive is then made a spectrum at a time.
+    """
+    rows = control.read(all_comparisons, name)
     if not rows:
-        raise RefusalError(404, f"{name} has no laboratory values yet")
-    measurement = site.station.plan.measurements.get(name)
+        raise NotFoundError(f"{name} has no laboratory values yet")
+    measurement = control.plan.measurements.get(name)
     corrections = measurement.corrections if measurement else Corrections()
     headings = _headings(rows, list(measurement.units) if measurement else [])
-    return _chunks(site, rows, headings, corrections)
+    return _chunks(control, rows, headings, corrections)

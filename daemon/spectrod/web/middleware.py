@@ -9,9 +9,9 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from spectrod.web.access import Access, RefusalError
 
-MOST_BODY_BYTES = 16 * 1024
-MOST_URL_BYTES = 4 * 1024
-BODY_PATIENCE_S = 10.0
+MAX_BODY_BYTES = 16 * 1024
+MAX_URL_BYTES = 4 * 1024
+BODY_TIMEOUT_S = 10.0
 
 # plotly writes style elements and attributes of its own.
 POLICY = (
@@ -38,14 +38,14 @@ def is_admitted(request: Request, access: Access) -> bool:
 
 
 async def _body(request: Request) -> bytes:
-    too_large = RefusalError(413, f"a request's body has at most {MOST_BODY_BYTES} bytes")
-    if int(request.headers.get("content-length", 0)) > MOST_BODY_BYTES:
+    too_large = RefusalError(413, f"a request's body has at most {MAX_BODY_BYTES} bytes")
+    if int(request.headers.get("content-length", 0)) > MAX_BODY_BYTES:
         raise too_large
     body = b""
     try:
-        async with asyncio.timeout(BODY_PATIENCE_S):
+        async with asyncio.timeout(BODY_TIMEOUT_S):
             async for chunk in request.stream():
-                if len(body := body + chunk) > MOST_BODY_BYTES:
+                if len(body := body + chunk) > MAX_BODY_BYTES:
                     raise too_large
     except (TimeoutError, ClientDisconnect):
         raise RefusalError(408, "the request's body did not arrive") from None
@@ -55,17 +55,17 @@ async def _body(request: Request) -> bytes:
     return body
 
 
-class Guard:
+class AccessMiddleware:
     def __init__(self, app: ASGIApp, access: Access) -> None:
         self._app = app
         self._access = access
 
     def _check(self, request: Request) -> None:
         path, access = request.scope["path"], self._access
-        if len(request.scope["raw_path"]) + len(request.scope["query_string"]) > MOST_URL_BYTES:
-            raise RefusalError(414, f"an address has at most {MOST_URL_BYTES} bytes")
+        if len(request.scope["raw_path"]) + len(request.scope["query_string"]) > MAX_URL_BYTES:
+            raise RefusalError(414, f"an address has at most {MAX_URL_BYTES} bytes")
         access.check_host(request.headers.get("host", ""))
-        access.check_origin(request.headers, is_entrance=path == "/")
+        access.check_origin(request.headers, is_front_page=path == "/")
         is_public = path in ("/", "/favicon.ico", "/api/v1/session") or path.startswith("/static/")
         if not is_public and not is_admitted(request, access):
             raise RefusalError(401, "log in, or send the header Authorization: Bearer TOKEN")
