@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from spectrod_processing.methods.standard_addition.shape import ShapeFit
+from spectrod_processing.numerics.statistics import student_t
 from spectrod_processing.spectrum import Floats
 
 _CURVATURE = 0.05  # change of slope over the series that matters, if the scatter cannot explain it
@@ -27,12 +28,6 @@ class Measure:
     heights: Floats
 
 
-def student(dof: float) -> float:
-    from scipy.special import stdtrit
-
-    return float(stdtrit(dof, 0.975))
-
-
 def detection_limits(blank_sd: float, slope: float, factor: float = 1.0) -> tuple[float, float]:
     """LOD = 3 SD / slope and LOQ = 10 SD / slope, times the factor to the sample's unit."""
     return 3 * blank_sd / slope * factor, 10 * blank_sd / slope * factor
@@ -51,7 +46,7 @@ def extrapolate(added: Floats, heights: Floats) -> Measure | None:
         return None
     dof = added.size - 2
     scatter = ((heights - intercept - slope * added) ** 2).sum() / dof
-    low, high = _fieller(intercept, slope, student(dof) ** 2 * scatter * taps @ taps.T)
+    low, high = _fieller(intercept, slope, student_t(dof) ** 2 * scatter * taps @ taps.T)
     return Measure(intercept / slope, low, high, intercept, slope, heights)
 
 
@@ -75,9 +70,9 @@ def extrapolate_shape(added: Floats, fit: ShapeFit) -> Measure:
 
     taps = _line_taps(added, 1 / (fit.noise**2 + relative * size**2))
     intercept, slope = map(float, taps @ heights)
-    covariance = (student(fit.dof) * fit.noise) ** 2 * taps @ taps.T
-    covariance += student(dof) ** 2 * relative * (taps * size**2) @ taps.T
-    covariance[0, 0] += (student(np.inf) * fit.background_sd * slope) ** 2
+    covariance = (student_t(fit.dof) * fit.noise) ** 2 * taps @ taps.T
+    covariance += student_t(dof) ** 2 * relative * (taps * size**2) @ taps.T
+    covariance[0, 0] += (student_t(np.inf) * fit.background_sd * slope) ** 2
     low, high = _fieller(intercept, slope, covariance) if slope > 0 else (None, None)
     return Measure(intercept / slope, low, high, intercept, slope, heights)
 
@@ -101,7 +96,7 @@ def is_curved(added: Floats, fit: ShapeFit) -> bool:
     if not dof or bend > _GROSS_CURVATURE:
         return True
     scatter = np.linalg.norm(fit.amplitudes - design @ taps @ fit.amplitudes) / np.sqrt(dof)
-    return bool(bend > student(dof) * gain * scatter)
+    return bool(bend > student_t(dof) * gain * scatter)
 
 
 def _scatters(fit: ShapeFit) -> bool:
