@@ -8,12 +8,26 @@ class Clock:
     """The machine's clocks. `now` dates things; all waiting goes by `monotonic`."""
 
     def now(self) -> float:
-        """Seconds since 1970, UTC."""
+        """Return the date, in seconds since 1970, UTC."""
         return time.time()
 
     def monotonic(self) -> float:
+        """Return seconds on a clock that is never set, for intervals."""
         return time.monotonic()
 
     def wait(self, event: threading.Event, seconds: float) -> bool:
-        """Wait until `event` is set, at most `seconds`. Says whether it was set."""
+        """Wait until an event is set.
+
+        Parameters
+        ----------
+        event : threading.Event
+            What to wait for.
+        seconds : float
+            The longest wait.
+
+        Returns
+        -------
+        bool
+            Whether the event was set.
+        """
         return event.wait(max(seconds, 0.0))

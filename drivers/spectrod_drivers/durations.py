@@ -13,7 +13,19 @@ _LONGEST_S = 36500 * 86400.0
 
 
 def parse_duration(text: object) -> float:
-    """Seconds. A bare number other than zero is refused, since its unit would be a guess."""
+    """Read a duration such as "500ms" or "8h".
+
+    Parameters
+    ----------
+    text : str
+        A number and its unit. A bare number other than zero is refused, since its unit would be
+        a guess.
+
+    Returns
+    -------
+    float
+        Seconds.
+    """
     written = str(text).strip().lower()
     if written in ("0", "0.0"):
         return 0.0
@@ -27,7 +39,18 @@ def parse_duration(text: object) -> float:
 
 
 def format_duration(seconds: float) -> str:
-    """A rounded duration for messages."""
+    """Write a rounded duration for a message.
+
+    Parameters
+    ----------
+    seconds : float
+        The duration.
+
+    Returns
+    -------
+    str
+        Such as "90s" or "2.5h".
+    """
     for unit in ("d", "h", "m"):
         if seconds >= 2 * _SECONDS[unit] or (seconds and seconds % _SECONDS[unit] == 0):
             return f"{seconds / _SECONDS[unit]:.3g}{unit}"

@@ -23,14 +23,14 @@ def _installed() -> dict[str, EntryPoint]:
 
 
 def driver_name(written: str) -> str:
-    """A driver's own spelling of its name."""
+    """Return a driver's own spelling of its name, or raise `InputError`."""
     if written in _BUILT_IN:
         return written
     return choose(written, [*_BUILT_IN, *_installed()], "driver")
 
 
 def find_driver(name: str) -> type[AnyDevice]:
-    """The built-in driver of that name, else the one that another package registers."""
+    """Load the built-in driver of that name, else the one that another package registers."""
     name = driver_name(name)
     if name in _BUILT_IN:
         point = EntryPoint(name, f"spectrod_drivers.{_BUILT_IN[name]}", ENTRY_POINT_GROUP)

@@ -15,7 +15,27 @@ def _plain(word: str) -> str:
 
 
 def choose(word: str, known: Iterable[str], what: str) -> str:
-    """The one of `known` that `word` spells, whatever its case; else an error that suggests one."""
+    """Find the name that a person meant, whatever its case.
+
+    Parameters
+    ----------
+    word : str
+        What was typed.
+    known : iterable of str
+        The valid names.
+    what : str
+        The kind of thing that they name, for the message.
+
+    Returns
+    -------
+    str
+        The name in its own spelling.
+
+    Raises
+    ------
+    InputError
+        If there is none. The message suggests the nearest.
+    """
     names = list(known)
     if word in names:
         return word
@@ -29,7 +49,7 @@ def choose(word: str, known: Iterable[str], what: str) -> str:
 
 
 def _alternatives(annotation: Any) -> list[Any]:
-    """The types and literal words that an annotation allows."""
+    """List the types and literal words that an annotation allows."""
     if get_origin(annotation) is Literal:
         return list(get_args(annotation))
     inner = get_args(annotation)
@@ -37,7 +57,10 @@ def _alternatives(annotation: Any) -> list[Any]:
 
 
 class Settings(BaseModel):
-    """Keys and fixed words may be in any case. Unknown keys and non-finite numbers are errors."""
+    """A frozen, validated table of a station file. A driver's settings subclass it.
+
+    Keys and fixed words may be in any case. Unknown keys and non-finite numbers are errors.
+    """
 
     model_config = ConfigDict(
         extra="forbid", frozen=True, allow_inf_nan=False, str_strip_whitespace=True

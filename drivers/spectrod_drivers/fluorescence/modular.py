@@ -12,6 +12,8 @@ from spectrod_processing.errors import InputError
 
 
 class ModularSettings(ScannerSettings):
+    """The station keys of the `modular-fluorometer` driver."""
+
     excitation: SpectraProSettings
     emission: SpectraProSettings
     lockin: SR830Settings
@@ -24,6 +26,8 @@ class ModularSettings(ScannerSettings):
 
 
 class ModularFluorometer(Scanner[ModularSettings]):
+    """Steps two monochromators, and reads the lock-in at each point."""
+
     settings_type = ModularSettings
     resolution_nm = 0.001
 
@@ -33,7 +37,6 @@ class ModularFluorometer(Scanner[ModularSettings]):
         self._emission = SpectraPro(settings.emission, self.context, "emission")
         self._lockin = SR830(settings.lockin, self.context)
         self._parts = (self._excitation, self._emission, self._lockin)
-        self._health = Health()
 
     @property
     def y_unit(self) -> str:
@@ -47,9 +50,6 @@ class ModularFluorometer(Scanner[ModularSettings]):
     def close(self) -> None:
         for part in self._parts:
             part.close()
-
-    def health(self) -> Health:
-        return self._health
 
     def begin_scan(self) -> None:
         excitation, emission = zip(*self.settings.scan.pairs(self.resolution_nm), strict=True)

@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 from spectrod_drivers.settings import Settings
 from spectrod_processing.errors import InputError
 
-MOST_POINTS = 5000
+MAX_POINTS = 5000
 _SHORTEST_NM, _LONGEST_NM = 180.0, 1700.0
 
 Nanometres: TypeAlias = Annotated[float, Field(ge=_SHORTEST_NM, le=_LONGEST_NM)]
@@ -23,7 +23,10 @@ _KEYS = {
 
 
 class ScanPlan(Settings):
-    """`start_nm` to `stop_nm` is the spectrum's axis: excitation, except in an emission scan."""
+    """The `scan` table of a fluorometer.
+
+    `start_nm` to `stop_nm` is the spectrum's axis: excitation, except in an emission scan.
+    """
 
     mode: Literal[
         "emission", "excitation", "constant-wavelength", "constant-energy", "variable-angle"
@@ -46,9 +49,9 @@ class ScanPlan(Settings):
                     raise InputError(f"mode = {self.mode!r} needs {key}")
                 if mode != self.mode and getattr(self, key) is not None:
                     raise InputError(f"{key} belongs to mode = {mode!r}, not {self.mode!r}")
-        if not 2 <= self.size <= MOST_POINTS:
+        if not 2 <= self.size <= MAX_POINTS:
             raise InputError(
-                f"a scan has 2 to {MOST_POINTS} points, from start_nm up to stop_nm; "
+                f"a scan has 2 to {MAX_POINTS} points, from start_nm up to stop_nm; "
                 f"this one has {max(self.size, 0)}"
             )
         if self.offset_cm1 and 1e7 / self.stop_nm - self.offset_cm1 < 1e7 / _LONGEST_NM:
@@ -59,10 +62,11 @@ class ScanPlan(Settings):
 
     @property
     def size(self) -> int:
+        """The number of points."""
         return int(np.floor((self.stop_nm - self.start_nm) / self.step_nm + 1e-6)) + 1
 
     def pairs(self, resolution_nm: float) -> list[tuple[float, float]]:
-        """Excitation and emission, as finely as the instrument can set them.
+        """List excitation and emission in nm, rounded to what the instrument can set.
 
         The emission follows from the rounded excitation, so the offset is rounded only once.
         """

@@ -9,9 +9,9 @@ from pydantic import AfterValidator, Field
 from spectrod_drivers.base import Context, Health
 from spectrod_drivers.durations import Duration, PositiveDuration
 from spectrod_drivers.errors import DriverError, InstrumentError, ProtocolError
-from spectrod_drivers.fluorescence.rf5301_link import Link
+from spectrod_drivers.fluorescence.rf5301_link import RF5301Link
 from spectrod_drivers.fluorescence.scanner import Point, Scanner, ScannerSettings
-from spectrod_drivers.transport import Line, LineSettings
+from spectrod_drivers.transport import LineSettings
 from spectrod_processing.errors import InputError
 
 SLITS_NM = (1.5, 3.0, 5.0, 10.0, 15.0, 20.0)
@@ -29,7 +29,10 @@ Slit: TypeAlias = Annotated[float, AfterValidator(_a_slit)]
 
 
 class RF5301Settings(ScannerSettings, LineSettings):
-    """The unit does not average, so each point is the mean of `readings`, taken after `settle`."""
+    """The station keys of the `shimadzu-rf5301` driver.
+
+    The unit does not average, so each point is the mean of `readings`, taken after `settle`.
+    """
 
     excitation_slit_nm: Slit = 5.0
     emission_slit_nm: Slit = 5.0
@@ -42,7 +45,10 @@ class RF5301Settings(ScannerSettings, LineSettings):
 
 
 class RF5301(Scanner[RF5301Settings]):
-    """The shutter is open only while a scan runs, since the lamp bleaches the sample."""
+    """The RF-5301PC as a point-by-point scanner.
+
+    The shutter is open only while a scan runs, since the lamp bleaches the sample.
+    """
 
     settings_type = RF5301Settings
     resolution_nm = 0.1
@@ -50,13 +56,10 @@ class RF5301(Scanner[RF5301Settings]):
 
     def __init__(self, settings: RF5301Settings, context: Context | None = None) -> None:
         super().__init__(settings, context)
-        self._line = Line(
-            settings.port, self.context, baud=settings.baud, timeout_s=settings.timeout
-        )
-        self._link = Link(self._line)
+        self._line = settings.line(self.context)
+        self._link = RF5301Link(self._line)
         self._needs_self_test = False
         self._may_be_lit = False
-        self._health = Health()
 
     def open(self) -> None:
         self._link.open()
@@ -80,9 +83,6 @@ class RF5301(Scanner[RF5301Settings]):
     def make_safe(self) -> None:
         self._may_be_lit = True
         self.close()
-
-    def health(self) -> Health:
-        return self._health
 
     def begin_scan(self) -> None:
         settings = self.settings
@@ -114,12 +114,12 @@ class RF5301(Scanner[RF5301Settings]):
         self._shutter(_CLOSED)
 
     def _has_restarted(self) -> bool:
-        """Remembered here, since the unit may say so only once."""
+        """Tell whether a self-test is due. That is remembered, as the unit may say it once."""
         self._needs_self_test |= self._ask("#", "#([01])") == "1"
         return self._needs_self_test
 
     def _start_up(self) -> None:
-        """What the maker's program does, in its order, with a unit that was just switched on."""
+        """Initialise a unit that was just switched on, in the order of the maker's program."""
         if self._has_restarted():
             if self._ask("C", "C(.*)") != "R1":
                 raise InstrumentError(f"{self.context.name}: its memory check failed")

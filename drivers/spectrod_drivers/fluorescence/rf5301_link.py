@@ -13,8 +13,8 @@ STX, ETX, EOT, ENQ, ACK, ETB = (bytes([code]) for code in (0x02, 0x83, 0x04, 0x8
 BLOCK = rb"\A\x02[^\x83\x97]*[\x83\x97]."
 """The check byte can equal a control byte, so it is taken by its position."""
 
-_MOST_BLOCKS = 16
-_MOST_LEFT_OVER = 5000
+_MAX_BLOCKS = 16
+_MAX_LEFTOVER_BLOCKS = 5000
 
 
 def _with_parity(code: int) -> int:
@@ -22,17 +22,20 @@ def _with_parity(code: int) -> int:
 
 
 def frame(text: str, last: bool = True) -> bytes:
+    """Frame one block of text, with its parity bits and check byte."""
     codes = [*text.encode("ascii"), (ETX if last else ETB)[0] & 0x7F]
     return STX + bytes(map(_with_parity, [*codes, reduce(xor, codes)]))
 
 
 def unframe(block: bytes) -> tuple[str, bool] | None:
-    """The text and whether the block is the last, unless a parity bit or the check byte is off."""
+    """Return a block's text and whether it is the last, or None if it is damaged."""
     text, last = "".join(chr(code & 0x7F) for code in block[1:-2]), block[-2:-1] == ETX
     return (text, last) if frame(text, last) == block else None
 
 
-class Link:
+class RF5301Link:
+    """Carries commands and replies through the ENQ, ACK and EOT handshake."""
+
     def __init__(self, line: Line) -> None:
         self._line = line
         self._is_idle = False
@@ -42,7 +45,7 @@ class Link:
         self._line.open()
 
     def command(self, text: str, work_s: float = 0.0, stoppable: bool = True) -> list[str]:
-        """The blocks of the reply. The instrument may work for `work_s` ahead of each."""
+        """Send a command and return the blocks of its reply, allowing `work_s` for each."""
         line = self._line
         with line.exchange(stoppable=stoppable, resync=False):
             was_idle, self._is_idle = self._is_idle, False
@@ -57,7 +60,7 @@ class Link:
                 line.allow(max(work_s, line.timeout_s))
                 line.write(ACK)
                 block = unframe(line.read_match(BLOCK, 64)[0])
-                if block is None or len(blocks) == _MOST_BLOCKS:
+                if block is None or len(blocks) == _MAX_BLOCKS:
                     raise self._garbled(f"its reply to {text!r} is damaged")
                 blocks.append(block[0])
                 last = block[1]
@@ -90,7 +93,7 @@ class Link:
 
     def _discard_reply(self) -> None:
         line = self._line
-        for _ in range(_MOST_LEFT_OVER):
+        for _ in range(_MAX_LEFTOVER_BLOCKS):
             line.allow(line.timeout_s)
             line.write(ACK)
             try:

@@ -16,7 +16,10 @@ from spectrod_processing.spectrum import Spectrum
 
 
 class ScannerSettings(Settings):
-    """`least_signal` is what the highest point of any real scan exceeds."""
+    """The station keys that all fluorometers have.
+
+    `least_signal` is what the highest point of any real scan exceeds.
+    """
 
     scan: ScanPlan
     tolerance_nm: float = Field(default=0.15, gt=0, le=2)
@@ -37,7 +40,10 @@ SettingsT = TypeVar("SettingsT", bound=ScannerSettings)
 
 
 class Scanner(Spectrometer[SettingsT]):
-    """No command of these instruments keeps a constant energy gap, so the host steps every scan."""
+    """A fluorometer that the host steps through a scan.
+
+    No command of these instruments keeps a constant energy gap, so the host steps every scan.
+    """
 
     resolution_nm: ClassVar[float]
 

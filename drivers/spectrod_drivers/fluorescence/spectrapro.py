@@ -10,7 +10,7 @@ from pydantic import Field
 from spectrod_drivers.base import Context
 from spectrod_drivers.durations import PositiveDuration
 from spectrod_drivers.errors import InstrumentError, ProtocolError
-from spectrod_drivers.transport import Line, LineSettings, Probe
+from spectrod_drivers.transport import LineSettings, Probe
 
 _END = rb"(?:\sok|\?)\s*\r\n"
 _PROBE = Probe(b"?GRATINGS\r", rb"g/mm.*?\sok\r\n")
@@ -18,7 +18,10 @@ _TRAVEL_NM_GROOVES = 11200 * 150
 
 
 class SpectraProSettings(LineSettings):
-    """`slits_um` sets motorised slits; one that it does not name stays as it is."""
+    """The station keys of one monochromator.
+
+    `slits_um` sets motorised slits; one that it does not name stays as it is.
+    """
 
     grating: int | None = Field(default=None, ge=1, le=9)
     slits_um: dict[Literal["front-ent", "side-ent", "front-exit", "side-exit"], int] = Field(
@@ -28,14 +31,12 @@ class SpectraProSettings(LineSettings):
 
 
 class SpectraPro:
-    """Copes with the echo on, as over RS-232, and off, as over USB."""
+    """One monochromator, with its echo on, as over RS-232, or off, as over USB."""
 
     def __init__(self, settings: SpectraProSettings, context: Context, side: str) -> None:
         self._settings = settings
         self._who = f"{context.name}: the {side} monochromator"
-        self._line = Line(
-            settings.port, context, baud=settings.baud, timeout_s=settings.timeout, probe=_PROBE
-        )
+        self._line = settings.line(context, _PROBE)
         self._grooves: dict[int, int] = {}
         self._grating = 0
 
@@ -90,6 +91,7 @@ class SpectraPro:
             self._reply(request, "")
 
     def wavelength_nm(self) -> float:
+        """Ask the monochromator where it is."""
         return float(self._ask("?NM", r"(-?\d{1,5}\.\d{1,3})\s*nm")[1])
 
     def _slit_um(self, slit: str) -> int:

@@ -3,6 +3,7 @@
 import math
 import re
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal, Self
 
 from pydantic import Field, model_validator
@@ -10,9 +11,9 @@ from pydantic import Field, model_validator
 from spectrod_drivers.base import Context
 from spectrod_drivers.durations import PositiveDuration
 from spectrod_drivers.errors import InstrumentError, ProtocolError
-from spectrod_drivers.fluorescence.visa import VisaLine
+from spectrod_drivers.fluorescence import visa
 from spectrod_drivers.settings import Settings
-from spectrod_drivers.transport import Probe
+from spectrod_drivers.transport import Line, Probe
 from spectrod_drivers.transport.ports import Parity
 from spectrod_processing.errors import InputError
 
@@ -30,7 +31,10 @@ _DIMMEST_LAMP_V = 0.02
 
 
 class SR830Settings(Settings):
-    """Without `phase_deg` the signal is R; with it, X, which noise does not bias upwards."""
+    """The station keys of the lock-in.
+
+    Without `phase_deg` the signal is R; with it, X, which noise does not bias upwards.
+    """
 
     address: str = Field(min_length=1, max_length=200, pattern=r"^[ -~]+$")
     visa_library: str = "@py"
@@ -53,13 +57,13 @@ class SR830Settings(Settings):
 
     @property
     def on_gpib(self) -> bool:
-        """An address that names GPIB, also through a gateway, unless `interface` says otherwise."""
+        """Whether it answers on GPIB: as `interface` says, else as the address does."""
         return self.interface == "gpib" if self.interface else "gpib" in self.address.lower()
 
 
 @dataclass(frozen=True)
-class Reading:
-    """`value` is divided by `lamp_v`, if there is a lamp reference."""
+class LockInReading:
+    """One settled reading. `value` is divided by `lamp_v`, if there is a lamp reference."""
 
     value: float
     overloaded: bool
@@ -67,14 +71,16 @@ class Reading:
 
 
 class SR830:
+    """An SR830 that chooses its own sensitivity for each reading."""
+
     def __init__(self, settings: SR830Settings, context: Context) -> None:
         self._settings = settings
         self._context = context
         self._who = f"{context.name}: the lock-in"
-        self._line = VisaLine(
+        self._line = Line(
             settings.address,
             context,
-            library=settings.visa_library,
+            connect=partial(visa.connect, settings.visa_library),
             baud=settings.baud,
             parity=settings.parity,
             timeout_s=settings.timeout,
@@ -101,7 +107,7 @@ class SR830:
         return FULL_SCALES_V[self._range] * self._scale
 
     def open(self) -> None:
-        """The line's probe is the handshake: only an SR830 gets past it."""
+        """Connect and check for faults. Only an SR830 gets past the line's probe."""
         self._line.open()
         if (errors := int(self._ask("ERRS?")[0])) & _FAULTS:
             raise InstrumentError(f"{self._who} reports a hardware fault (ERRS {errors})")
@@ -110,7 +116,7 @@ class SR830:
         self._line.close()
 
     def prepare(self) -> None:
-        """Only what differs is set, since setting the reference makes the unit lock anew."""
+        """Apply the settings that differ. Setting the reference again would make it lock anew."""
         found = self._read_settings()
         changes = [f"{key} {v:g}" for key, v in self._wanted.items() if not self._has(found, key)]
         self._ask(";".join(["*CLS", *changes, f"SENS {self._range}", "SENS?"]))
@@ -133,8 +139,8 @@ class SR830:
                 "its panel alone during a scan"
             )
 
-    def read(self) -> Reading:
-        """A settled reading in a range that suits it. Call it once the light is steady."""
+    def read(self) -> LockInReading:
+        """Take a settled reading in a range that suits it. Call it once the light is steady."""
         top, may_go_down = len(FULL_SCALES_V) - 1, True
         while True:
             value, size, lamp_v, overloaded = self._settled()
@@ -146,13 +152,13 @@ class SR830:
                 # What a range cannot resolve reads as zero, so go down by two decades at most.
                 better = max(fitting, self._range - 6)
             else:
-                return Reading(value / (lamp_v or 1.0), overloaded, lamp_v)
+                return LockInReading(value / (lamp_v or 1.0), overloaded, lamp_v)
             if self._ask(f"SENS {better};SENS?") != [better]:
                 raise InstrumentError(f"{self._who} does not change its range")
             self._range = better
 
     def _settled(self) -> tuple[float, float, float | None, bool]:
-        """The signal, its magnitude on the scale of volts, the lamp, and whether it overloaded."""
+        """Wait, then read the signal, its magnitude in volts, the lamp and the overload bit."""
         settings = self._settings
         settling_s = settings.time_constant * _SETTLING[settings.slope_db]
         # Status bits latch, so those of the move are cleared first. The filters still remember
@@ -181,7 +187,7 @@ class SR830:
         return abs(math.remainder(found[key] - self._wanted[key], 360)) < 0.02
 
     def _ask(self, request: str, count: int | None = None) -> list[float]:
-        """The numbers in the answers. Settings get no answer, so each line ends with a query."""
+        """Send a line and return the numbers in its answers. Each line must end with a query."""
         queries = request.count("?")
         with self._line.exchange():
             self._line.write(request.encode() + b"\n")

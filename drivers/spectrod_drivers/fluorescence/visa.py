@@ -1,18 +1,15 @@
-"""A `Line` over any VISA address, with the deadlines and resynchronisation that VISA lacks."""
+"""Any VISA address as the port of a `Line`, which adds deadlines and resynchronisation."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from spectrod_drivers.base import Context
-from spectrod_drivers.errors import LinkError
-from spectrod_drivers.transport import Line, Probe
 from spectrod_drivers.transport.ports import POLL_S, Parity
 
 
 @contextmanager
 def _as_os_error() -> Iterator[None]:
-    """pyvisa and its backends raise errors of many unrelated types, plain `Exception` included."""
+    """Turn the many unrelated errors of pyvisa and its backends into `OSError`."""
     try:
         yield
     except Exception as error:
@@ -20,7 +17,9 @@ def _as_os_error() -> Iterator[None]:
 
 
 class VisaPort:
-    """Serial ports and sockets are read byte by byte, since a read that times out loses its data.
+    """An open VISA resource.
+
+    Serial ports and sockets are read byte by byte, since a read that times out loses its data.
 
     A bus such as GPIB delivers whole messages, and only when it is asked for one.
     """
@@ -83,31 +82,11 @@ class VisaPort:
             self._resource.timeout = self._waits_ms = milliseconds
 
 
-class VisaLine(Line):
-    def __init__(
-        self,
-        address: str,
-        context: Context,
-        *,
-        library: str,
-        baud: int,
-        parity: Parity,
-        timeout_s: float,
-        probe: Probe,
-    ) -> None:
-        super().__init__(
-            address, context, baud=baud, timeout_s=timeout_s, parity=parity, probe=probe
-        )
-        self._library = library
-
-    def open(self) -> None:
-        self.close()
-        self.context.expect(self.timeout_s)
-        try:
-            port: Any = VisaPort(self.port, self._library, self.baud, self._parity, self.timeout_s)
-        except OSError as error:
-            raise LinkError(
-                f"{self.context.name}: cannot open {self.port}: {error}; check the VISA address, "
-                "the cable and the power"
-            ) from error
-        self._port = port
+def connect(
+    library: str, address: str, baud: int, parity: Parity, rtscts: bool, timeout_s: float
+) -> VisaPort:
+    """Open a VISA address for a `Line`, or raise an `OSError` that names the remedy."""
+    try:
+        return VisaPort(address, library, baud, parity, timeout_s)
+    except OSError as error:
+        raise OSError(f"{error}; check the VISA address, the cable and the power") from error

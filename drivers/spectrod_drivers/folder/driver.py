@@ -24,7 +24,10 @@ _SLOWEST_BYTES_PER_S = 100_000
 
 
 class FolderSettings(Settings):
-    """`laser_nm`, `x_unit` and `y_unit` fill in what a file does not state."""
+    """The station keys of the `folder` driver.
+
+    `laser_nm`, `x_unit` and `y_unit` fill in what a file does not state.
+    """
 
     path: str = Field(min_length=1)
     pattern: str = Field(default="*", min_length=1, pattern=r"^[^/\\]*$")
@@ -38,7 +41,7 @@ class FolderSettings(Settings):
 
 
 class Folder(Source[FolderSettings]):
-    """Every spectrum of every finished file, once. Files are only ever read."""
+    """Delivers every spectrum of every finished file, once. Files are only ever read."""
 
     settings_type = FolderSettings
 
@@ -46,6 +49,7 @@ class Folder(Source[FolderSettings]):
         super().__init__(settings, context)
         self._root = self.context.folder / settings.path
         self._mount: Path | None = None
+        self._stored: Checkpoints = {}
         self._watched: dict[str, PendingFile] = {}
         # Hashes of the files that the checkpoints show as done spare an idle poll its look-ups.
         self._done: set[int] = set()
@@ -64,14 +68,15 @@ class Folder(Source[FolderSettings]):
         return None if due is None else max(due - self.context.clock.monotonic(), 0.0)
 
     def poll(self, checkpoints: Checkpoints) -> Iterator[Delivery]:
-        self._scan_folder(checkpoints)
+        self._stored = checkpoints
+        self._scan_folder()
         now = self.context.clock.monotonic()
         due = [watch for watch in self._watched.values() if watch.look_at <= now]
         for watch in sorted(due, key=lambda watch: (watch.file.modified_ns, watch.file.name)):
             if self.context.stop.is_set():
                 return
             self.context.expect(_LISTING_S + watch.file.size / _SLOWEST_BYTES_PER_S)
-            for delivery in self._examine(checkpoints, watch, now):
+            for delivery in self._examine(watch, now):
                 spectrum = delivery.spectrum and self._completed(delivery.spectrum)
                 problem = delivery.problem.encode("utf-8", "replace").decode()
                 yield Delivery(spectrum, problem, delivery.checkpoints)
@@ -92,15 +97,15 @@ class Folder(Source[FolderSettings]):
             f"cannot read the folder {self._root}: {cause}; check `path` and the share"
         )
 
-    def _scan_folder(self, checkpoints: Checkpoints) -> None:
-        """Bring the watches up to date with the folder."""
+    def _scan_folder(self) -> None:
+        """List the folder, and bring the pending files up to date."""
         self.context.expect(_LISTING_S + len(self._done) / 100)
         self._check_folder()
         watched: dict[str, PendingFile] = {}
         done: set[int] = set()
         try:
             for file in list_files(self._root, self.settings.pattern, self.settings.recursive):
-                if hash(file) in self._done or _is_done(checkpoints, file):
+                if hash(file) in self._done or self._is_done(file):
                     done.add(hash(file))
                 else:
                     watched[file.name] = self._watch(file)
@@ -109,6 +114,10 @@ class Folder(Source[FolderSettings]):
         except OSError as error:
             raise self._gone(error.strerror) from error
         self._watched, self._done = watched, done
+
+    def _is_done(self, file: FileInfo) -> bool:
+        record = FileRecord.load(self._stored, file.name)
+        return record is not None and record.signature == file.signature
 
     def _watch(self, file: FileInfo) -> PendingFile:
         now, settle = self.context.clock.monotonic(), self.settings.settle
@@ -121,11 +130,9 @@ class Folder(Source[FolderSettings]):
             return PendingFile(file, now, look_at, watch.growing_since, watch.settled_size)
         return PendingFile(file, now, now + settle, now, file.size)
 
-    def _examine(
-        self, checkpoints: Checkpoints, watch: PendingFile, now: float
-    ) -> Iterator[Delivery]:
+    def _examine(self, watch: PendingFile, now: float) -> Iterator[Delivery]:
         file = watch.file
-        record = FileRecord.load(checkpoints, file.name) or FileRecord(file.name)
+        record = FileRecord.load(self._stored, file.name) or FileRecord(file.name)
         rested_s = max(now - watch.unchanged_since, 0.0)
         settled = rested_s >= self.settings.settle
         may_wait = rested_s < max(self.settings.patience, self.settings.settle)
@@ -147,22 +154,22 @@ class Folder(Source[FolderSettings]):
             yield from _report(record, file, f"{self._root / file.name}: {error}", "", done=True)
             del self._watched[file.name]
             return
-        if not record.length and (earlier := self._before_renaming(checkpoints, file, data)):
-            fingerprints = earlier.fingerprints(checkpoints).elements()
+        if not record.length and (earlier := self._before_renaming(file, data)):
+            fingerprints = earlier.fingerprints(self._stored).elements()
             record, entries = replace(earlier, name=file.name, signature="", taken=0).adding(
                 fingerprints
             )
             yield Delivery(checkpoints=entries | record.entries(file))
         if not (settled and unchanged):
-            yield from self._take_settled_lines(checkpoints, record, watch, data, now)
-        elif (yield from self._take_all(checkpoints, record, file, data, may_wait)):
+            yield from self._take_settled_lines(record, watch, data, now)
+        elif (yield from self._take_all(record, file, data, may_wait)):
             del self._watched[file.name]
         else:
             watch.look_at = watch.unchanged_since + self.settings.patience
             watch.growing_since, watch.settled_size = now, file.size
 
     def _read(self, file: FileInfo) -> tuple[bytes, bool]:
-        """The file's bytes, and whether it is still as it was listed."""
+        """Read a file, and tell whether it is still as it was listed."""
         check_bytes(file.size)
         path = self._root / file.name
         with path.open("rb") as stream:
@@ -170,11 +177,9 @@ class Folder(Source[FolderSettings]):
         status = path.stat()
         return data, (status.st_size, status.st_mtime_ns) == (len(data), file.modified_ns)
 
-    def _before_renaming(
-        self, checkpoints: Checkpoints, file: FileInfo, data: bytes
-    ) -> FileRecord | None:
-        """The record of this file under an earlier name, as a rotated log has one."""
-        earlier = FileRecord.of_inode(checkpoints, file)
+    def _before_renaming(self, file: FileInfo, data: bytes) -> FileRecord | None:
+        """Find the record of this file under an earlier name, as a rotated log has one."""
+        earlier = FileRecord.of_inode(self._stored, file)
         if not earlier or earlier.name == file.name or not earlier.is_start_of(data):
             return None
         # A new file can get a deleted one's inode, and hold an identical measurement.
@@ -182,14 +187,9 @@ class Folder(Source[FolderSettings]):
         return earlier if renamed else None
 
     def _take_settled_lines(
-        self,
-        checkpoints: Checkpoints,
-        record: FileRecord,
-        watch: PendingFile,
-        data: bytes,
-        now: float,
+        self, record: FileRecord, watch: PendingFile, data: bytes, now: float
     ) -> Iterator[Delivery]:
-        """From a file that still grows, the rows that were whole `settle` ago."""
+        """Deliver the rows of a growing file that were whole `settle` ago."""
         end = max(data.rfind(eol, 0, watch.settled_size) for eol in (b"\n", b"\r")) + 1
         end += data[end - 2 : end - 1] == b"\0" == data[end : end + 1]  # UTF-16
         watch.growing_since, watch.settled_size = now, len(data)
@@ -202,22 +202,11 @@ class Folder(Source[FolderSettings]):
             return  # it is judged once it rests
         if contents.appendable:
             yield from take(
-                checkpoints,
-                record,
-                watch.file,
-                data,
-                contents,
-                count=contents.count,
-                finished=False,
+                self._stored, record, watch.file, data, contents, contents.count, finished=False
             )
 
     def _take_all(
-        self,
-        checkpoints: Checkpoints,
-        record: FileRecord,
-        file: FileInfo,
-        data: bytes,
-        may_wait: bool,
+        self, record: FileRecord, file: FileInfo, data: bytes, may_wait: bool
     ) -> Generator[Delivery, None, bool]:
         """Take a file that rests. Says whether it is done with, or worth waiting for."""
         try:
@@ -229,22 +218,14 @@ class Folder(Source[FolderSettings]):
             return True
         # Plain columns cut at a line end look whole, unless the last file had more of that axis.
         x = contents.load(0).x if contents.open_ended else None
-        shorter = x is not None and is_part_of_last_axis(checkpoints, x)
+        shorter = x is not None and is_part_of_last_axis(self._stored, x)
         if may_wait and (contents.cut or contents.doubt or shorter):
             if contents.appendable and record.taken:  # a known log is not held up by its last row
                 count = contents.count - bool(contents.doubt)
-                yield from take(
-                    checkpoints, record, file, data, contents, count=count, finished=False
-                )
+                yield from take(self._stored, record, file, data, contents, count, finished=False)
             return False
         deliveries = take(
-            checkpoints,
-            record,
-            file,
-            data,
-            contents,
-            count=contents.count,
-            finished=not contents.cut,
+            self._stored, record, file, data, contents, contents.count, finished=not contents.cut
         )
         for delivery in deliveries:
             yield (
@@ -253,7 +234,7 @@ class Folder(Source[FolderSettings]):
                 else replace(delivery, checkpoints={**delivery.checkpoints, **axis_entry(x)})
             )
         if contents.cut:
-            record = FileRecord.load(checkpoints, file.name) or record
+            record = FileRecord.load(self._stored, file.name) or record
             yield from _report(record, file, contents.cut, digest(data), done=True)
         return True
 
@@ -268,15 +249,10 @@ class Folder(Source[FolderSettings]):
         )
 
 
-def _is_done(checkpoints: Checkpoints, file: FileInfo) -> bool:
-    record = FileRecord.load(checkpoints, file.name)
-    return record is not None and record.signature == file.signature
-
-
 def _report(
     record: FileRecord, file: FileInfo, problem: str, version: str, done: bool = False
 ) -> Iterator[Delivery]:
-    """One problem for each version of a file's bytes. `done` ends the tries until it changes."""
+    """Deliver a problem once for each version of a file. `done` ends tries until it changes."""
     key = digest(f"{problem}{version}".encode("utf-8", "replace"))
     if done or key != record.problem:
         after = replace(record, problem=key, signature=file.signature if done else "")

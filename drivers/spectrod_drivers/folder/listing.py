@@ -30,7 +30,7 @@ class FileInfo:
 
     @property
     def signature(self) -> str:
-        """Differs after any write. A copy can keep size and mtime, but not the change time."""
+        """Text that changes with any write. A copy keeps size and mtime, but not ctime."""
         return f"{self.size}:{self.modified_ns}:{self.changed_ns}"
 
 
@@ -48,7 +48,7 @@ class PendingFile:
 
 
 def list_files(root: Path, pattern: str, recursive: bool) -> Iterator[FileInfo]:
-    """The regular files whose names match, in any case. Links to folders are not followed."""
+    """List the regular files whose names match, in any case. Links to folders are not followed."""
     wanted = re.compile(fnmatch.translate(pattern), re.IGNORECASE)
     folders = [""]
     while folders:
@@ -74,5 +74,6 @@ def list_files(root: Path, pattern: str, recursive: bool) -> Iterator[FileInfo]:
 
 
 def mount_point(folder: Path) -> Path:
+    """Find where the file system that holds a folder is mounted."""
     resolved = folder.resolve()
     return next((path for path in (resolved, *resolved.parents) if os.path.ismount(path)), resolved)

@@ -1,8 +1,8 @@
 """The checkpoints of a file, and which of the file's spectra are therefore new.
 
-The keys are `file:NAME` for a `FileRecord`, `taken:NAME:N` for the fingerprint of each spectrum taken
-from it, and `inode:N` for a copy of the record by which a renamed file is known. `axis` describes
-the axis of the last plain x-y file.
+The keys are `file:NAME` for a `FileRecord`, `taken:NAME:N` for the fingerprint of each spectrum
+taken from it, and `inode:N` for a copy of the record by which a renamed file is known. `axis`
+describes the axis of the last plain x-y file.
 """
 
 import hashlib
@@ -23,6 +23,8 @@ FAULTY = "!"
 
 @dataclass(frozen=True)
 class FileRecord:
+    """The checkpoint of one file: how much of it has been read and delivered."""
+
     name: str
     signature: str = ""
     """The file's signature when nothing more was to be had from it."""
@@ -46,11 +48,13 @@ class FileRecord:
         return _parse(checkpoints.get(f"inode:{file.inode}")) if file.inode else None
 
     def entries(self, file: FileInfo) -> dict[str, str]:
+        """Return the checkpoints that store this record."""
         text = json.dumps(list(vars(self).values()), separators=(",", ":"))
         by_inode = {f"inode:{file.inode}": text} if file.inode else {}
         return {f"file:{_key(self.name)}": text, **by_inode}
 
     def is_start_of(self, data: bytes) -> bool:
+        """Tell whether `data` begins with the bytes last read."""
         return (
             0 < self.length <= len(data) and digest(memoryview(data)[: self.length]) == self.digest
         )
@@ -59,7 +63,7 @@ class FileRecord:
         return Counter(checkpoints.get(self._taken_key(n)) or "" for n in range(self.taken))
 
     def adding(self, fingerprints: Iterable[str]) -> tuple["FileRecord", dict[str, str]]:
-        """The record with more spectra taken, and the entries that hold their fingerprints."""
+        """Return the record with more spectra taken, and the checkpoints of their fingerprints."""
         entries = {self._taken_key(n): text for n, text in enumerate(fingerprints, self.taken)}
         return replace(self, taken=self.taken + len(entries)), entries
 
@@ -72,16 +76,17 @@ def _parse(text: str | None) -> FileRecord | None:
 
 
 def _key(name: str) -> str:
-    """File names need not be valid Unicode, but keys do."""
+    """Escape a file name, which need not be valid Unicode, for use in a key."""
     return quote(name, safe="/ ", errors="surrogatepass")
 
 
 def digest(data: bytes | memoryview) -> str:
+    """Hash bytes to 24 hexadecimal digits."""
     return hashlib.sha256(data).hexdigest()[:24]
 
 
 def fingerprint(item: Spectrum | InputError) -> str:
-    """Equal for one measurement however its file is saved again."""
+    """Hash a measurement, such that saving its file again gives the same text."""
     if isinstance(item, InputError):
         return FAULTY + digest(str(item).encode("utf-8", "replace"))
     # A name made from the file's changes when a second spectrum joins the first.
@@ -91,10 +96,11 @@ def fingerprint(item: Spectrum | InputError) -> str:
 
 
 def axis_entry(x: Floats) -> dict[str, str]:
+    """Return the checkpoint that describes an axis."""
     return {"axis": json.dumps([x.size, x[:2].tolist(), x[-2:].tolist()])}
 
 
 def is_part_of_last_axis(checkpoints: Checkpoints, x: Floats) -> bool:
-    """Whether `x` starts or ends like the last axis, but has fewer points."""
+    """Tell whether `x` starts or ends like the last axis, but has fewer points."""
     size, start, end = json.loads(checkpoints.get("axis") or "[0, [], []]")
     return bool(x.size < size and (x[:2].tolist() == start or x[-2:].tolist() == end))

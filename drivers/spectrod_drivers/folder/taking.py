@@ -18,8 +18,8 @@ def take(
     file: FileInfo,
     data: bytes,
     contents: Contents,
-    *,
     count: int,
+    *,
     finished: bool,
 ) -> Iterator[Delivery]:
     """Deliver what is new among the first `count` spectra. `finished` marks the file as done.
@@ -67,7 +67,7 @@ def take(
 
 
 def _resume_point(record: FileRecord, data: bytes, contents: Contents) -> int | None:
-    """Where to go on without comparing spectra: in the same bytes, or after added lines."""
+    """Find where to go on without comparing spectra: in the same bytes, or after added lines."""
     if record.resume is None or not record.is_start_of(data):
         return None
     seam = data[record.length - 1 : record.length + 1]

@@ -9,18 +9,18 @@ from spectrod_processing.spectrum import Bools, Floats, Spectrum
 OPAQUE_ABSORBANCE = 2.0
 
 _SMOOTH_CM1 = 2.5
-_LEAST_POINTS = 20
+_MIN_POINTS = 20
 
 
 def opaque(absorbance: Floats, limit: float = OPAQUE_ABSORBANCE) -> Bools:
-    """Channels where too little light passed: in the sample or, if negative, in the background."""
+    """Flag channels where too little light passed, in the sample or (negative) the background."""
     return ~(np.abs(absorbance) < limit)
 
 
 def strongest_band(
     spectrum: Spectrum, windows: Iterable[tuple[float, float]]
 ) -> tuple[float, float] | None:
-    """Height and place of the highest band, or None if the axis covers none of the windows.
+    """Find the height and wavenumber of the highest band; None if no window is covered.
 
     Heights are taken above the line between a window's ends, so that drift does not count.
     A window that is mainly negative has height 0: that gas was in the old background.
@@ -29,7 +29,7 @@ def strongest_band(
     for low, high in windows:
         inside = (spectrum.x >= low) & (spectrum.x <= high)
         x, y = spectrum.x[inside], spectrum.y[inside]
-        if x.size < _LEAST_POINTS:
+        if x.size < _MIN_POINTS:
             continue
         y = np.where(np.isfinite(y), y, OPAQUE_ABSORBANCE)
         if y.max() >= OPAQUE_ABSORBANCE:

@@ -15,7 +15,7 @@ _REMEDY = "take a background with zero gas in the cell"
 _CLOCK_SLACK_S = 60.0
 
 
-class _Record(BaseModel):
+class _State(BaseModel):
     experiment: str
     state: Literal["unknown", "begun", "taken"] = "unknown"
     time: float = 0.0
@@ -24,19 +24,22 @@ class _Record(BaseModel):
 
 
 class Background:
-    """Kept in a file, so that a restart neither forgets a doubt nor renews an age."""
+    """Tracks the age and the standing of the background.
+
+    Kept in a file, so that a restart neither forgets a doubt nor renews an age.
+    """
 
     def __init__(self, settings: OpusSettings, context: Context) -> None:
         self._settings = settings
         self._context = context
         folder = context.state_dir
         self._path = folder / "opus-background.json" if folder else None
-        self._record = _Record(experiment=settings.experiment)
+        self._record = _State(experiment=settings.experiment)
 
     def load(self) -> None:
         if self._path:
             with suppress(OSError, ValidationError):
-                record = _Record.model_validate_json(self._path.read_bytes())
+                record = _State.model_validate_json(self._path.read_bytes())
                 if record.experiment == self._settings.experiment:
                     self._record = record
 
@@ -51,6 +54,7 @@ class Background:
         self._save(refusal=reason)
 
     def age_s(self) -> float | None:
+        """Return the background's age, or None if it is not known."""
         age = self._context.clock.now() - self._record.time
         known = self._record.state == "taken" and age > -_CLOCK_SLACK_S
         return max(age, 0.0) if known else None

@@ -7,7 +7,7 @@ from pathlib import PureWindowsPath
 
 import numpy as np
 
-from spectrod_drivers.base import Context, Health, Spectrometer, severity
+from spectrod_drivers.base import Context, Health, Spectrometer
 from spectrod_drivers.errors import DeclinedError, InstrumentError, ProtocolError
 from spectrod_drivers.ftir.absorbance import opaque, strongest_band
 from spectrod_drivers.ftir.background import Background
@@ -64,7 +64,7 @@ class Opus(Spectrometer[OpusSettings]):
                     self._server.ask(f"UNLOAD_FILE {file}")
 
     def close(self) -> None:
-        """No connection stays open between commands."""
+        """Do nothing, as no connection stays open between commands."""
 
     def acquire(self) -> Spectrum:
         self._check_status()
@@ -98,13 +98,8 @@ class Opus(Spectrometer[OpusSettings]):
 
     def health(self) -> Health:
         background = self._background.health()
-        findings = [self._status, background, *self._reading_findings()]
-        findings.sort(key=lambda found: severity(found.condition), reverse=True)
-        return Health(
-            findings[0].condition,
-            ". ".join(found.message for found in findings if found.message),
-            {"opus_version": self._version, **self._readings, **background.values},
-        )
+        values = {"opus_version": self._version, **self._readings, **background.values}
+        return Health.worst([self._status, background, *self._reading_findings()], values)
 
     def _check_status(self) -> None:
         code = " ".join(self._server.ask("DIAG_STATUS")[:1])

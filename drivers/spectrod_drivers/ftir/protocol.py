@@ -52,7 +52,7 @@ class CommandServer:
     def ask(
         self, command: str, timeout_s: float | None = None, limit: int = _SHORT_REPLY
     ) -> list[str]:
-        """The lines that follow OK."""
+        """Send a command, and return the lines that follow OK."""
         reply = self._send(command, timeout_s, limit)
         status, *lines = _lines(reply)
         if status != "OK":
@@ -65,21 +65,21 @@ class CommandServer:
         return lines
 
     def parameter(self, key: str) -> str | None:
-        """A parameter's value, or None if this instrument does not have it."""
+        """Read a parameter, or return None if this instrument does not have it."""
         try:
             return next(iter(self.ask(f"READ_PARAMETER {key}")), None)
         except RefusedError:
             return None
 
     def selected(self) -> str | None:
-        """The id of the selected file, if there is one."""
+        """Ask for the id of the selected file, if there is one."""
         try:
             return file_id(self.ask("GET_SELECTED"))
         except RefusedError:
             return None
 
     def read_data(self) -> tuple[Floats, Floats]:
-        """Axis and values of the chosen block, in the order sent."""
+        """Read the axis and values of the chosen block, in the order sent."""
         lines = self.ask("READ_DATA", limit=MAX_POINTS * _BYTES_PER_POINT)
         try:
             return parse_data(lines)
@@ -119,12 +119,12 @@ class CommandServer:
 
 
 def file_id(lines: Sequence[str]) -> str | None:
-    """The first file id among the lines, without a block name that may follow it."""
+    """Find the first file id among the lines, without a block name that may follow it."""
     return next((match[0] for line in lines if (match := _FILE_ID.match(line))), None)
 
 
 def parse_data(lines: Sequence[str]) -> tuple[Floats, Floats]:
-    """Count, first x, last x, scale and exactly that many values; else `ValueError`."""
+    """Parse count, first x, last x, scale and that many values, or raise `ValueError`."""
     if lines and lines[-1] == "OK":
         lines = lines[:-1]
     try:

@@ -15,6 +15,8 @@ _EXPERIMENT = re.compile(r"([a-z]:|\\)\\[\w .()+$\\-]{1,240}\.xpm", re.IGNORECAS
 
 
 class OpusSettings(Settings):
+    """The station keys of the `bruker-opus` driver."""
+
     port: str
     experiment: str
     scans: int = Field(default=16, ge=1, le=10_000)
@@ -35,7 +37,7 @@ class OpusSettings(Settings):
     max_humidity: PositiveFloat | None = None
 
     def measuring_limit_s(self, scans: int) -> float:
-        """A slow scanner takes about 4 s a scan at 1 cm⁻¹."""
+        """Return the time allowed for so many scans. A slow one takes 4 s at 1 cm⁻¹."""
         return self.measure_timeout or 60.0 + 5.0 * scans
 
     @field_validator("port")

@@ -8,8 +8,8 @@ from numpy.polynomial.polynomial import polyval
 from spectrod_drivers.errors import InstrumentError
 from spectrod_drivers.raman import ccd
 from spectrod_drivers.raman.obp import Message
+from spectrod_drivers.raman.obp_client import ObpClient
 from spectrod_drivers.raman.settings import QEProSettings
-from spectrod_drivers.raman.unit import Unit
 from spectrod_processing.spectrum import Floats
 
 LINEAR = (1.0,)
@@ -19,22 +19,25 @@ _RAMAN_CM1 = (200.0, 4000.0)
 
 
 @dataclass(frozen=True)
-class Calibration:
+class FactoryCalibration:
+    """A spectrometer's serial number, Raman shift axis and nonlinearity polynomial."""
+
     serial: str
     shift_cm1: Floats
     nonlinearity: tuple[float, ...]
 
 
-def read_calibration(unit: Unit, settings: QEProSettings, name: str) -> Calibration:
-    serial = unit.serial_number()
-    shift_cm1 = _shift_cm1(unit, settings.laser_nm, name)
-    return Calibration(
-        serial, shift_cm1, _nonlinearity(unit, name) if settings.linearise else LINEAR
+def read_calibration(client: ObpClient, settings: QEProSettings, name: str) -> FactoryCalibration:
+    """Read the calibration, and raise `InstrumentError` if it is implausible."""
+    serial = client.serial_number()
+    shift_cm1 = _shift_cm1(client, settings.laser_nm, name)
+    return FactoryCalibration(
+        serial, shift_cm1, _nonlinearity(client, name) if settings.linearise else LINEAR
     )
 
 
-def _shift_cm1(unit: Unit, laser_nm: float, name: str) -> Floats:
-    stored = unit.coefficients(Message.WAVELENGTH_COUNT, Message.WAVELENGTH_COEFFICIENT)
+def _shift_cm1(client: ObpClient, laser_nm: float, name: str) -> Floats:
+    stored = client.coefficients(Message.WAVELENGTH_COUNT, Message.WAVELENGTH_COEFFICIENT)
     nm = ccd.wavelengths_nm(stored if stored and np.isfinite(stored).all() else [0.0])
     if not ((np.diff(nm) > 0).all() and _SILICON_NM[0] < nm[0] and nm[-1] < _SILICON_NM[1]):
         raise InstrumentError(
@@ -50,8 +53,8 @@ def _shift_cm1(unit: Unit, laser_nm: float, name: str) -> Floats:
     return shift
 
 
-def _nonlinearity(unit: Unit, name: str) -> tuple[float, ...]:
-    stored = unit.coefficients(Message.NONLINEARITY_COUNT, Message.NONLINEARITY_COEFFICIENT)
+def _nonlinearity(client: ObpClient, name: str) -> tuple[float, ...]:
+    stored = client.coefficients(Message.NONLINEARITY_COUNT, Message.NONLINEARITY_COEFFICIENT)
     if not any(stored):
         return LINEAR
     counts = np.linspace(0, ccd.FULL_SCALE, 64)

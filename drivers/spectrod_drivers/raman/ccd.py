@@ -22,7 +22,7 @@ _READ_VARIANCE = 25.0
 _RAY_SIGMAS = 8.0
 _RAY_SKIRT_SIGMAS = 3.0
 _FLICKER = 0.05
-_MOST_RAY_PIXELS = 24
+_MAX_RAY_PIXELS = 24
 
 
 @dataclass(frozen=True)
@@ -40,16 +40,23 @@ class Average:
 
 
 def wavelengths_nm(coefficients: Sequence[float]) -> Floats:
-    """Of the light-sensitive pixels. The polynomial counts all pixels, the dummies too."""
+    """Evaluate the wavelength polynomial at the light-sensitive pixels.
+
+    The polynomial counts all pixels, the dummies too.
+    """
     return np.asarray(polyval(np.arange(PIXELS), coefficients)[ACTIVE], dtype=np.float64)
 
 
 def raman_shift_cm1(wavelength_nm: Floats, laser_nm: float) -> Floats:
+    """Convert wavelengths to Stokes shifts from the laser line."""
     return 1e7 / laser_nm - 1e7 / wavelength_nm
 
 
 def average(raw: Floats, nonlinearity: Sequence[float]) -> Average:
-    """Offset removed, linearised, and averaged without cosmic rays. `raw` is (exposures, 1044)."""
+    """Subtract the offset, linearise, and average without cosmic rays.
+
+    `raw` has the shape (exposures, 1044).
+    """
     counts = raw - raw[:, ELECTRIC_DARK].mean(axis=1, keepdims=True)
     counts /= polyval(counts, nonlinearity)
     kept = ~cosmic_rays(counts[:, ACTIVE])
@@ -57,26 +64,28 @@ def average(raw: Floats, nonlinearity: Sequence[float]) -> Average:
     return Average(
         counts=counts[:, ACTIVE].mean(axis=0, where=kept),
         saturated=highest >= _SATURATED,
-        rays=int(_runs(~kept).sum()),
+        rays=int(_run_starts(~kept).sum()),
         covered=float(np.median(counts[:, COVERED])),
         fill=float(highest.max() / FULL_SCALE),
     )
 
 
 def cosmic_rays(counts: Floats) -> Bools:
-    """Where one exposure stands far above the others, in a few pixels. (exposures, pixels).
+    """Flag the few pixels in which one exposure stands far above the others.
+
+    `counts` and the result have the shape (exposures, pixels).
 
     A sample that changes between exposures lifts many pixels, and is left alone.
     """
     if len(counts) < 2:
         return np.zeros(counts.shape, dtype=np.bool_)
     # The lower median is a value that was measured, and with two exposures the one without a ray.
-    usual = np.sort(counts, axis=0)[(len(counts) - 1) // 2]
-    level = np.maximum(usual, 0)
+    median = np.sort(counts, axis=0)[(len(counts) - 1) // 2]
+    level = np.maximum(median, 0)
     spread = np.sqrt(level + _READ_VARIANCE)
     # The gain is not known, so the scale of the noise comes from differences between exposures.
     spread *= _robust_sd(np.diff(counts, axis=0) / spread)
-    excess = counts - usual - _FLICKER * level
+    excess = counts - median - _FLICKER * level
     hit: Bools = excess > _RAY_SIGMAS * spread
     skirt = excess > _RAY_SKIRT_SIGMAS * spread
     for _ in range(2):
@@ -84,12 +93,12 @@ def cosmic_rays(counts: Floats) -> Bools:
         hit[:, :-1] |= hit[:, 1:] & skirt[:, :-1]
     # Rays fall at random; a band that has grown shows in the same pixel more than once.
     hit[:, hit.sum(axis=0) > 1] = False
-    hit[hit.sum(axis=1) > _MOST_RAY_PIXELS] = False
+    hit[hit.sum(axis=1) > _MAX_RAY_PIXELS] = False
     return hit
 
 
 def shows_light(counts: Floats) -> bool:
-    """Whether dark-free counts hold a background or bands. Even a blank scatters some light.
+    """Tell whether dark-free counts hold a background or bands, as even a blank's do.
 
     A dead laser would otherwise read as a clean sample. A cosmic ray is too narrow to count.
     """
@@ -98,9 +107,9 @@ def shows_light(counts: Floats) -> bool:
     return bool(background > 2 * noise or np.quantile(counts, 0.98) > 6 * noise)
 
 
-def _runs(marks: Bools) -> Bools:
-    """The first pixel of each run of marks."""
-    return np.diff(marks.astype(np.int8), axis=1, prepend=0) > 0
+def _run_starts(mask: Bools) -> Bools:
+    """Flag the first pixel of each run of flagged pixels."""
+    return np.diff(mask.astype(np.int8), axis=1, prepend=0) > 0
 
 
 def _robust_sd(deviations: Floats) -> float:

@@ -27,6 +27,8 @@ _WAVELENGTH_TOLERANCE_NM = 3.0
 
 
 class Cobolt:
+    """A Cobolt laser on a serial line, switched by a spectrometer's driver."""
+
     def __init__(self, settings: LaserSettings, context: Context) -> None:
         self.settings = settings
         self.context = context
@@ -64,13 +66,17 @@ class Cobolt:
             self._line.close()
 
     def make_safe(self) -> None:
+        """Switch it off over a new connection, and let go of that."""
         try:
             self.off()
         finally:
             self._line.close()
 
     def off(self) -> None:
-        """Works while stopping, and tries a new connection if the present one fails."""
+        """Switch it off and confirm that, also while stopping.
+
+        If the present connection fails, a new one is tried.
+        """
         if self._line.is_open:
             with suppress(DriverError):
                 return self._switch_off()
@@ -85,7 +91,10 @@ class Cobolt:
             ) from error
 
     def on(self) -> None:
-        """Return once it emits the set power. All is set each time, as it may have restarted."""
+        """Switch it on, and return once it emits the set power.
+
+        All is set each time, as it may have restarted.
+        """
         self._raise_fault()
         self._command("cp")
         self._command(f"p {self.settings.power_mw / 1000:.4f}")
@@ -105,7 +114,7 @@ class Cobolt:
             self.context.sleep(_POLL_S)
 
     def confirm_on(self) -> float:
-        """The measured power in mW, if it is the set one."""
+        """Return the measured power in mW, or raise if it is not the set one."""
         power_mw = self._power_mw() if self._flag("l?") else 0.0
         if not self._as_set(power_mw):
             self._raise_fault()
@@ -116,6 +125,7 @@ class Cobolt:
         return power_mw
 
     def confirm_still_off(self) -> None:
+        """Raise if it has come on during a dark."""
         if self._flag("l?"):
             self.off()
             raise self._error("came on by itself during a dark; check its power supply")

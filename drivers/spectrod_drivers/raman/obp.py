@@ -21,6 +21,8 @@ _LONGEST_PAYLOAD = 8192
 
 
 class Flag(IntFlag):
+    """The flag bits of a frame."""
+
     REPLY = 0x01
     ACK = 0x02
     ACK_WANTED = 0x04
@@ -29,6 +31,8 @@ class Flag(IntFlag):
 
 
 class Message(IntEnum):
+    """The message types of the QE Pro."""
+
     HARDWARE_REVISION = 0x00000080
     FIRMWARE_REVISION = 0x00000090
     SERIAL_NUMBER = 0x00000100
@@ -90,6 +94,8 @@ class FrameError(ValueError):
 
 @dataclass(frozen=True)
 class Frame:
+    """One request or reply. `md5` says whether it carries a checksum."""
+
     message: int
     data: bytes = b""
     flags: int = 0
@@ -99,6 +105,7 @@ class Frame:
 
 
 def encode(frame: Frame) -> bytes:
+    """Turn a frame into bytes."""
     short = len(frame.data) <= _IMMEDIATE
     immediate, payload = (frame.data, b"") if short else (b"", frame.data)
     head = (START, VERSION, frame.flags, frame.error, frame.message, frame.regarding, frame.md5)
@@ -107,7 +114,7 @@ def encode(frame: Frame) -> bytes:
 
 
 def remaining(header: bytes) -> int:
-    """How many bytes follow this header."""
+    """Return how many bytes follow this header."""
     start, *_, size = HEADER.unpack_from(header)
     if start != START:
         raise FrameError("wrong start bytes", 1)
@@ -117,6 +124,7 @@ def remaining(header: bytes) -> int:
 
 
 def decode(raw: bytes) -> Frame:
+    """Turn bytes into a frame, or raise `FrameError`."""
     if len(raw) < HEADER.size or len(raw) != HEADER.size + remaining(raw):
         raise FrameError("wrong length", 5)
     _, version, flags, error, message, regarding, check, used, immediate, _ = HEADER.unpack_from(

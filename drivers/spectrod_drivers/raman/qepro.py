@@ -9,11 +9,11 @@ import numpy as np
 from spectrod_drivers.base import Condition, Context, Health, Spectrometer
 from spectrod_drivers.errors import InstrumentError, LinkError
 from spectrod_drivers.raman import ccd
-from spectrod_drivers.raman.calibration import LINEAR, Calibration, read_calibration
+from spectrod_drivers.raman.calibration import LINEAR, FactoryCalibration, read_calibration
 from spectrod_drivers.raman.cobolt import POWER_TOLERANCE, Cobolt
 from spectrod_drivers.raman.obp import Message
+from spectrod_drivers.raman.obp_client import ObpClient
 from spectrod_drivers.raman.settings import QEProSettings
-from spectrod_drivers.raman.unit import Unit
 from spectrod_processing.spectrum import Floats, Scalar, Spectrum
 
 _TRIAL_EXPOSURE_US = 10_000
@@ -31,50 +31,52 @@ class _Dark:
 
 
 class QEPro(Spectrometer[QEProSettings]):
-    """With a `laser`, darks are measured. Without, only the amplifier's offset is subtracted."""
+    """An Ocean Optics QE Pro on RS-232.
+
+    With a `laser`, darks are measured. Without, only the amplifier's offset is subtracted.
+    """
 
     settings_type = QEProSettings
     actions = ("dark",)
 
     def __init__(self, settings: QEProSettings, context: Context | None = None) -> None:
         super().__init__(settings, context)
-        self._unit = Unit(settings, self.context)
+        self._client = ObpClient(settings, self.context)
         self._laser = Cobolt(settings.laser, self.context) if settings.laser else None
         self._exposure_us = round(settings.exposure * 1e6)
-        self._calibration: Calibration | None = None
+        self._calibration: FactoryCalibration | None = None
         self._dark: _Dark | None = None
-        self._health = Health()
 
     def open(self) -> None:
         self._calibration = self._dark = None
-        settings, unit = self.settings, self._unit
+        settings, client = self.settings, self._client
         if self._laser:
             self._laser.open(settings.laser_nm)
-        unit.open()
-        calibration = read_calibration(unit, settings, self.context.name)
-        unit.command(Message.ABORT)
-        unit.command(Message.SET_TRIGGER_MODE, "B", 0)
+        client.open()
+        calibration = read_calibration(client, settings, self.context.name)
+        client.command(Message.ABORT)
+        client.command(Message.SET_TRIGGER_MODE, "B", 0)
         # Two frames show that the counter moves, and give it a value to be compared with.
-        unit.expose(_TRIAL_EXPOSURE_US, 2)
+        client.expose(_TRIAL_EXPOSURE_US, 2)
         self._cool()
         self._health = self._assess(calibration, self._readings(calibration))
         self._calibration = calibration
 
     def close(self) -> None:
-        """The cooler stays on, so that a restart needs no cooling time."""
+        """Switch the laser off and let go of both ports.
+
+        The cooler stays on, so that a restart needs no cooling time.
+        """
         self._calibration = None
         try:
             if self._laser:
                 self._laser.close()
         finally:
-            self._unit.close()
+            self._client.close()
 
     def make_safe(self) -> None:
         if self._laser:
             self._laser.make_safe()
-
-    def health(self) -> Health:
-        return self._health
 
     def perform(self, action: str) -> None:
         if action != "dark":
@@ -99,7 +101,7 @@ class QEPro(Spectrometer[QEProSettings]):
             if self._laser:
                 self._laser.on()
             began_s = clock.monotonic()
-            raw = self._unit.expose(self._exposure_us, self.settings.exposures, after_each)
+            raw = self._client.expose(self._exposure_us, self.settings.exposures, after_each)
             middle = clock.now() - (clock.monotonic() - began_s) / 2
         finally:
             if self._laser:
@@ -134,22 +136,22 @@ class QEPro(Spectrometer[QEProSettings]):
             },
         )
 
-    def _ready(self) -> Calibration:
+    def _ready(self) -> FactoryCalibration:
         if self._calibration is None:
             raise LinkError(f"{self.context.name}: {self.settings.port} is not open")
         self._check_settings()
         return self._calibration
 
     def _check_settings(self) -> None:
-        """A loss of power, however brief, brings the factory's back."""
+        """Raise if the settings are lost: a power cut, however brief, brings the factory's back."""
         expected: list[tuple[Message, str, float]] = [
-            (Message.GET_EXPOSURE, "I", self._unit.exposure_us),
+            (Message.GET_EXPOSURE, "I", self._client.exposure_us),
             (Message.IS_COOLING, "?", self.settings.cooling),
         ]
         if self.settings.cooling:
             expected.append((Message.GET_SET_POINT, "f", self.settings.cooling_c))
         for message, layout, value in expected:
-            found = self._unit.query_if_known(message, layout)
+            found = self._client.query_if_known(message, layout)
             if found is not None and not abs(found - value) < _ROUNDING:
                 raise InstrumentError(
                     f"{self.context.name}: the spectrometer has lost its settings; check its "
@@ -157,20 +159,20 @@ class QEPro(Spectrometer[QEProSettings]):
                 )
 
     def _cool(self) -> None:
-        """A detector that stays warm still measures, so that is left to `health`."""
+        """Start the cooler and wait for it. A detector that stays warm is left to `health`."""
         settings, clock = self.settings, self.context.clock
         if settings.cooling:
-            self._unit.command(Message.SET_SET_POINT, "f", settings.cooling_c)
-        self._unit.command(Message.SET_COOLING, "?", settings.cooling)
+            self._client.command(Message.SET_SET_POINT, "f", settings.cooling_c)
+        self._client.command(Message.SET_COOLING, "?", settings.cooling)
         deadline = clock.monotonic() + settings.cool_down
         while settings.cooling and (left_s := deadline - clock.monotonic()) > 0:
-            stable = self._unit.query_if_known(Message.IS_STABLE, "?")
+            stable = self._client.query_if_known(Message.IS_STABLE, "?")
             if stable is not False and not self._warm(self._detector_c()):
                 return
             self.context.sleep(min(_COOLING_POLL_S, left_s))
 
     def _detector_c(self) -> float:
-        celsius = float(self._unit.query(Message.DETECTOR_TEMPERATURE, "f"))
+        celsius = float(self._client.query(Message.DETECTOR_TEMPERATURE, "f"))
         if not math.isfinite(celsius):
             raise InstrumentError(
                 f"{self.context.name}: the detector's thermometer is dead; have it serviced"
@@ -181,7 +183,7 @@ class QEPro(Spectrometer[QEProSettings]):
         away_c = abs(detector_c - self.settings.cooling_c)
         return self.settings.cooling and away_c > _COOLING_TOLERANCE_C
 
-    def _fresh_dark(self, laser: Cobolt, calibration: Calibration) -> _Dark:
+    def _fresh_dark(self, laser: Cobolt, calibration: FactoryCalibration) -> _Dark:
         dark = self._dark
         if (
             dark
@@ -191,12 +193,12 @@ class QEPro(Spectrometer[QEProSettings]):
             return dark
         return self._measure_dark(laser, calibration)
 
-    def _measure_dark(self, laser: Cobolt, calibration: Calibration) -> _Dark:
+    def _measure_dark(self, laser: Cobolt, calibration: FactoryCalibration) -> _Dark:
         self._dark = None
         laser.off()
         # At least two, since a cosmic ray in the dark would dent every spectrum that uses it.
         count = max(self.settings.exposures, 2)
-        raw = self._unit.expose(self._exposure_us, count, laser.confirm_still_off)
+        raw = self._client.expose(self._exposure_us, count, laser.confirm_still_off)
         dark = ccd.average(raw, calibration.nonlinearity)
         if dark.saturated.any():
             raise InstrumentError(
@@ -206,7 +208,7 @@ class QEPro(Spectrometer[QEProSettings]):
         self._dark = _Dark(dark.counts, self.context.clock.monotonic(), self._detector_c())
         return self._dark
 
-    def _readings(self, calibration: Calibration) -> dict[str, Scalar]:
+    def _readings(self, calibration: FactoryCalibration) -> dict[str, Scalar]:
         readings: dict[str, Scalar] = {
             "serial": calibration.serial,
             "detector_c": self._detector_c(),
@@ -216,7 +218,7 @@ class QEPro(Spectrometer[QEProSettings]):
         return readings
 
     def _assess(
-        self, calibration: Calibration, readings: dict[str, Scalar], saturated: int = 0
+        self, calibration: FactoryCalibration, readings: dict[str, Scalar], saturated: int = 0
     ) -> Health:
         settings = self.settings
         detector_c = float(readings["detector_c"])
@@ -242,7 +244,4 @@ class QEPro(Spectrometer[QEProSettings]):
                 "no nonlinearity calibration is stored; restore it, or set linearise = false",
             ),
         ]
-        found = [(condition, text) for holds, condition, text in findings if holds]
-        if not found:
-            return Health(values=readings)
-        return Health(found[0][0], ". ".join(text for _, text in found), readings)
+        return Health.worst((Health(c, text) for holds, c, text in findings if holds), readings)

@@ -12,6 +12,8 @@ from spectrod_processing.errors import InputError
 
 
 class LaserSettings(Settings):
+    """The station keys of a Cobolt laser."""
+
     port: Port
     power_mw: float = Field(ge=1, le=10_000)
     baud: int = Field(default=115200, ge=50, le=4_000_000)
@@ -22,6 +24,8 @@ class LaserSettings(Settings):
 
 
 class QEProSettings(Settings):
+    """The station keys of a QE Pro on RS-232."""
+
     port: Port
     baud: Literal[9600, 19200, 38400, 57600, 115200, 230400]
     laser_nm: float = Field(ge=200, le=1100)

@@ -11,7 +11,7 @@ from pydantic import Field, model_validator
 from spectrod_drivers.base import Context, Health, Pump
 from spectrod_drivers.errors import DriverError, InstrumentError, NoAnswerError, ProtocolError
 from spectrod_drivers.sampling.syringe import Syringe
-from spectrod_drivers.transport import Line, LineSettings, Probe
+from spectrod_drivers.transport import LineSettings, Probe
 from spectrod_processing.errors import InputError
 
 SLOWEST_MM_MIN, FASTEST_MM_MIN = 0.04205 / 60, 51.005
@@ -29,18 +29,22 @@ _ERRORS = {"": "unknown command", "NA": "not possible now", "OOR": "out of range
 
 
 def safe_frame(text: str) -> bytes:
+    """Frame a command for safe mode, with its length and CRC."""
     data = text.encode("ascii")
     return b"\x02" + bytes([len(data) + 4]) + data + binascii.crc_hqx(data, 0).to_bytes(2) + b"\x03"
 
 
 def four_digits(number: float) -> str:
-    """A number below 10,000 as the pump takes it: four digits at most, three after the point."""
+    """Write a number below 10,000 as the pump takes it: four digits, three decimals at most."""
     texts = (f"{number:.{decimals}f}" for decimals in (3, 2, 1))
     return next((text for text in texts if len(text) <= 5), f"{number:.0f}")
 
 
 class NE1000Settings(LineSettings):
-    """`diameter_mm` is the syringe's bore, and `syringe_ul` what it holds when it is full."""
+    """The station keys of the `newera-ne1000` driver.
+
+    `diameter_mm` is the syringe's bore, and `syringe_ul` what it holds when it is full.
+    """
 
     baud: int = Field(default=19200, ge=300, le=19200)
     address: int = Field(default=0, ge=0, le=99)
@@ -51,14 +55,14 @@ class NE1000Settings(LineSettings):
     @model_validator(mode="after")
     def _plunger_can(self) -> Self:
         area_mm2 = math.pi * self.diameter_mm**2 / 4
-        least, most = area_mm2 * SLOWEST_MM_MIN, area_mm2 * FASTEST_MM_MIN
-        if not least <= self.rate_ul_min <= most:
-            raise InputError(f"with this bore, rate_ul_min is {least:.3g} to {most:.3g}")
+        low, high = area_mm2 * SLOWEST_MM_MIN, area_mm2 * FASTEST_MM_MIN
+        if not low <= self.rate_ul_min <= high:
+            raise InputError(f"with this bore, rate_ul_min is {low:.3g} to {high:.3g}")
         return self
 
 
 class NE1000(Pump[NE1000Settings]):
-    """RUN is sent once for a dose, whatever happens to its reply."""
+    """An NE-1000 syringe pump. RUN is sent once for a dose, whatever happens to its reply."""
 
     settings_type = NE1000Settings
 
@@ -67,9 +71,7 @@ class NE1000(Pump[NE1000Settings]):
         self._who = f"{self.context.name}: the pump"
         # An alarm takes the place of one answer, and that command is not carried out.
         probe = Probe(f"{settings.address}VER\r".encode(), rb"(?:NE\d+[^\x03]*|A\?.)\x03")
-        self._line = Line(
-            settings.port, self.context, baud=settings.baud, timeout_s=settings.timeout, probe=probe
-        )
+        self._line = settings.line(self.context, probe)
         self._syringe = Syringe(settings.syringe_ul, self.context)
         self._may_run = False
 
@@ -85,7 +87,7 @@ class NE1000(Pump[NE1000Settings]):
         self._syringe.left_ul()
 
     def close(self) -> None:
-        """A dose is of a set volume, so one that cannot be stopped here ends by itself."""
+        """Stop any dose and let go. One that cannot be stopped ends by itself, at its volume."""
         with suppress(DriverError):
             if self._may_run and self._line.is_open:
                 self._halt(stoppable=False)
@@ -151,7 +153,10 @@ class NE1000(Pump[NE1000Settings]):
         raise InstrumentError(f"{self._who} does not stop; switch it off and on")
 
     def _program(self, volume_ul: float) -> None:
-        """One phase that pumps and one that stops, read back since the link has no checksum."""
+        """Program one phase that pumps and one that stops, and read them back.
+
+        The link has no checksum.
+        """
         diameter = four_digits(self.settings.diameter_mm)
         rate = four_digits(self.settings.rate_ul_min)
         steps = [f"DIA{diameter}", "PHN2", "FUNSTP", "PHN1", "FUNRAT", f"RAT{rate}UM", "VOLUL"]
@@ -198,7 +203,7 @@ class NE1000(Pump[NE1000Settings]):
         return match
 
     def _exchange(self, command: str, stoppable: bool = True) -> tuple[str, str]:
-        """The status letter, and the data after it."""
+        """Send a command, and return the status letter and the data after it."""
         address = self.settings.address
         with self._line.exchange(stoppable=stoppable):
             self._line.write(f"{address}{command}\r".encode())

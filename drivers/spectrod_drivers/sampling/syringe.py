@@ -11,7 +11,10 @@ from spectrod_processing.files import write_durably
 
 
 class Syringe:
-    """A new one is full. One whose count cannot be read is empty, until someone refills it."""
+    """Keeps count of a syringe's content in a file.
+
+    A new one is full. One whose count cannot be read is empty, until someone refills it.
+    """
 
     def __init__(self, capacity_ul: float, context: Context) -> None:
         self.capacity_ul = capacity_ul
@@ -21,6 +24,7 @@ class Syringe:
         self._lock = threading.RLock()
 
     def left_ul(self) -> float:
+        """Return the µL that are left."""
         with self._lock:
             if self._path:
                 try:
@@ -33,10 +37,12 @@ class Syringe:
             return self.last_known_ul
 
     def take(self, volume_ul: float) -> None:
+        """Subtract a dose from the count."""
         with self._lock:
             self.fill(max(self.left_ul() - volume_ul, 0.0))
 
     def fill(self, left_ul: float) -> None:
+        """Set the count."""
         with self._lock:
             left_ul = round(left_ul, 6)
             if self._path:

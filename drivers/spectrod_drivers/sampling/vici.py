@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 from spectrod_drivers.base import Context, Health, Valve
 from spectrod_drivers.durations import PositiveDuration, format_duration
 from spectrod_drivers.errors import DriverError, InstrumentError, NoAnswerError, ProtocolError
-from spectrod_drivers.transport import Line, LineSettings, Probe
+from spectrod_drivers.transport import LineSettings, Probe
 from spectrod_processing.errors import InputError
 
 _POLL_S = 0.05
@@ -22,6 +22,8 @@ _REPLY_NAMES = {"AM": "AM", "NP": "NP", "CP": "CP|Position is"}
 
 
 class ViciSettings(LineSettings):
+    """The station keys of the `vici-valve` driver."""
+
     positions: int = Field(ge=2, le=40, multiple_of=2)
     id: str | None = Field(default=None, pattern="^[0-9A-Z]$", coerce_numbers_to_str=True)
     rs485: bool = False
@@ -45,24 +47,21 @@ class ViciSettings(LineSettings):
 
 
 class ViciValve(Valve[ViciSettings]):
-    """Positions count from 1. On a two-position valve, A is 1 and B is 2."""
+    """A VICI valve. Positions count from 1; on a two-position valve, A is 1 and B is 2."""
 
     settings_type = ViciSettings
 
     def __init__(self, settings: ViciSettings, context: Context | None = None) -> None:
         super().__init__(settings, context)
         probe = Probe(self._request("AM"), rb"AM[ =]*\d[\r\n]")
-        self._line = Line(
-            settings.port, self.context, baud=settings.baud, timeout_s=settings.timeout, probe=probe
-        )
+        self._line = settings.line(self.context, probe)
         self._checked = False
         self._lettered = False
-        self._way = ""
-        self._health = Health()
+        self._direction = ""
 
     def open(self) -> None:
         """Check the actuator against the settings, without moving it or changing its mode."""
-        self._checked, self._way = False, ""
+        self._checked, self._direction = False, ""
         self._line.open()
         # Whatever these two answer is discarded by the next exchange.
         with self._line.exchange(resync=False):
@@ -106,7 +105,7 @@ class ViciValve(Valve[ViciSettings]):
         start = self.position()
         if start != position:
             if not self._lettered:
-                self._set_way(self._choose_way(start, position))
+                self._set_direction(self._choose_direction(start, position))
             with self._line.exchange():
                 self._line.write(self._request(f"GO{self._name_of(position)}"))
             self._await(position)
@@ -121,20 +120,17 @@ class ViciValve(Valve[ViciSettings]):
         self._health = Health(values={"position": position})
         return position
 
-    def health(self) -> Health:
-        return self._health
-
-    def _set_way(self, way: str) -> None:
-        """Only on a change, since the actuator may keep it in memory that wears."""
-        if way != self._way:
-            self._way = ""
+    def _set_direction(self, direction: str) -> None:
+        """Set the direction of travel, but only on a change: the actuator's memory may wear."""
+        if direction != self._direction:
+            self._direction = ""
             with self._line.exchange():
-                self._line.write(self._request(f"SM{way}"))
+                self._line.write(self._request(f"SM{direction}"))
                 self._line.drain()
-            self._way = way
+            self._direction = direction
 
-    def _choose_way(self, start: int, target: int) -> str:
-        """The way that passes the fewest ports to avoid; between equals, the shorter."""
+    def _choose_direction(self, start: int, target: int) -> str:
+        """Choose the direction that passes the fewest ports to avoid, else the shorter."""
         settings = self.settings
         if settings.direction != "shortest":
             return _UP if settings.direction == "up" else _DOWN

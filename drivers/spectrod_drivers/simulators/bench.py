@@ -1,8 +1,7 @@
 """An instrument with its valve and pump, simulated at the addresses in their settings."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from contextlib import ExitStack
-from difflib import get_close_matches
 from importlib import import_module
 from typing import Self
 
@@ -11,6 +10,7 @@ from spectrod_drivers.clock import Clock
 from spectrod_drivers.simulators.endpoints import loopback
 from spectrod_drivers.simulators.sample import Sample
 from spectrod_drivers.simulators.scenario import Scenario
+from spectrod_drivers.simulators.scenario import check_names as check_names
 from spectrod_drivers.simulators.server import Server
 from spectrod_processing.errors import InputError
 
@@ -29,7 +29,7 @@ It lists the names that a scenario may use in `COMPOUNDS` and `OPTIONS`.
 
 
 class Bench:
-    """Serves while it is entered. All its devices share one `sample`."""
+    """The simulators of some devices, served while it is entered. They share one `sample`."""
 
     def __init__(
         self,
@@ -64,12 +64,3 @@ class Bench:
 
     def __exit__(self, *exception: object) -> None:
         self._stack.close()
-
-
-def check_names(kind: str, used: Collection[str], known: Collection[str]) -> None:
-    """Refuse a name that the simulator would otherwise ignore."""
-    for name in sorted(set(used) - set(known)):
-        nearest = get_close_matches(name, known, 1)
-        choices = ", ".join(sorted(known)) or "none"
-        hint = f"did you mean {nearest[0]!r}?" if nearest else f"it has {choices}"
-        raise InputError(f"the simulator has no {kind} {name!r}; {hint}")

@@ -10,7 +10,7 @@ from spectrod_drivers.simulators.sample import Sample
 
 
 class SimulatedDevice(ABC):
-    """A subclass calls `power_on` at the end of its constructor.
+    """A device's side of its protocol. A subclass ends its constructor with `power_on`.
 
     Two faults need the device's help. While `busy`, it talks but never finishes its work. While
     `stale`, it hands out its previous measurement again, as far as its protocol has such a thing.
@@ -42,7 +42,7 @@ class SimulatedDevice(ABC):
         return request
 
     def now_s(self) -> float:
-        """The device's own time, which the scenario's `speed` makes run faster."""
+        """Return the device's own time, which the scenario's `speed` makes run faster."""
         return self.sample.clock.monotonic() * self.sample.scenario.speed
 
     def work(self, seconds: float) -> None:

@@ -20,7 +20,7 @@ _ADDRESSES = (
 
 
 def loopback(address: str) -> tuple[str, int]:
-    """Host and number of `socket://host:n`, `host:n` or a VISA socket on this machine."""
+    """Split `socket://host:n`, `host:n` or a VISA socket on this machine into host and number."""
     for pattern in _ADDRESSES:
         if (match := pattern.fullmatch(address)) and int(match["number"]) < 65536:
             host = "127.0.0.1" if match["host"].lower() == "localhost" else match["host"]
@@ -60,7 +60,7 @@ class TcpEndpoint:
         self.number = self._listener.getsockname()[1]
 
     def receive(self, wake: socket.socket) -> bytes | None:
-        """What has arrived, perhaps nothing. None when a client has left."""
+        """Return what has arrived, perhaps nothing, or None when a client has left."""
         client, listener = self._client, self._listener
         watched = [wake, client, None if client and self._queue else listener]
         ready = select.select([each for each in watched if each], [], [])[0]
@@ -84,7 +84,7 @@ class TcpEndpoint:
         client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
     def send(self, data: bytes) -> int:
-        """How many bytes are dealt with. With nobody to hear them, all are."""
+        """Send, and return how many bytes are dealt with. With nobody to hear them, all are."""
         try:
             return self._client.send(data) if self._client else len(data)
         except TimeoutError:
@@ -144,10 +144,10 @@ class PtyEndpoint:
             return 0
 
     def hang_up(self) -> None:
-        """A serial line has no connection to end."""
+        """Do nothing: a serial line has no connection to end."""
 
     def abandon(self) -> None:
-        """A serial line has no connection to lose."""
+        """Do nothing: a serial line has no connection to lose."""
 
     def close(self) -> None:
         ends, self._ends = self._ends, ()

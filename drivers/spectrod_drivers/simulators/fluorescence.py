@@ -65,7 +65,7 @@ def emitted(
     slits_nm: tuple[float, float] = (5.0, 5.0),
     quenching: float = OPTIONS["quenching"],
 ) -> float:
-    """The light at the detector from a steady lamp of strength one, without noise."""
+    """Compute the light at the detector from a steady lamp of strength one, without noise."""
     if not (min(slits_nm) > 0 and 100 < excitation_nm < 2000):
         return 0.0
     oil = amounts.get("oil", 0.0)
@@ -87,12 +87,12 @@ def emitted(
 
 
 def lamp_spectrum(nm: float) -> float:
-    """A xenon arc behind a grating: one at 400 nm, and weak in the ultraviolet."""
+    """Compute the output of a xenon arc behind a grating, relative to that at 400 nm."""
     return math.exp(0.5 * ((50 / 130) ** 2 - ((nm - 450) / 130) ** 2))
 
 
 def noise_sd(light: float, seconds: float, noise: float = OPTIONS["noise"]) -> float:
-    """Shot noise of the light and of a dark current a tenth of a unit strong."""
+    """Compute the shot noise of the light and of a dark current a tenth of a unit strong."""
     return noise * math.sqrt((abs(light) + 0.1) / 1.1 * 0.1 / seconds)
 
 
@@ -102,13 +102,13 @@ def fluorescence_spectrum(
     seed: int = 0,
     seconds: float = 1.0,
 ) -> Spectrum:
-    """A scan against its excitation, without a wire and with the lamp divided out."""
+    """Simulate a scan against its excitation, with the lamp divided out."""
     light = np.array([emitted(amounts, *pair) for pair in pairs])
     noise = np.random.default_rng(seed).normal(0, [noise_sd(each, seconds) for each in light])
     return Spectrum(np.array([pair[0] for pair in pairs]), light + noise, x_unit="nm")
 
 
-class Optics:
+class CuvetteOptics:
     """A lamp and a cuvette that follow a scenario."""
 
     def __init__(self, sample: Sample, defaults: Mapping[str, float] = OPTIONS) -> None:

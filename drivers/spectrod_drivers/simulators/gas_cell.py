@@ -21,12 +21,14 @@ _DARKEST = 1e-6
 
 @dataclass(frozen=True)
 class Cell:
+    """A gas cell's path, pressure and temperature."""
+
     path_m: float = 10.0
     pressure_kpa: float = 101.325
     temperature_c: float = 23.0
 
     def absorbance(self, ppm: Mapping[str, float]) -> Floats:
-        """Beer-Lambert, for an ideal gas."""
+        """Compute the absorbance of an ideal gas mixture by the Beer-Lambert law."""
         density = self.pressure_kpa / 101.325 * 296.15 / (self.temperature_c + 273.15)
         total = np.zeros_like(AXIS)
         for gas, amount in ppm.items():
@@ -35,7 +37,7 @@ class Cell:
 
 
 def in_air(ppm: Mapping[str, float], random: np.random.Generator) -> dict[str, float]:
-    """The mixture with the moment's water and CO₂, unless it states its own."""
+    """Add the moment's water and CO₂ to a mixture, unless it states its own."""
     air = {gas: mean * random.lognormal(0, _AIR_SPREAD[gas]) for gas, mean in AIR_PPM.items()}
     return air | dict(ppm)
 
@@ -43,7 +45,7 @@ def in_air(ppm: Mapping[str, float], random: np.random.Generator) -> dict[str, f
 def single_beam(
     absorbance: Floats, hours: float, scans: int, random: np.random.Generator
 ) -> Floats:
-    """What reaches the detector `hours` after the instrument was serviced."""
+    """Simulate what reaches the detector `hours` after the instrument was serviced."""
     # The source cools and dims, ice grows on the cold detector, and the alignment wanders daily.
     wear = -np.expm1(-hours / 2000)
     ice = 0.3 * wear * (band(3250, 280) + 0.12 * band(820, 220))
@@ -58,7 +60,7 @@ def single_beam(
 
 
 def ratio(sample: Floats, background: Floats) -> Floats:
-    """Absorbance from two single beams. It stops at 6, where noise leaves no light at all."""
+    """Compute absorbance from two single beams. It stops at 6, where noise leaves no light."""
     return -np.log10(np.maximum(sample / np.maximum(background, _DARKEST), _DARKEST))
 
 
@@ -70,7 +72,7 @@ def measure(
     scans: int = 16,
     background_age_h: float = 1.0,
 ) -> Spectrum:
-    """The absorbance of those gases in humid air, against a background of dry nitrogen."""
+    """Simulate the absorbance of those gases in humid air, against dry nitrogen."""
     cell = cell or Cell()
     random = np.random.default_rng(seed)
     background = single_beam(np.zeros_like(AXIS), 0.0, scans, random)
@@ -87,6 +89,6 @@ def _planck(kelvin: float) -> Floats:
 
 @cache
 def _response() -> Floats:
-    """A cooled MCT detector behind a KBr beam splitter, scaled so that a new source peaks at 1."""
+    """Model a cooled MCT detector behind a KBr beam splitter; a new source peaks at 1."""
     shape = np.exp(-AXIS / 2500) / AXIS / (1 + np.exp((720 - AXIS) / 25))
     return np.asarray(shape / (shape * _planck(_SOURCE_K)).max())

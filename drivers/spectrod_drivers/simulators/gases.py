@@ -42,21 +42,16 @@ _ETHANOL_BANDS = (
 
 @cache
 def absorptivity(gas: str) -> Floats:
-    """Decadic absorbance on `AXIS` of 1 ppm over 1 m, at 23 °C and 101.325 kPa."""
-    check_gases([gas])
+    """Return the decadic absorbance on `AXIS` of 1 ppm over 1 m, at 23 °C and 101.325 kPa."""
+    if gas not in GASES:
+        raise InputError(f"the FTIR simulator has no gas {gas!r}; it has {', '.join(GASES)}")
     values = GASES[gas]()
     values.flags.writeable = False
     return values
 
 
-def check_gases(names: Iterable[str]) -> None:
-    for name in names:
-        if name not in GASES:
-            raise InputError(f"the FTIR simulator has no gas {name!r}; it has {', '.join(GASES)}")
-
-
 def band(centre: float, width: float) -> Floats:
-    """A Gaussian of height 1 and that full width at half height."""
+    """Draw a Gaussian of height 1 and that full width at half height."""
     return np.asarray(np.exp2(-4 * ((AXIS - centre) / width) ** 2))
 
 
@@ -65,7 +60,7 @@ def _bands(table: Iterable[tuple[float, float, float]]) -> Floats:
 
 
 def _lines(centres: Floats, areas: Floats) -> Floats:
-    """Lines narrower than the resolution, which all take the instrument's own shape."""
+    """Draw lines narrower than the resolution, which all take the instrument's own shape."""
     spectrum = np.zeros_like(AXIS)
     for centre, area in zip(centres, areas, strict=True):
         near = slice(*np.searchsorted(AXIS, [centre - 4 * _LINE_WIDTH, centre + 4 * _LINE_WIDTH]))
@@ -93,11 +88,11 @@ def _carbon_dioxide() -> Floats:
     b = 0.390
     j = np.arange(0.0, 90.0, 2.0)
     m = np.concatenate([-j, j + 1])
-    share = np.abs(m) * np.exp(-b * np.tile(j * (j + 1), 2) / _KT_CM1)
+    fraction = np.abs(m) * np.exp(-b * np.tile(j * (j + 1), 2) / _KT_CM1)
     offsets = 2 * b * m - 0.003 * m**2
     areas = {667.4: 3e-3, 2283.5: 3e-4, 2349.1: 3e-2, 3612.8: 3.4e-4, 3714.8: 4.6e-4}
     rotors = [
-        _lines(centre + offsets, area * share / share.sum()) for centre, area in areas.items()
+        _lines(centre + offsets, area * fraction / fraction.sum()) for centre, area in areas.items()
     ]
     return np.asarray(np.sum(rotors, axis=0) + 2e-5 * band(720.8, 2.5))
 
@@ -112,10 +107,10 @@ def _water() -> Floats:
     )
     for centre, spread, area in branches:
         centres = random.uniform(centre - 3.5 * spread, centre + 3.5 * spread, int(2.2 * spread))
-        share = random.lognormal(0, 1, centres.size) * np.exp(
+        fraction = random.lognormal(0, 1, centres.size) * np.exp(
             -(((centres - centre) / spread) ** 2) / 2
         )
-        spectrum += _lines(centres, area * share / share.sum())
+        spectrum += _lines(centres, area * fraction / fraction.sum())
     return spectrum
 
 

@@ -37,7 +37,7 @@ def _shown(number: float) -> str:
 
 
 class NE1000Simulator(SimulatedDevice):
-    """It starts with someone else's program of two pumping phases, as a shared pump might."""
+    """An NE-1000 that starts with someone else's program, as a shared pump might."""
 
     def __init__(self, sample: Sample, address: int = 0) -> None:
         super().__init__(sample)

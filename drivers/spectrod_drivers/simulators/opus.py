@@ -42,7 +42,7 @@ _FACTS = {
 
 
 class _CommandError(Exception):
-    """Holds the number that OPUS reports."""
+    """A refused command, with the number that OPUS reports."""
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ class _File:
 
 
 class OpusSimulator(SimulatedDevice):
-    """The background survives a restart, as OPUS stores it; loaded files do not."""
+    """OPUS and its instrument. The background survives a restart; loaded files do not."""
 
     terminator = b"\r\n\r\n"
     closes_after_answer = True
@@ -169,7 +169,7 @@ class OpusSimulator(SimulatedDevice):
         return self._single_beam(self.sample.composition(_DEFAULT_SAMPLE), int(scans), hours)
 
     def _single_beam(self, ppm: Mapping[str, float], scans: int, hours: float) -> Floats:
-        """A mixture that names no gas at all is dry nitrogen."""
+        """Simulate a single beam. A mixture that names no gas at all is dry nitrogen."""
         cell = Cell(*map(self._option, asdict(Cell())))
         absorbance = cell.absorbance(gas_cell.in_air(ppm, self._random) if ppm else {})
         dimming = -np.log10(max(self._option("light"), 1e-12))
@@ -198,7 +198,7 @@ class OpusSimulator(SimulatedDevice):
         return self._selected
 
     def _find(self, name: str) -> _File:
-        """By its id, or by its quoted path alone."""
+        """Find a loaded file by its id, or by its quoted path alone."""
         for file in self.loaded.values():
             if name in (file.id, file.id.rpartition(" ")[0]):
                 return file
@@ -234,6 +234,6 @@ class OpusSimulator(SimulatedDevice):
 
 
 def build(settings: OpusSettings, sample: Sample) -> list[tuple[str, SimulatedDevice]]:
-    """The cell is as the settings describe it, unless the scenario's options say otherwise."""
+    """Make the simulator, with the cell of the settings unless the scenario says otherwise."""
     cell = Cell(**settings.model_dump(include=set(asdict(Cell())), exclude_none=True))
     return [(settings.port, OpusSimulator(sample, cell))]

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from spectrod_drivers.fluorescence.rf5301 import SLITS_NM, TOP_READING, RF5301Settings
 from spectrod_drivers.fluorescence.rf5301_link import ACK, BLOCK, ENQ, EOT, STX, frame, unframe
 from spectrod_drivers.simulators.device import SimulatedDevice
-from spectrod_drivers.simulators.fluorescence import COMPOUNDS, OPTIONS, Optics
+from spectrod_drivers.simulators.fluorescence import COMPOUNDS, OPTIONS, CuvetteOptics
 from spectrod_drivers.simulators.sample import Sample
 
 __all__ = ["COMPOUNDS", "INTENSITY", "OPTIONS", "RF5301Simulator", "build"]
@@ -22,9 +22,11 @@ _FIXED = {"C": "CR1", "V": "VA40190000000SA", "CR": "CR2.0", "E": "E0162"}
 
 
 class RF5301Simulator(SimulatedDevice):
+    """An RF-5301PC with a cuvette in it."""
+
     def __init__(self, sample: Sample) -> None:
         super().__init__(sample)
-        self._optics = Optics(sample)
+        self._optics = CuvetteOptics(sample)
         self.commands: list[str] = []
         """The last few that it carried out."""
         self.power_on()

@@ -21,7 +21,7 @@ class Sample:
         self._held_options: dict[str, float] = {}
 
     def elapsed_s(self) -> float:
-        """Scenario time."""
+        """Return the seconds since the scenario began."""
         return self.clock.monotonic() - self._start
 
     def restart(self) -> None:
@@ -30,7 +30,7 @@ class Sample:
         self.hold(None)
 
     def composition(self, default: Mapping[str, float] | None = None) -> dict[str, float]:
-        """The amounts now. `default` stands in for a scenario that names no sample."""
+        """Return the amounts now. `default` stands in for a scenario that names no sample."""
         scenario = self.scenario
         with self._lock:
             if self._held is not None:
@@ -39,15 +39,15 @@ class Sample:
                 amounts = scenario.streams[self._position]
             else:
                 amounts = scenario.sample_at(self.elapsed_s(), default or {})
-            share = self._spiked_ul / (self._spiked_ul + 1000 * scenario.volume_ml)
-        stock = scenario.stock if share else {}
+            fraction = self._spiked_ul / (self._spiked_ul + 1000 * scenario.volume_ml)
+        stock = scenario.stock if fraction else {}
         return {
-            name: (1 - share) * amounts.get(name, 0.0) + share * stock.get(name, 0.0)
+            name: (1 - fraction) * amounts.get(name, 0.0) + fraction * stock.get(name, 0.0)
             for name in {**amounts, **stock}
         }
 
     def options(self, defaults: Mapping[str, float]) -> dict[str, float]:
-        """The simulator's own numbers now."""
+        """Return the simulator's own numbers now."""
         return self.scenario.options_at(self.elapsed_s(), defaults) | self._held_options
 
     def hold(
@@ -60,13 +60,13 @@ class Sample:
             self._spiked_ul = 0.0
 
     def select(self, position: int) -> None:
-        """The valve has arrived at `position`. Another stream washes any spike out."""
+        """Switch to the stream at a valve position. Another stream washes any spike out."""
         with self._lock:
             if position != self._position:
                 self._position, self._spiked_ul = position, 0.0
 
     def spike(self, volume_ul: float) -> None:
-        """The pump has added this much of the scenario's stock, which also dilutes the sample."""
+        """Add this much of the scenario's stock, which also dilutes the sample."""
         with self._lock:
             self._spiked_ul += volume_ul
 

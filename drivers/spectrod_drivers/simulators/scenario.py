@@ -1,6 +1,7 @@
 """What happens in front of a simulated instrument: a station's [simulate.<instrument>] table."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
+from difflib import get_close_matches
 from typing import Self, TypeAlias
 
 from pydantic import Field, NonNegativeFloat, PositiveInt, model_validator
@@ -13,7 +14,7 @@ Amounts: TypeAlias = dict[str, NonNegativeFloat]
 
 
 class Change(Settings):
-    """From `at` on, what it names moves to new values in a straight line that takes `over`."""
+    """A step or ramp: from `at` on, what it names moves to new values in the time `over`."""
 
     at: Duration
     over: Duration = 0.0
@@ -22,7 +23,7 @@ class Change(Settings):
 
 
 class Scenario(Settings):
-    """Times count from the start of the simulator, and `speed` does not shorten them.
+    """The course of a simulation. Times count from its start; `speed` does not shorten them.
 
     An empty `sample` means the simulator's own. `streams` are the valve positions that hold
     something else. A pump adds `stock` to `volume_ml` of sample. `speed` is how much faster than
@@ -75,3 +76,12 @@ class Scenario(Settings):
                 done = min((until - change.at) / change.over, 1.0) if change.over else 1.0
                 values[name] = (1 - done) * values.get(name, 0.0) + done * target
         return values
+
+
+def check_names(kind: str, used: Collection[str], known: Collection[str]) -> None:
+    """Refuse a name that the simulator would otherwise ignore."""
+    for name in sorted(set(used) - set(known)):
+        nearest = get_close_matches(name, known, 1)
+        choices = ", ".join(sorted(known)) or "none"
+        hint = f"did you mean {nearest[0]!r}?" if nearest else f"it has {choices}"
+        raise InputError(f"the simulator has no {kind} {name!r}; {hint}")

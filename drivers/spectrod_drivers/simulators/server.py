@@ -44,7 +44,7 @@ class Server:
 
     @property
     def address(self) -> str:
-        """What a driver takes as its `port`."""
+        """The address that a driver takes as its `port`."""
         return self._endpoint.address
 
     def __enter__(self) -> Self:
@@ -78,7 +78,7 @@ class Server:
         self._owed = b""
 
     def power_cycle(self) -> None:
-        """The device restarts and forgets its settings, while its port stays as it is."""
+        """Restart the device, which forgets its settings, while its port stays as it is."""
         self._owed = b""
         self.device.power_on()
 

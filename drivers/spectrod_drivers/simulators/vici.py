@@ -15,7 +15,10 @@ _CHOICES = {"IFM": ("0", "1", "2"), "LG": ("0", "1"), "SM": ("F", "R", "A")}
 
 
 class ViciSimulator(SimulatedDevice):
-    """Silent on bad input, and while it moves. `visited` ends with the ports of the last move."""
+    """A VICI actuator with its valve.
+
+    Silent on bad input, and while it moves. `visited` ends with the ports of the last move.
+    """
 
     def __init__(self, sample: Sample, positions: int = 10, prefix: str = "") -> None:
         super().__init__(sample)
@@ -29,7 +32,7 @@ class ViciSimulator(SimulatedDevice):
         self.power_on()
 
     def power_on(self) -> None:
-        """Long replies and answered moves: the harder case for a client."""
+        """Start with long replies and answered moves: the harder case for a client."""
         self._choices = {"IFM": "1", "LG": "1", "SM": "A"}
 
     def answer(self, request: bytes) -> bytes:

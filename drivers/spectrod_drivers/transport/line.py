@@ -3,7 +3,7 @@
 import math
 import re
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
@@ -12,33 +12,47 @@ from pydantic import Field
 from spectrod_drivers.base import Context, Settings
 from spectrod_drivers.durations import PositiveDuration, format_duration
 from spectrod_drivers.errors import LinkError, NoAnswerError, ProtocolError, StoppedError
-from spectrod_drivers.transport.ports import (
-    Parity,
-    Port,
-    SerialPort,
-    SocketPort,
-    explain,
-    socket_address,
-)
+from spectrod_drivers.transport.ports import Connection, Parity, Port, connect
 
 _QUIET_S = 0.028
 """Longer than the 16 ms for which USB adapters hold bytes back."""
-_MOST_DISCARDED = 1 << 20
+_MAX_DISCARDED = 1 << 20
 
 
 class LineSettings(Settings):
-    """The keys of any device on a line. `timeout` is for an answer that takes no work."""
+    """The station keys of any device on a line.
+
+    Parameters
+    ----------
+    port : str
+        A serial port such as "/dev/ttyUSB0" or "COM3", or "socket://host:number".
+    baud : int
+        Bits per second.
+    timeout : str
+        The longest wait for an answer that takes no work, such as "2s". Held in seconds.
+    """
 
     port: Port
     baud: int = Field(default=9600, ge=50, le=4_000_000)
     timeout: PositiveDuration = 2.0
 
+    def line(self, context: Context, probe: "Probe | None" = None) -> "Line":
+        """Make the `Line` that these keys describe, not yet open."""
+        return Line(self.port, context, baud=self.baud, timeout_s=self.timeout, probe=probe)
+
 
 @dataclass(frozen=True)
 class Probe:
-    """A harmless request, and a pattern that its answer matches and no other answer does.
+    """A harmless request by which a line is resynchronised.
 
-    A device answers in order. So once that answer is in, no earlier one is still to come.
+    A device answers in order. So once this answer is in, no earlier one is still to come.
+
+    Parameters
+    ----------
+    request : bytes
+        What to send, with its terminator.
+    answer : bytes
+        A regular expression that its answer matches, and no other answer does.
     """
 
     request: bytes
@@ -48,8 +62,30 @@ class Probe:
 class Line:
     """One port, used by one thread. Reads and writes happen inside `exchange`.
 
-    Deadlines go by the machine's clock, not the context's: bytes travel in real time.
-    `pause_s` is the rest that the device needs between an answer and the next request.
+    Deadlines go by the machine's clock, not the context's: bytes travel in real time. Any read may
+    raise `NoAnswerError` at the deadline, `LinkError` if the port is lost, and `StoppedError` when
+    the program stops.
+
+    Parameters
+    ----------
+    port : str
+        A serial port, or "socket://host:number".
+    context : Context
+        The driver's context.
+    baud : int
+        Bits per second.
+    timeout_s : float
+        Seconds allowed for an exchange that names no other limit.
+    parity : {"N", "E", "O"}
+        None, even or odd.
+    rtscts : bool
+        Whether to use hardware flow control.
+    probe : Probe, optional
+        Without one, resynchronising only waits for silence.
+    pause_s : float
+        Seconds of rest that the device needs between an answer and the next request.
+    connect : callable
+        Opens another kind of port, from the port, baud, parity, rtscts and timeout_s.
     """
 
     def __init__(
@@ -63,17 +99,19 @@ class Line:
         rtscts: bool = False,
         probe: Probe | None = None,
         pause_s: float = 0.0,
+        connect: Callable[[str, int, Parity, bool, float], Connection] = connect,
     ) -> None:
         self.port = port
         self.context = context
         self.baud = baud
         self.timeout_s = timeout_s
         self.probe = probe
+        self._connect = connect
         self._pause_s = pause_s
-        self._heard = -math.inf
+        self._last_input_s = -math.inf
         self._parity = parity
         self._rtscts = rtscts
-        self._port: SocketPort | SerialPort | None = None
+        self._port: Connection | None = None
         self._buffer = bytearray()
         self._in_step = False
         self._stoppable = True
@@ -82,6 +120,7 @@ class Line:
 
     @property
     def is_open(self) -> bool:
+        """Whether the port is connected."""
         return self._port is not None
 
     @property
@@ -92,20 +131,16 @@ class Line:
     def open(self) -> None:
         """Connect. A serial line may still owe answers, so the first exchange resynchronises."""
         self.close()
-        address = socket_address(self.port)
         self.context.expect(self.timeout_s)
         try:
-            if address:
-                self._port = SocketPort(address, self.timeout_s)
-            else:
-                self._port = SerialPort(
-                    self.port, self.baud, self._parity, self._rtscts, self.timeout_s
-                )
+            self._port = self._connect(
+                self.port, self.baud, self._parity, self._rtscts, self.timeout_s
+            )
         except OSError as error:
-            reason = explain(error, over_tcp=address is not None)
-            raise LinkError(f"{self.context.name}: cannot open {self.port}: {reason}") from error
+            raise LinkError(f"{self.context.name}: cannot open {self.port}: {error}") from error
 
     def close(self) -> None:
+        """Let go of the port. Works in any state."""
         port, self._port = self._port, None
         self._buffer.clear()
         self._in_step = False
@@ -114,18 +149,37 @@ class Line:
                 port.close()
 
     def wire_s(self, size: int) -> float:
-        """How long `size` bytes take at this baud rate."""
+        """Work out how long bytes take at this baud rate.
+
+        Parameters
+        ----------
+        size : int
+            The number of bytes.
+
+        Returns
+        -------
+        float
+            Seconds.
+        """
         return size * (10 if self._parity == "N" else 11) / self.baud
 
     @contextmanager
     def exchange(
         self, timeout_s: float | None = None, *, stoppable: bool = True, resync: bool = True
     ) -> Iterator[None]:
-        """One deadline for a request and its whole answer. Check the answer inside it too.
+        """Put a request and its whole answer under one deadline. Check the answer inside it too.
 
         Any exception leaves the line out of step, and the next exchange first resynchronises.
-        What makes a device safe passes `stoppable=False`. `resync=False` sends at once and keeps
-        all input: for a new connection that carries one request, or a device that speaks first.
+
+        Parameters
+        ----------
+        timeout_s : float, optional
+            Seconds allowed. By default the line's own.
+        stoppable : bool
+            False for what makes a device safe, which must also work while stopping.
+        resync : bool
+            False sends at once and keeps all input: for a new connection that carries one request,
+            or a device that speaks first.
         """
         self._stoppable = stoppable
         in_step, self._in_step = self._in_step, False
@@ -141,7 +195,13 @@ class Line:
         self._in_step = in_step or resync
 
     def allow(self, seconds: float) -> None:
-        """Set a new deadline, for the next step of a long exchange."""
+        """Set a new deadline, for the next step of a long exchange.
+
+        Parameters
+        ----------
+        seconds : float
+            Counted from now.
+        """
         self._allowed_s = seconds
         self._deadline = time.monotonic() + seconds
         self.context.expect(seconds)
@@ -155,13 +215,39 @@ class Line:
         limit: int = 4096,
         stoppable: bool = True,
     ) -> bytes:
-        """A whole exchange with an answer of one line."""
+        """Send a request and read an answer of one line, as a whole exchange.
+
+        Parameters
+        ----------
+        request : bytes
+            What to send, with its own terminator.
+        terminator : bytes
+            What ends the answer.
+        timeout_s : float, optional
+            Seconds allowed. By default the line's own.
+        limit : int
+            The longest answer, in bytes.
+        stoppable : bool
+            As for `exchange`.
+
+        Returns
+        -------
+        bytes
+            The answer without its terminator.
+        """
         with self.exchange(timeout_s, stoppable=stoppable):
             self.write(request)
             return self.read_until(terminator, limit)
 
     def write(self, data: bytes) -> None:
-        if (rest_s := self._heard + self._pause_s - time.monotonic()) > 0:
+        """Send bytes, once the device has had its pause.
+
+        Parameters
+        ----------
+        data : bytes
+            Sent as they are.
+        """
+        if (rest_s := self._last_input_s + self._pause_s - time.monotonic()) > 0:
             time.sleep(rest_s)
             self._deadline += rest_s
         self._check_stop()
@@ -171,20 +257,57 @@ class Line:
             raise self._lost() from error
 
     def read(self, size: int) -> bytes:
-        """Exactly `size` bytes."""
+        """Read a fixed number of bytes.
+
+        Parameters
+        ----------
+        size : int
+            How many.
+
+        Returns
+        -------
+        bytes
+            Exactly that many.
+        """
         while len(self._buffer) < size:
             self._fill()
         return self._take(size)
 
     def read_until(self, terminator: bytes, limit: int = 4096) -> bytes:
-        """At most `limit` bytes before `terminator`, which is consumed and left out."""
+        """Read up to a terminator.
+
+        Parameters
+        ----------
+        terminator : bytes
+            What ends the answer. It is consumed.
+        limit : int
+            The longest answer, in bytes; a longer one is a `ProtocolError`.
+
+        Returns
+        -------
+        bytes
+            The answer without its terminator.
+        """
         while (end := self._buffer.find(terminator, 0, limit + len(terminator))) < 0:
             self._check_size(limit + len(terminator) - 1)
             self._fill()
         return self._take(end + len(terminator))[:end]
 
     def read_match(self, pattern: bytes, limit: int = 4096) -> re.Match[bytes]:
-        """The first match of a regular expression. All up to its end is consumed."""
+        """Read until a regular expression matches.
+
+        Parameters
+        ----------
+        pattern : bytes
+            The expression. A dot matches any byte.
+        limit : int
+            The bytes within which it must match; else a `ProtocolError`.
+
+        Returns
+        -------
+        re.Match
+            The first match. All up to its end is consumed.
+        """
         while not (match := re.search(pattern, bytes(self._buffer[:limit]), re.DOTALL)):
             self._check_size(limit - 1)
             self._fill()
@@ -192,7 +315,18 @@ class Line:
         return match
 
     def read_to_close(self, limit: int) -> bytes:
-        """All until the other end closes. A cut looks the same, so check that it is whole."""
+        """Read until the other end closes the connection.
+
+        Parameters
+        ----------
+        limit : int
+            The longest answer, in bytes; a longer one is a `ProtocolError`.
+
+        Returns
+        -------
+        bytes
+            All that came. A cut looks like a close, so check that it is whole.
+        """
         while (data := self._poll(wait=True)) is not None:
             self._buffer += data
             self._check_size(limit)
@@ -200,7 +334,13 @@ class Line:
         return self._take(len(self._buffer))
 
     def drain(self, quiet_s: float = _QUIET_S) -> None:
-        """Discard input until none has come for `quiet_s`."""
+        """Discard input until the line is quiet.
+
+        Parameters
+        ----------
+        quiet_s : float
+            The seconds without input that count as quiet.
+        """
         quiet_s += self.wire_s(4)
         last = time.monotonic()
         while True:
@@ -208,7 +348,7 @@ class Line:
             if data := self._receive(wait=True):
                 self._buffer += data
                 last = time.monotonic()
-                if last > self._deadline or len(self._buffer) > _MOST_DISCARDED:
+                if last > self._deadline or len(self._buffer) > _MAX_DISCARDED:
                     raise ProtocolError(
                         f"{self.context.name}: {self.port} sends without pause; check the baud "
                         "rate, and that the right device is on this port"
@@ -221,7 +361,7 @@ class Line:
         if self.probe:
             self._buffer.clear()
             self.write(self.probe.request)
-            self.read_match(self.probe.answer, _MOST_DISCARDED)
+            self.read_match(self.probe.answer, _MAX_DISCARDED)
             self.allow(self.timeout_s)
         self.drain()
 
@@ -245,7 +385,7 @@ class Line:
         except OSError as error:
             raise self._lost() from error
         if data:
-            self._heard = time.monotonic()
+            self._last_input_s = time.monotonic()
         return data
 
     def _receive(self, wait: bool) -> bytes:
@@ -254,7 +394,7 @@ class Line:
             raise self._lost()
         return data
 
-    def _connected(self) -> SocketPort | SerialPort:
+    def _connected(self) -> Connection:
         if self._port is None:
             raise LinkError(f"{self.context.name}: {self.port} is not open")
         return self._port

@@ -4,7 +4,7 @@ import errno
 import os
 import socket
 from contextlib import suppress
-from typing import Annotated, Literal, TypeAlias
+from typing import Annotated, Literal, Protocol, TypeAlias
 from urllib.parse import urlsplit
 
 import serial
@@ -20,7 +20,23 @@ _CHUNK = 65536
 
 
 def socket_address(port: str) -> tuple[str, int] | None:
-    """Host and number of `socket://host:number`, or None for the name of a serial port."""
+    """Split the name of a TCP port.
+
+    Parameters
+    ----------
+    port : str
+        "socket://host:number", or the name of a serial port.
+
+    Returns
+    -------
+    (str, int) or None
+        Host and number, or None for a serial port.
+
+    Raises
+    ------
+    InputError
+        If it is neither.
+    """
     if port and port.isprintable():
         if "://" not in port:
             return None
@@ -44,6 +60,19 @@ Port: TypeAlias = Annotated[str, AfterValidator(_checked)]
 """A settings field that names a serial port or `socket://host:number`."""
 
 
+class Connection(Protocol):
+    """An open port of any kind."""
+
+    def send(self, data: bytes) -> None:
+        """Write all of `data`."""
+
+    def receive(self, wait: bool) -> bytes | None:
+        """Return what has arrived, perhaps nothing, or None once the other end has closed."""
+
+    def close(self) -> None:
+        """Let go of the port."""
+
+
 class SocketPort:
     """A TCP connection. pyserial's own pauses 0.3 s on closing and has a fixed connect timeout."""
 
@@ -57,7 +86,6 @@ class SocketPort:
         self._socket.sendall(data)
 
     def receive(self, wait: bool) -> bytes | None:
-        """What has arrived, perhaps nothing. None once the other end has closed."""
         self._socket.settimeout(POLL_S if wait else 0)
         try:
             return self._socket.recv(_CHUNK) or None
@@ -101,8 +129,19 @@ class SerialPort:
         self._serial.close()
 
 
-def explain(error: OSError, over_tcp: bool) -> str:
-    """Why a port did not open, and what to do about it."""
+def connect(port: str, baud: int, parity: Parity, rtscts: bool, timeout_s: float) -> Connection:
+    """Open a serial port or a socket, or raise an `OSError` that names the remedy."""
+    address = socket_address(port)
+    try:
+        if address:
+            return SocketPort(address, timeout_s)
+        return SerialPort(port, baud, parity, rtscts, timeout_s)
+    except OSError as error:
+        raise OSError(_explain(error, over_tcp=address is not None)) from error
+
+
+def _explain(error: OSError, over_tcp: bool) -> str:
+    """Say why a port did not open, and what to do about it."""
     if over_tcp:
         if isinstance(error, socket.gaierror):
             return "the host name is unknown; check its spelling and the network"

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from spectrod_drivers.base import Context
 from spectrod_drivers.errors import InstrumentError, ProtocolError, StoppedError
-from spectrod_drivers.fluorescence.rf5301_link import Link, frame, unframe
+from spectrod_drivers.fluorescence.rf5301_link import RF5301Link, frame, unframe
 from spectrod_drivers.simulators import Server
 from spectrod_drivers.simulators.rf5301 import RF5301Simulator
 from spectrod_drivers.transport import Line
@@ -60,7 +60,7 @@ def test_the_handshake_of_a_reading_and_of_a_damaged_one():
     dialogue = [tuple(map(bytes.fromhex, pair)) for pair in dialogue]
     with Handshakes(dialogue) as device, Server(device) as server:
         line = Line(server.address, Context())
-        link = Link(line)
+        link = RF5301Link(line)
         link.open()
         assert link.command("R") == ["0R\x08009CDB"]
         with pytest.raises(ProtocolError, match="damaged"):

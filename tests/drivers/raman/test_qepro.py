@@ -10,7 +10,7 @@ from spectrod_drivers.raman import obp
 from spectrod_drivers.raman.qepro import QEPro
 from spectrod_drivers.raman.settings import QEProSettings
 from spectrod_drivers.simulators.raman import OPTIONS
-from spectrod_drivers.simulators.raman.optics import Optics
+from spectrod_drivers.simulators.raman.optics import RamanOptics
 
 GET_SPECTRUM = 0x00100928
 
@@ -75,7 +75,7 @@ def test_the_counts_are_the_light_that_fell(bench):
     b.sample.hold({"benzene": 876})
     b.driver.open()
     spectrum = b.driver.acquire()
-    optics = Optics(691.0, np.random.default_rng())
+    optics = RamanOptics(691.0, np.random.default_rng())
     light = 4 * optics.rate({"benzene": 876}, OPTIONS | still, 1.0, 0.0)
     assert spectrum.y.max() == pytest.approx(light.max(), rel=0.002)
     assert np.mean(spectrum.y - light) == pytest.approx(0, abs=2)

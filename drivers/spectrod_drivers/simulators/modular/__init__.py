@@ -7,15 +7,7 @@ from spectrod_drivers.simulators.modular.spectrapro import SpectraProSimulator
 from spectrod_drivers.simulators.modular.sr830 import OPTIONS, VOLTS, SR830Simulator
 from spectrod_drivers.simulators.sample import Sample
 
-__all__ = [
-    "COMPOUNDS",
-    "OPTIONS",
-    "VOLTS",
-    "SR830Simulator",
-    "SpectraProSimulator",
-    "assemble",
-    "build",
-]
+__all__ = ["COMPOUNDS", "OPTIONS", "VOLTS", "SR830Simulator", "SpectraProSimulator", "assemble"]
 
 
 def assemble(sample: Sample) -> tuple[SpectraProSimulator, SpectraProSimulator, SR830Simulator]:

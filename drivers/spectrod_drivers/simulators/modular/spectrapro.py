@@ -17,7 +17,10 @@ class _RejectedError(Exception):
 
 
 class SpectraProSimulator(SimulatedDevice):
-    """`echo` is on over RS-232 and off over USB. `on_change` is told before the light changes."""
+    """One SpectraPro.
+
+    `echo` is on over RS-232 and off over USB. `on_change` is told before the light changes.
+    """
 
     def __init__(self, sample: Sample, echo: bool = True) -> None:
         super().__init__(sample)

@@ -39,7 +39,7 @@ _NOT_EXECUTED, _ILLEGAL, _POWER_ON = 16, 32, 128
 
 
 class SR830Simulator(SimulatedDevice):
-    """The filter settles in real time, since the driver waits for it by its own clock.
+    """An SR830 whose filter settles in real time, since the driver waits by its own clock.
 
     A scenario's `speed` makes the noise that of a time constant so many times longer.
     """
@@ -48,7 +48,7 @@ class SR830Simulator(SimulatedDevice):
         self, sample: Sample, excitation: SpectraProSimulator, emission: SpectraProSimulator
     ) -> None:
         super().__init__(sample)
-        self._optics = fluorescence.Optics(sample, OPTIONS)
+        self._optics = fluorescence.CuvetteOptics(sample, OPTIONS)
         self._excitation, self._emission = excitation, emission
         self._before: deque[tuple[float, float]] = deque(maxlen=16)
         excitation.on_change = emission.on_change = self._light_changes
@@ -95,8 +95,8 @@ class SR830Simulator(SimulatedDevice):
         elif name == "AUXV":
             self._outputs_v[int(arguments[0]) - 1] = arguments[1]
         else:
-            default, least, most = _SETTINGS[name]
-            if not least <= arguments[0] <= most:
+            default, low, high = _SETTINGS[name]
+            if not low <= arguments[0] <= high:
                 raise ValueError(name)
             value = math.remainder(arguments[0], 360) if name == "PHAS" else arguments[0]
             self.settings[name] = type(default)(value)
@@ -142,7 +142,7 @@ class SR830Simulator(SimulatedDevice):
         return (1, 3)[index % 2] * 10.0 ** (index // 2 - 5)
 
     def _filtered(self) -> float:
-        """The light as a cascade of equal poles passes it: each recent step is still arriving."""
+        """Pass the light through a cascade of equal poles, in which recent steps still arrive."""
         now, poles = self.sample.clock.monotonic(), int(self.settings["OFSL"]) + 1
         passed = after = self._light()
         for time, before in reversed(tuple(self._before)):
@@ -152,7 +152,7 @@ class SR830Simulator(SimulatedDevice):
         return passed
 
     def _signal_v(self) -> complex:
-        """X + iY before noise. Latches whatever is wrong with it."""
+        """Compute X + iY before noise, and latch whatever is wrong with it."""
         options, settings = self._optics.options(), self.settings
         chopped = options["chopper_hz"] > 0
         if not chopped and not settings["FMOD"]:

@@ -9,15 +9,7 @@ from spectrod_drivers.simulators.raman.qepro import QEProSimulator
 from spectrod_drivers.simulators.raman.spectra import raman_spectrum
 from spectrod_drivers.simulators.sample import Sample
 
-__all__ = [
-    "COMPOUNDS",
-    "NEAT",
-    "OPTIONS",
-    "CoboltSimulator",
-    "QEProSimulator",
-    "build",
-    "raman_spectrum",
-]
+__all__ = ["COMPOUNDS", "NEAT", "OPTIONS", "CoboltSimulator", "QEProSimulator", "raman_spectrum"]
 
 
 def build(settings: QEProSettings, sample: Sample) -> list[tuple[str, SimulatedDevice]]:

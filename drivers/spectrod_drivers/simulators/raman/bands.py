@@ -15,7 +15,9 @@ TABLE_RESOLUTION_CM1 = 5.0
 
 @dataclass(frozen=True)
 class Compound:
-    """`neat` is the amount of the pure substance, and `strength` its height 1 beside benzene's.
+    """A compound's Raman spectrum.
+
+    `neat` is the amount of the pure substance, and `strength` its height 1 beside benzene's.
 
     A band is its position in cm-1, its height, and its full width at half height in cm-1.
     """

@@ -15,9 +15,11 @@ _OUT_OF_RANGE = "Syntax error: Value is out of range."
 
 
 class CoboltSimulator(SimulatedDevice):
-    """With autostart on, it emits its stored power by itself once it is warm after power-up.
+    """A Cobolt laser.
 
-    `output` is the share of the set power that it reaches.
+    With autostart on, it emits its stored power by itself once it is warm after power-up.
+
+    `output` is the fraction of the set power that it reaches.
     """
 
     def __init__(self, sample: Sample, laser_nm: float, autostart: bool = True) -> None:
@@ -40,7 +42,7 @@ class CoboltSimulator(SimulatedDevice):
         self._switch(self.autostart)
 
     def set_interlock(self, is_open: bool) -> None:
-        """Opening it puts the light out, and leaves a fault that `cf` has to clear."""
+        """Open or close the interlock. Opening it ends the light, and latches a fault."""
         self._interlock_open = is_open
         if is_open:
             self._fault = _INTERLOCK_FAULT
@@ -52,7 +54,7 @@ class CoboltSimulator(SimulatedDevice):
             return next(watts for since_s, watts in reversed(self._history) if since_s <= now_s)
 
     def mean_power_w(self, start_s: float, end_s: float) -> float:
-        """Over a stretch of device time, which is what an exposure collects."""
+        """Average the power over a stretch of device time, as an exposure does."""
         with self._lock:
             steps = list(self._history)
         ends = [since_s for since_s, _ in steps[1:]] + [math.inf]

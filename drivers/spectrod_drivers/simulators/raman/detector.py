@@ -29,7 +29,7 @@ def expose(
     rays_per_s: float = 0.0,
     temperature_c: float = COLD_C,
 ) -> Floats:
-    """The 1044 raw counts for `rate` on the light-sensitive pixels. No `rng`, no noise."""
+    """Simulate the 1044 raw counts for `rate` on the light-sensitive pixels. No `rng`, no noise."""
     dark_rate = _DARK_COUNTS_PER_S * 2 ** ((temperature_c - COLD_C) / _DARK_DOUBLES_C)
     charge = _DARK_PATTERN * dark_rate * exposure_s
     charge[ccd.ACTIVE] += rate * exposure_s
@@ -47,7 +47,7 @@ def expose(
 
 
 def _rays(rng: np.random.Generator, expected: float, size: int) -> Floats:
-    """Most hit one or two pixels; a grazing one leaves a track."""
+    """Draw cosmic rays. Most hit one or two pixels; a grazing one leaves a track."""
     charge = np.zeros(size)
     for _ in range(min(rng.poisson(max(expected, 0.0)), size)):
         first = rng.integers(size)

@@ -34,7 +34,7 @@ _WANDER_PERIODS_S = np.array([410.0, 1700.0, 7900.0])
 
 @lru_cache(maxsize=16)
 def wavelength_coefficients(laser_nm: float) -> tuple[float, ...]:
-    """A grating that suits the laser: to 3400 cm-1, or to 4000 cm-1 for blue and green."""
+    """Design a grating for the laser: to 3400 cm-1, or 4000 cm-1 for blue and green."""
     ends_cm1 = np.array([190.0, 3410.0 if laser_nm >= 600 else 4010.0])
     first_nm, last_nm = 1e7 / (1e7 / laser_nm - ends_cm1)
     pixel = np.arange(ccd.PIXELS)[ccd.ACTIVE]
@@ -50,7 +50,10 @@ def shift_axis_cm1(laser_nm: float) -> Floats:
 
 @lru_cache(maxsize=64)
 def _neat_rate(name: str, laser_nm: float) -> Floats:
-    """On the fine axis. A band is Lorentzian, and the slit spreads it but keeps its area."""
+    """Compute a pure compound's counts a second on the fine axis.
+
+    A band is Lorentzian, and the slit spreads it but keeps its area.
+    """
     axis = shift_axis_cm1(laser_nm)
     pixel_cm1 = np.gradient(axis)
     table_sigma = TABLE_RESOLUTION_CM1 / _FWHM_SIGMAS
@@ -69,14 +72,14 @@ def _neat_rate(name: str, laser_nm: float) -> Floats:
 
 
 def volume_fractions(amounts: Mapping[str, float]) -> dict[str, float]:
-    """Ethanol is taken to be in water, unless the water is stated."""
+    """Convert amounts to volume fractions. Ethanol is in water, unless the water is stated."""
     fractions = {name: amount / COMPOUNDS[name].neat for name, amount in amounts.items()}
     if "ethanol" in fractions and "water" not in fractions:
         fractions["water"] = max(1 - sum(fractions.values()), 0.0)
     return fractions
 
 
-class Optics:
+class RamanOptics:
     """A probe and a spectrograph. The seed fixes how the axis and the fluorescence wander."""
 
     def __init__(self, laser_nm: float, rng: np.random.Generator) -> None:
@@ -91,7 +94,7 @@ class Optics:
     def rate(
         self, amounts: Mapping[str, float], options: Mapping[str, float], laser: float, at_s: float
     ) -> Floats:
-        """Counts a second in one exposure. `laser` is the emitted power, with 1 for 100 mW."""
+        """Compute counts a second in one exposure. `laser` is the power, with 1 for 100 mW."""
         waves = np.sin(2 * np.pi * at_s / _WANDER_PERIODS_S + self._phases)
         drift, glow, colour = waves.mean(axis=1)
         shift = self.axis_cm1 - options["axis_shift"] - options["axis_drift"] * drift

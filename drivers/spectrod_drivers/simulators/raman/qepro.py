@@ -12,7 +12,7 @@ from spectrod_drivers.raman.obp import Flag, Frame, Message
 from spectrod_drivers.simulators.device import SimulatedDevice
 from spectrod_drivers.simulators.raman.cobolt import CoboltSimulator
 from spectrod_drivers.simulators.raman.detector import COLD_C, NONLINEARITY, expose
-from spectrod_drivers.simulators.raman.optics import OPTIONS, Optics, wavelength_coefficients
+from spectrod_drivers.simulators.raman.optics import OPTIONS, RamanOptics, wavelength_coefficients
 from spectrod_drivers.simulators.sample import Sample
 
 DEFAULT_SAMPLE = {
@@ -50,7 +50,7 @@ class _Run:
 
 
 class QEProSimulator(SimulatedDevice):
-    """Without a `laser`, the sample is always lit with 100 mW.
+    """A QE Pro. Without a `laser`, the sample is always lit with 100 mW.
 
     It runs freely from power-up into a first-in-first-out buffer. As with its sister models, the
     first spectrum after a change of exposure still has the old one. It starts cold, and is at
@@ -64,7 +64,7 @@ class QEProSimulator(SimulatedDevice):
         self.nonlinearity: Sequence[float] = NONLINEARITY
         self.coldest_c = -25.0
         self._rng = np.random.default_rng(sample.scenario.seed)
-        self._optics = Optics(laser_nm, self._rng)
+        self._optics = RamanOptics(laser_nm, self._rng)
         self.power_on()
         self._cooling_from = (self.now_s(), COLD_C)
 
@@ -214,7 +214,7 @@ class QEProSimulator(SimulatedDevice):
         self._runs = [run for run in runs if run.count]
 
     def _spectrum(self) -> bytes:
-        """Holds the answer until the oldest exposure in the buffer is over."""
+        """Hand out the oldest exposure in the buffer, once it is over."""
         if self.stale and self._previous:
             return self._previous
         self._keep_newest(self._buffer_size)

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 
 from spectrod_drivers.raman import ccd
-from spectrod_drivers.simulators.bench import check_names
 from spectrod_drivers.simulators.raman.bands import COMPOUNDS
 from spectrod_drivers.simulators.raman.detector import NONLINEARITY, expose
-from spectrod_drivers.simulators.raman.optics import OPTIONS, Optics
+from spectrod_drivers.simulators.raman.optics import OPTIONS, RamanOptics
+from spectrod_drivers.simulators.scenario import check_names
 from spectrod_processing.errors import InputError
 from spectrod_processing.spectrum import Spectrum
 
@@ -24,9 +24,31 @@ def raman_spectrum(
     name: str = "",
     **options: float,
 ) -> Spectrum:
-    """The dark-subtracted mean of `exposures`. Each seed has its own noise, drift and fluorescence.
+    """Simulate the dark-subtracted mean of several exposures.
 
-    `options` are a scenario's. Without `noise` there is no flicker, drift or cosmic ray either.
+    Parameters
+    ----------
+    amounts : mapping of str to float
+        Each compound's amount, in its own unit (g/L for the aromatics).
+    seed : int
+        Each seed has its own noise, drift and fluorescence.
+    laser_nm : float
+        The excitation wavelength.
+    exposure_s : float
+        Seconds of one exposure.
+    exposures : int
+        How many are averaged.
+    noise : bool
+        False also leaves out flicker, drift and cosmic rays.
+    name : str
+        The spectrum's name.
+    **options : float
+        A scenario's options, such as ``fluorescence``.
+
+    Returns
+    -------
+    Spectrum
+        1024 points of counts against Raman shift in cm⁻¹.
     """
     check_names("compound", amounts, COMPOUNDS)
     check_names("option", options, OPTIONS)
@@ -36,7 +58,7 @@ def raman_spectrum(
         raise InputError("give an exposure above zero, one or more of them, and 200 to 1100 nm")
     options = OPTIONS | ({} if noise else {"laser_noise": 0.0, "axis_drift": 0.0}) | options
     rng = np.random.default_rng(seed)
-    optics = Optics(laser_nm, rng)
+    optics = RamanOptics(laser_nm, rng)
 
     def mean(laser: float, count: int) -> ccd.Average:
         rates = [optics.rate(amounts, options, laser, n * exposure_s) for n in range(count)]

@@ -23,8 +23,8 @@ _PROBE_ANSWER = (
 _SPECTRUM_BYTES = obp.METADATA.size + 4 * ccd.PIXELS
 _FRAME_BYTES = 64
 _UNKNOWN_MESSAGE = 2
-_MOST_COEFFICIENTS = 16
-_MOST_DISCARDED = 2
+_MAX_COEFFICIENTS = 16
+_MAX_DISCARDED = 2
 
 
 class UnknownMessageError(InstrumentError):
@@ -37,11 +37,16 @@ class _Stamp:
     ticks: int
 
     def follows(self, earlier: "_Stamp") -> bool:
-        """Either will do: the counter wraps, and whether an abort resets it is not documented."""
+        """Tell whether this frame is newer, by its counter or by its ticks.
+
+        The counter wraps, and whether an abort resets it is not documented.
+        """
         return 0 < (self.counter - earlier.counter) % 2**32 < 2**31 or self.ticks > earlier.ticks
 
 
-class Unit:
+class ObpClient:
+    """The host's side of the Ocean Binary Protocol. A `layout` is a `struct` format."""
+
     def __init__(self, settings: QEProSettings, context: Context) -> None:
         self._name = context.name
         self._md5 = settings.checksum
@@ -67,15 +72,16 @@ class Unit:
         self._line.close()
 
     def command(self, message: Message, layout: str = "", *values: float) -> None:
-        """Always asks for the acknowledgement, without which a refusal might be silent."""
+        """Send a command and await its acknowledgement, without which a refusal is silent."""
         self._transact(message, struct.pack(f"<{layout}", *values), Flag.ACK_WANTED, 0)
 
     def query(self, message: Message, layout: str, data: bytes = b"") -> Any:
+        """Ask for one value."""
         size = struct.calcsize(f"<{layout}")
         return struct.unpack(f"<{layout}", self._transact(message, data, 0, size))[0]
 
     def query_if_known(self, message: Message, layout: str) -> Any:
-        """None from firmware without the message. For those that only one source documents."""
+        """Ask for a value that some firmware may lack, and return None if it does."""
         try:
             return self.query(message, layout)
         except UnknownMessageError:
@@ -86,15 +92,16 @@ class Unit:
         return re.sub(rb"[^ -~]", b"?", text[:64]).decode()
 
     def coefficients(self, count: Message, one: Message) -> list[float]:
+        """Read a polynomial, lowest power first."""
         number = self.query(count, "B")
-        if number > _MOST_COEFFICIENTS:
+        if number > _MAX_COEFFICIENTS:
             raise self._malformed(count, f"{number} coefficients")
         return [self.query(one, "f", bytes([index])) for index in range(number)]
 
     def expose(
         self, exposure_us: int, count: int, after_each: Callable[[], object] = lambda: None
     ) -> Floats:
-        """Raw exposures, (count, 1044), all begun after this call."""
+        """Take raw exposures of the shape (count, 1044), all begun after this call."""
         self._stop()
         self.command(Message.SET_EXPOSURE, "I", exposure_us)
         previous_us, self.exposure_us = self.exposure_us, exposure_us
@@ -111,8 +118,8 @@ class Unit:
         self.command(Message.EMPTY_BUFFER)
 
     def _fresh_frame(self, wait_s: float) -> Floats:
-        """The first frame after a change may still have the old exposure, so some are let pass."""
-        for _ in range(_MOST_DISCARDED + 1):
+        """Fetch the next new frame, skipping any that still has the old exposure."""
+        for _ in range(_MAX_DISCARDED + 1):
             data = self._transact(Message.GET_SPECTRUM, b"", 0, _SPECTRUM_BYTES, wait_s)
             counter, ticks, exposure_us, _, trigger_mode = obp.METADATA.unpack_from(data)
             stamp = _Stamp(counter, ticks)
@@ -153,7 +160,7 @@ class Unit:
         return reply.data
 
     def _reply(self, message: Message) -> Frame:
-        """Passes over a few notices that the answer is deferred, and answers to earlier probes."""
+        """Read the reply, skipping notices that it is deferred and answers to earlier probes."""
         for _ in range(8):
             header = self._line.read(obp.HEADER.size)
             try:
