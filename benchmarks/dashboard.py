@@ -24,8 +24,8 @@ import psutil
 
 from benchmarks.dashboard_history import PEAK, YEAR_S, write_history
 from spectrod.demo.scaffold import write_station
-from spectrod.demo.show import with_free_ports
 from spectrod.demo.templates import template
+from spectrod.demo.tour import with_free_ports
 from spectrod.settings import StationSettings
 from spectrod.station.plan import make_plan
 from spectrod.store.connect import DATABASE_NAME, open_read_only

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from spectrod.demo.scaffold import write_station
-from spectrod.demo.show import with_free_ports
 from spectrod.demo.templates import template
+from spectrod.demo.tour import with_free_ports
 from spectrod.station.desk import Desk
 from spectrod.station.jobs import Errand
 from spectrod.station.plan import make_plan

@@ -6,7 +6,7 @@ from contextlib import ExitStack
 import pytest
 
 from spectrod.demo.scaffold import write_station
-from spectrod.demo.show import with_free_ports
+from spectrod.demo.tour import with_free_ports
 from spectrod.store.export import Selection, stored_spectra
 from spectrod_drivers.simulators import Bench, Scenario
 from spectrod_drivers.simulators.fluorescence import OPTIONS, fluorescence_spectrum

@@ -12,8 +12,8 @@ import pytest
 from typer.testing import CliRunner
 
 from spectrod.cli import build_app
-from spectrod.demo.show import with_free_ports
 from spectrod.demo.simulation import simulating
+from spectrod.demo.tour import with_free_ports
 from spectrod.settings import load_settings
 from spectrod_drivers.simulators.raman import NEAT, raman_spectrum
 from spectrod_processing.formats import write_spectra

@@ -7,8 +7,8 @@ import pytest
 
 from spectrod.control.client import commanding
 from spectrod.demo.scaffold import write_station
-from spectrod.demo.show import with_free_ports
 from spectrod.demo.simulation import simulating
+from spectrod.demo.tour import with_free_ports
 from spectrod.station.daemon import Daemon
 from spectrod.station.plan import make_plan
 from spectrod.store.connect import Reader

@@ -42,7 +42,7 @@ class _Pipe:
 
 
 def _headings(rows: Sequence[Comparison], order: Sequence[str]) -> dict[str, str]:
-    """In the order of the present model's analytes, which the new model then keeps."""
+    """Head each analyte's column, in the present model's order, which the new one then keeps."""
     units: dict[str, str] = {}
     rank = {analyte: n for n, analyte in enumerate(order)}
     for row in sorted(rows, key=lambda row: rank.get(row.analyte, len(rank))):
@@ -55,7 +55,7 @@ def _headings(rows: Sequence[Comparison], order: Sequence[str]) -> dict[str, str
 
 
 def _readme(archive: zipfile.ZipFile, corrections: Corrections) -> str:
-    """The station file's corrections will apply to the new model too, so calibrate needs them."""
+    """Write the command that calibrates with the station file's corrections, and their files."""
     options = ""
     for name, value in vars(corrections).items():
         if isinstance(value, Spectrum):

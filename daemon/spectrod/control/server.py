@@ -24,11 +24,12 @@ log = logging.getLogger("spectrod")
 
 ADDRESS_FILE = "control.json"
 MAX_REQUEST_BYTES = 400 * 2**20
-_MOST_CLIENTS = 32
+_MAX_CLIENTS = 32
 _READ_TIMEOUT_S = 10.0
 
 
 def run_command(commands: object, name: str, arguments: dict[str, Any]) -> Any:
+    """Call the public method `name` of `commands`. Bad arguments raise `InputError`."""
     command = None if name.startswith("_") else getattr(commands, name, None)
     if not callable(command):
         raise InputError(f"unknown command {name!r}")
@@ -43,7 +44,7 @@ class _Handler(socketserver.StreamRequestHandler):
     server: "ControlServer"
 
     def handle(self) -> None:
-        if not self.server.places.acquire(blocking=False):
+        if not self.server.slots.acquire(blocking=False):
             return
         try:
             # The token has a line of its own, so that a stranger cannot make us read much.
@@ -54,7 +55,7 @@ class _Handler(socketserver.StreamRequestHandler):
         except OSError:
             pass  # the client left
         finally:
-            self.server.places.release()
+            self.server.slots.release()
 
     def _answer(self, line: bytes) -> dict[str, Any]:
         try:
@@ -67,8 +68,10 @@ class _Handler(socketserver.StreamRequestHandler):
 
 
 class ControlServer(socketserver.ThreadingTCPServer):
+    """Serves commands from its creation until `stop`, and publishes its port and token."""
+
     daemon_threads = True
-    request_queue_size = _MOST_CLIENTS
+    request_queue_size = _MAX_CLIENTS
 
     def __init__(
         self, data_dir: Path, commands: Callable[[], object], redact: Callable[[str], str]
@@ -77,7 +80,7 @@ class ControlServer(socketserver.ThreadingTCPServer):
         self.commands = commands
         self.redact = redact
         self.token = secrets.token_hex(32)
-        self.places = threading.Semaphore(_MOST_CLIENTS)
+        self.slots = threading.Semaphore(_MAX_CLIENTS)
         self._file = data_dir / ADDRESS_FILE
         self._is_published = False
         threading.Thread(

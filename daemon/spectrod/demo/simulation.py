@@ -5,7 +5,7 @@ from contextlib import ExitStack, contextmanager
 
 from pydantic import ValidationError
 
-from spectrod.demo.saving import SavingSoftware
+from spectrod.demo.vendor_software import VendorSoftware
 from spectrod.settings import StationSettings
 from spectrod.settings.load import describe
 from spectrod.settings.station import in_table
@@ -35,7 +35,7 @@ def simulating(settings: StationSettings) -> Iterator[dict[str, Sample]]:
                     devices = [(device.driver, device.settings) for device in table.devices]
                     samples[name] = stack.enter_context(Bench(devices, scenario)).sample
                 elif name in settings.simulate and table.driver == "folder":
-                    software = SavingSoftware(
+                    software = VendorSoftware(
                         settings.folder / vars(table.settings)["path"], scenario
                     )
                     stack.callback(software.stop)

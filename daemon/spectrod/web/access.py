@@ -30,6 +30,8 @@ def _same(given: str, expected: str) -> bool:
 
 
 class Access:
+    """Decides which requests get an answer, by the `[web]` table."""
+
     def __init__(self, settings: WebSettings, clock: Clock) -> None:
         self._clock = clock
         self._token = None if settings.token is None else settings.token.get_secret_value()
@@ -51,7 +53,7 @@ class Access:
         return self._token is not None
 
     def check_host(self, header: str) -> None:
-        """A foreign name means that another site has pointed its own name at this address."""
+        """Refuse a foreign name: another site may have pointed its own name at this address."""
         if not (match := _HOST.fullmatch(header.lower())):
             raise RefusalError(400, "the Host header is missing or malformed")
         host = match[1] or match[2]
@@ -88,7 +90,7 @@ class Access:
         return f"{expiry}.{signature.hexdigest()}"
 
     def new_session(self) -> str:
-        """A cookie's value. It outlives a restart, and ends when the token changes."""
+        """Make a cookie's value. It outlives a restart, and ends when the token changes."""
         return self._signed(int(self._clock.now()) + SESSION_S)
 
     def admits(self, authorization: str, session: str) -> bool:

@@ -63,7 +63,7 @@ def _load(name: str) -> _Asset:
 
 
 async def _one_by_one(pieces: Iterable[bytes]) -> AsyncIterator[bytes]:
-    """Sent whole, plotly would lie in memory once for each slow visitor."""
+    """Yield piece by piece. Sent whole, plotly would lie in memory for each slow visitor."""
     for piece in pieces:
         yield piece
         await asyncio.sleep(0)
@@ -86,7 +86,7 @@ async def static(name: str, request: Request, site: TheSite) -> Response:
 
 @router.api_route("/", methods=["GET", "HEAD"])
 async def front_page(request: Request, site: TheSite) -> Response:
-    """The log-in stands at the page's own address, so that a link's place survives it."""
+    """Serve the page, or the log-in at the same address, so that a link's place survives it."""
     if is_admitted(request, site.access):
         return Response(_paths()["index.html"].read_bytes(), media_type="text/html")
     page = _paths()["login.html"].read_bytes()

@@ -25,8 +25,8 @@ _GRACE_S = 1.0
 
 
 class _Connection(H11Protocol):
-    """Past a limit, the connection that has gone longest without progress makes room. Refusing
-    the newest instead would let idle sockets lock an operator out."""
+    """One visitor's connection. Past a limit, the one longest without progress is dropped:
+    refusing the newest instead would let idle sockets lock an operator out."""
 
     throttle: Throttle
     progressed = 0.0
@@ -70,6 +70,8 @@ class _Connection(H11Protocol):
 
 
 class HttpServer(uvicorn.Server):
+    """Serves `app` in the thread that calls `run`, until `end`."""
+
     def __init__(self, app: ASGIApp) -> None:
         class Connection(_Connection):
             throttle = Throttle(_SHARE, _BURST_S)
@@ -111,7 +113,7 @@ class HttpServer(uvicorn.Server):
         await super().shutdown(sockets)
 
     def end(self) -> None:
-        """From any thread."""
+        """Make the server stop. Any thread may call this."""
         self.should_exit = True
         if self._loop:
             with suppress(RuntimeError):  # the loop has ended by itself

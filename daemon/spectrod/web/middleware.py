@@ -56,6 +56,8 @@ async def _body(request: Request) -> bytes:
 
 
 class AccessMiddleware:
+    """Checks each request before the application sees it, and adds headers to each answer."""
+
     def __init__(self, app: ASGIApp, access: Access) -> None:
         self._app = app
         self._access = access

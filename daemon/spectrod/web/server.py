@@ -42,6 +42,8 @@ def _listen(host: str, port: int) -> socket.socket:
 
 
 class WebServer:
+    """Serves the dashboard and the API in a thread of its own."""
+
     name = "web"
 
     def __init__(self, station: Any) -> None:

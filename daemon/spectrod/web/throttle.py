@@ -35,7 +35,7 @@ class Throttle:
         self.lifted = threading.Event()
 
     def wait(self) -> None:
-        """Called by that thread before each piece of work."""
+        """Sleep off what the thread has used beyond its share. It calls this before each job."""
         now, used_s = self._clock.monotonic(), self._used_s()
         earned_s = self._share * (now - self._last)
         self._debt_s = max(self._debt_s + used_s - self._last_used_s - earned_s, 0.0)
@@ -53,7 +53,7 @@ class Executor:
         self._waiting = 0
 
     async def run(self, work: Callable[[], ValueT], *, is_begun: bool = False) -> ValueT:
-        """With `is_begun` the work is part of an answer, which can no longer be refused."""
+        """Run `work` in its turn. With `is_begun` it is part of an answer, and is never refused."""
 
         def throttled() -> ValueT:
             self._throttle.wait()
@@ -68,7 +68,7 @@ class Executor:
             self._waiting -= 1
 
     async def stream(self, chunks: Iterator[bytes]) -> AsyncIterator[bytes]:
-        """Each chunk waits its turn, so that a long download holds up no other visitor."""
+        """Make each chunk in its turn, so that a long download holds up no other visitor."""
         while (chunk := await self.run(lambda: next(chunks, None), is_begun=True)) is not None:
             yield chunk
 
@@ -78,8 +78,10 @@ class Executor:
 
 
 class CommandExecutor(Executor):
-    """A command holds the store's lock through a commit, so its cost is the time that it takes,
-    and never less than `_MIN_COST_S`: that allows a burst of 50, and then 10 a second."""
+    """Runs commands, at most 50 at once and then 10 a second.
+
+    A command waits for a commit, so it costs the time that it takes, and at least `_MIN_COST_S`.
+    """
 
     _MIN_COST_S = 0.01
 

@@ -2,15 +2,12 @@
 
 import json
 from enum import StrEnum
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from spectrod.cli.station_options import By, StationFile, person, seconds
-from spectrod_processing.errors import InputError, SpectrodError
-
-if TYPE_CHECKING:
-    from spectrod.settings import StationSettings
+from spectrod_processing.errors import InputError
 
 _DEFAULT_SHELVING = "1h"
 
@@ -48,13 +45,15 @@ def alarms(
     from spectrod.cli.terminal import note, print_table
     from spectrod.control.client import commanding
     from spectrod.control.overview import current_status
+    from spectrod.control.receivers import try_receivers
     from spectrod.settings import load_settings
     from spectrod.status import AlarmStatus
     from spectrod_drivers.settings import choose
 
     settings = load_settings(station, need_secrets=action is Action.TEST)
     if action is Action.TEST:
-        _send_test(settings, names or [], person(by))
+        for name in try_receivers(settings, names or [], person(by)):
+            print(f"notify.{name}: delivered")
         return
     status = current_status(settings)
     if not status.running:
@@ -79,34 +78,3 @@ def alarms(
     else:
         table = alarm_table(shown)
         print_table(table.columns, table.rows)
-
-
-def _send_test(settings: "StationSettings", names: list[str], by: str) -> None:
-    """Straight to the receivers, so that the outcome is known here."""
-    import time
-
-    from spectrod.alarms.alarm import Transition
-    from spectrod.outputs.receivers import DeliveryError, make_receiver
-    from spectrod.settings.station import in_table
-    from spectrod.times import new_id
-    from spectrod_drivers.settings import choose
-
-    if not settings.notify:
-        raise InputError(f"{settings.path}: nobody is told of alarms; add a [notify.NAME] table")
-    now = time.time()
-    message = "this is a test, and needs no action"
-    test = Transition(
-        new_id(now), now, "receivers", "normal", None, "", "test", False, "low", "", message, by
-    )
-    failures = []
-    for name in [choose(name, settings.notify, "receiver") for name in names] or settings.notify:
-        with in_table(f"{settings.path}: [notify.{name}]"):
-            receiver = make_receiver(settings.station.name, settings.notify[name], settings.folder)
-        try:
-            receiver.deliver([test])
-        except DeliveryError as error:
-            failures.append(f"notify.{name}: {error}")
-        else:
-            print(f"notify.{name}: delivered")
-    if failures:
-        raise SpectrodError("; ".join(failures))

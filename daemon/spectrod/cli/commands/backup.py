@@ -1,13 +1,11 @@
 """`spectrod backup` and `spectrod restore`."""
 
-import time
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from spectrod.cli.station_options import StationFile
-from spectrod_processing.errors import InputError
 
 
 def register(app: typer.Typer) -> None:
@@ -25,24 +23,10 @@ def backup(
     ] = None,
 ) -> None:
     """Copy the database, also while the station runs."""
+    from spectrod.control.backup import back_up_station
     from spectrod.settings import load_settings
-    from spectrod.store.backups import BackupFolder, back_up, spare_bytes
-    from spectrod.store.connect import DATABASE_NAME
 
-    settings = load_settings(station, need_secrets=False)
-    path = settings.station.data_dir / DATABASE_NAME
-    if not path.exists():
-        raise InputError(f"{path} does not exist: this station has not run yet")
-    if output is None:
-        if (output := settings.storage.backup_dir) is None:
-            raise InputError("say where with -o PATH, or set backup_dir in [storage]")
-        output.mkdir(exist_ok=True)
-    if output.is_dir():
-        output = BackupFolder(output, settings.station.name).path_at(time.time())
-    if output.exists():
-        raise InputError(f"{output} exists, and a backup overwrites nothing; choose another name")
-    back_up(path, output, spare_bytes(settings, output.parent))
-    print(output)
+    print(back_up_station(load_settings(station, need_secrets=False), output))
 
 
 def restore(

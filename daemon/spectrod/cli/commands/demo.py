@@ -24,8 +24,8 @@ def demo(
 ) -> None:
     """Run simulated instruments through a spill, its alarm and an unknown compound."""
     from spectrod.cli.running import run_station
-    from spectrod.demo.show import FollowUp, set_up
     from spectrod.demo.simulation import simulating
+    from spectrod.demo.tour import FollowUp, set_up
     from spectrod.station.plan import make_plan
 
     duration_s = seconds(duration)

@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from spectrod.outputs.postgres.fleet import Member
 
 _COLUMNS = ("station", "contact", "last contact", "ago", "health", "active alarms", "remarks")
-_MOST_NAMED = 5
+_MAX_NAMED = 5
 
 
 def register(app: typer.Typer) -> None:
@@ -20,7 +20,7 @@ def _row(member: "Member") -> list[object]:
     from spectrod.times import iso
     from spectrod_drivers.durations import format_duration
 
-    names = [alarm["alarm"] for alarm in member.alarms if alarm["active"]][:_MOST_NAMED]
+    names = [alarm["alarm"] for alarm in member.alarms if alarm["active"]][:_MAX_NAMED]
     more = member.active_alarms - len(names)
     alarms = ", ".join(names) + (f" and {more} more" if more else "")
     if member.silent:

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from spectrod_processing.formats import SpectrumFile
     from spectrod_processing.spectrum import Spectrum
 
-_MOST_ROWS = 50
+_MAX_ROWS = 50
 
 
 def register(app: typer.Typer) -> None:
@@ -60,9 +60,9 @@ def _print_summary(found: "SpectrumFile") -> None:
     count = len(found.spectra)
     columns = ("name", "points", "x", "y", "time", "exposure_s", "laser_nm")
     title = f"{found.format}: {count} {'spectrum' if count == 1 else 'spectra'}"
-    print_table(columns, map(_summary, found.spectra[:_MOST_ROWS]), title)
-    if count > _MOST_ROWS:
-        print(f"... and {count - _MOST_ROWS} more; --json lists all")
+    print_table(columns, map(_summary, found.spectra[:_MAX_ROWS]), title)
+    if count > _MAX_ROWS:
+        print(f"... and {count - _MAX_ROWS} more; --json lists all")
 
 
 def _summary(spectrum: "Spectrum") -> tuple[object, ...]:

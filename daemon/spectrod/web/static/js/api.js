@@ -16,10 +16,10 @@ export class ApiError extends Error {
   }
 }
 
-async function request(url, options, patienceMs) {
+async function request(url, options, timeoutMs) {
   let response, text;
   try {
-    response = await fetch(url, { ...options, signal: AbortSignal.timeout(patienceMs) });
+    response = await fetch(url, { ...options, signal: AbortSignal.timeout(timeoutMs) });
     text = await response.text();
   } catch {
     throw new ApiError(0, "the station does not answer");
@@ -30,8 +30,8 @@ async function request(url, options, patienceMs) {
   throw new ApiError(response.status, answer?.detail ?? `HTTP status ${response.status}`);
 }
 
-export const get = (path, query, patienceMs = 30_000) =>
-  request(apiUrl(path, query), {}, patienceMs);
+export const get = (path, query, timeoutMs = 30_000) =>
+  request(apiUrl(path, query), {}, timeoutMs);
 
 export function send(path, body, method = "POST") {
   const headers = { "content-type": "application/json" };

@@ -4,15 +4,15 @@
 import { get } from "./api.js";
 
 const PERIOD_MS = 1000;
-const PATIENCE_MS = 8000;
+const TIMEOUT_MS = 8000;
 const POLLS_PER_LAYOUT = 10;
 
 let polls = 0;
 for (;;) {
   try {
-    const layout = polls++ % POLLS_PER_LAYOUT ? null : await get("station", {}, PATIENCE_MS);
+    const layout = polls++ % POLLS_PER_LAYOUT ? null : await get("station", {}, TIMEOUT_MS);
     const askedAt = Date.now();
-    postMessage({ status: await get("status", {}, PATIENCE_MS), layout, askedAt });
+    postMessage({ status: await get("status", {}, TIMEOUT_MS), layout, askedAt });
   } catch (error) {
     polls = 0; // it may come back with another station file
     postMessage({ failure: error.status ?? 0 });

@@ -14,7 +14,7 @@ from spectrod_processing.formats import write_spectra
 _EVERY_S = 3.0
 
 
-class SavingSoftware(Loop):
+class VendorSoftware(Loop):
     def __init__(self, folder: Path, scenario: Scenario) -> None:
         super().__init__("simulated software", Clock())
         check_names("compound", scenario.compound_names(), COMPOUNDS)
