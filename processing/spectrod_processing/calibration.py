@@ -19,7 +19,21 @@ from spectrod_processing.standards import Standards
 def match_standards(spectra: Sequence[Spectrum], reference: ReferenceTable | None) -> Standards:
     """Pair spectra with the table's rows by name, in an order that the files' order cannot change.
 
-    Without a table, each spectrum is a compound of its name at amount 1.
+    Parameters
+    ----------
+    spectra : sequence of Spectrum
+        The standards. Those of one name are replicates.
+    reference : ReferenceTable or None
+        From `read_reference`. With None, each spectrum is a compound of its name at amount 1.
+
+    Returns
+    -------
+    Standards
+
+    Raises
+    ------
+    InputError
+        If a spectrum has no row, or a row no spectrum.
     """
     if not spectra:
         raise InputError("no spectra were given")
@@ -86,7 +100,28 @@ def calibrate(
     options: Options | None = None,
     progress: Progress = no_progress,
 ) -> Model:
-    """Build and validate a model. Raises `InputError` for whatever the user has to correct."""
+    """Build and validate a model.
+
+    Parameters
+    ----------
+    standards : Standards
+        From `match_standards`.
+    method : str
+        As in ``spectrod calibrate --method``.
+    options : Options, optional
+        The range, unit and steps, and the method's own choices.
+    progress : callable, optional
+        Called with the steps done and the steps in all.
+
+    Returns
+    -------
+    Model
+
+    Raises
+    ------
+    InputError
+        For whatever the user has to correct, such as an option that the method does not take.
+    """
     options = options or Options()
     module = find_method(method)
     check_options(method, options)

@@ -14,7 +14,10 @@ _CAP = 1.5
 
 @dataclass(frozen=True)
 class ControlChart:
-    """All in standard deviations, `scatter` in their square. `last` is the latest deviation."""
+    """The cumulative sums of one check.
+
+    All in standard deviations, `scatter` in their square. `last` is the latest deviation.
+    """
 
     up: float = 0.0
     down: float = 0.0

@@ -7,12 +7,22 @@ from spectrod_processing.spectrum import Spectrum
 
 @dataclass(frozen=True)
 class Corrections:
-    """Applied before a model's own steps. Whatever is None leaves the model's own in force.
+    """What is undone before a model's own steps. None leaves the model's own value in force.
 
-    `axis_shift` is added to the axis. `background`, on the uncorrected axis, is subtracted, and
-    the rest is multiplied by `gain`, which undoes a change of source power. `span` is a newer top
-    standard, for methods that normalise by one. `laser_nm` and the cell conditions serve where
-    the spectrum does not carry its own.
+    Parameters
+    ----------
+    axis_shift : float, optional
+        Added to the axis, in its unit.
+    gain : float, optional
+        Multiplies the spectrum, after the background is subtracted, to undo a change of power.
+    background : Spectrum, optional
+        A blank on the uncorrected axis, which is subtracted.
+    span : Spectrum, optional
+        A newer top standard, for methods that normalise by one.
+    laser_nm : float, optional
+        The laser's wavelength, for a spectrum in nm that states none.
+    path_m, pressure_kpa, temperature_c : float, optional
+        The cell's conditions, for a spectrum that states none.
     """
 
     axis_shift: float | None = None

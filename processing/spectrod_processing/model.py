@@ -55,7 +55,19 @@ def find_method(name: str) -> Method:
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """Preprocessing, a fitted method and its validation. `units` has one entry for each analyte."""
+    """Preprocessing, a fitted method and its validation. `calibrate` and `load` make one.
+
+    Attributes
+    ----------
+    method : str
+        As given to `calibrate`.
+    analytes, units : sequence of str
+        The name and the unit of each result, in order.
+    validation : Validation
+        Errors, detection limits, notes and charts from the calibration.
+    id : str
+        The hash of the content, which names the model in a station's records.
+    """
 
     method: str
     analytes: Sequence[str]
@@ -65,7 +77,20 @@ class Model:
     validation: Validation
 
     def apply(self, spectrum: Spectrum, corrections: Corrections | None = None) -> list[Result]:
-        """One result for each analyte. A spectrum that cannot be used gives `invalid` results."""
+        """Turn a spectrum into amounts.
+
+        Parameters
+        ----------
+        spectrum : Spectrum
+            On any axis that covers the model's, in any unit that converts to the model's.
+        corrections : Corrections, optional
+            What is known of the instrument now. Each replaces the one stored in the model.
+
+        Returns
+        -------
+        list of Result
+            One for each analyte. A spectrum that cannot be used gives `invalid` ones, not an error.
+        """
         corrections = self.recipe.in_force(corrections)
         try:
             prepared = self.recipe.prepare(spectrum, corrections)
@@ -83,15 +108,24 @@ class Model:
         ]
 
     def explain(self, spectrum: Spectrum, corrections: Corrections | None = None) -> Explanation:
-        """The curves behind `apply`. Raises `UnusableSpectrumError` where that gives `invalid`."""
+        """The curves behind `apply`, which takes the same parameters.
+
+        Returns
+        -------
+        Explanation
+            The processed spectrum, its fit and the fit's components, on the model's axis.
+
+        Raises
+        ------
+        SpectrodError
+            For a spectrum that cannot be used.
+        """
         corrections = self.recipe.in_force(corrections)
         return self.quantifier.explain(self.recipe.prepare(spectrum, corrections), corrections)
 
     def invalid(self, *flags: str) -> list[Result]:
-        return [
-            Result(analyte, None, unit, None, None, None, "invalid", flags)
-            for analyte, unit in zip(self.analytes, self.units, strict=True)
-        ]
+        """An `invalid` result for each analyte, with these flags as the reason."""
+        return [_invalid(*pair, flags) for pair in zip(self.analytes, self.units, strict=True)]
 
     @cached_property
     def id(self) -> str:
@@ -109,10 +143,12 @@ class Model:
         }
 
     def to_bytes(self) -> bytes:
+        """The content of the model's file."""
         return model_file.encode(self._content())
 
     @classmethod
     def from_bytes(cls, data: bytes, source: str = "model") -> "Model":
+        """As `load`, from a file's content. `source` names it in an error."""
         content, stated_id = model_file.decode(data, source)
         try:
             model = cls(
@@ -131,7 +167,13 @@ class Model:
         return model
 
     def save(self, path: str | Path) -> None:
-        """Write the file whole or not at all, since a station may be reading the old one."""
+        """Write the model's file whole or not at all, since a station may be reading the old one.
+
+        Parameters
+        ----------
+        path : str or Path
+            The file, in a folder that exists. One of that name is replaced.
+        """
         path = Path(path)
         if not path.parent.is_dir():
             raise InputError(f"{path}: the folder {path.parent} does not exist")
@@ -139,17 +181,31 @@ class Model:
 
     @classmethod
     def load(cls, path: str | Path) -> "Model":
-        return cls.from_bytes(read_model_file(path), str(path))
+        """Read a model that this release or an earlier one saved.
+
+        Parameters
+        ----------
+        path : str or Path
+            The model file, of at most 256 MB.
+
+        Raises
+        ------
+        InputError
+            If the file is missing, cut, edited or from a later release.
+        """
+        try:
+            if Path(path).stat().st_size > model_file.MAX_BYTES:
+                raise InputError(
+                    f"{path}: a model file has at most {model_file.MAX_BYTES >> 20} MB"
+                )
+            return cls.from_bytes(Path(path).read_bytes(), str(path))
+        except OSError as error:
+            remedy = "check the path, or make the model with `spectrod calibrate`"
+            raise InputError(f"{path}: {error.strerror}; {remedy}") from error
 
 
-def read_model_file(path: str | Path) -> bytes:
-    try:
-        if Path(path).stat().st_size > model_file.MAX_BYTES:
-            raise InputError(f"{path}: a model file has at most {model_file.MAX_BYTES >> 20} MB")
-        return Path(path).read_bytes()
-    except OSError as error:
-        remedy = "check the path, or make the model with `spectrod calibrate`"
-        raise InputError(f"{path}: {error.strerror}; {remedy}") from error
+def _invalid(analyte: str, unit: str, flags: tuple[str, ...]) -> Result:
+    return Result(analyte, None, unit, None, None, None, "invalid", flags)
 
 
 def _result(analyte: str, unit: str, estimate: Estimate, spectrum_flags: Sequence[str]) -> Result:
@@ -157,7 +213,7 @@ def _result(analyte: str, unit: str, estimate: Estimate, spectrum_flags: Sequenc
     flags = [*estimate.flags, *spectrum_flags]
     if not all(map(math.isfinite, (value, low, high, lod))):
         reasons = tuple(dict.fromkeys(flags if status_of(flags) != "good" else ["failed"]))
-        return Result(analyte, None, unit, None, None, None, "invalid", reasons)
+        return _invalid(analyte, unit, reasons)
     if value < lod:
         flags.insert(0, "below-lod")
     reasons = tuple(dict.fromkeys(flags))

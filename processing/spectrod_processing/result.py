@@ -11,10 +11,23 @@ Status: TypeAlias = Literal["good", "suspect", "invalid"]
 
 @dataclass(frozen=True)
 class Result:
-    """One analyte in one spectrum. `low` and `high` bound its 95 % interval.
+    """One analyte in one spectrum.
 
-    An `invalid` result has no numbers. Any other has finite ones, left as computed even when
-    negative or below `lod`, so that averages stay unbiased.
+    An `invalid` result has None for each number. Any other has finite ones, left as computed even
+    when negative or below `lod`, so that averages stay unbiased.
+
+    Attributes
+    ----------
+    analyte, unit : str
+    value : float or None
+        The amount, in `unit`.
+    low, high : float or None
+        The ends of its 95 % interval.
+    lod : float or None
+        The detection limit: 3.3 standard deviations of a blank.
+    status : {"good", "suspect", "invalid"}
+    flags : tuple of str
+        The reasons for the status, and remarks that leave it `good`.
     """
 
     analyte: str

@@ -7,35 +7,36 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from spectrod_processing.corrections import Corrections
 from spectrod_processing.errors import InputError, UnusableSpectrumError
+from spectrod_processing.numerics import noise_sd
 from spectrod_processing.spectrum import Floats, Spectrum
 from spectrod_processing.units import convert
 
 MAX_SHIFT_CM1 = 20.0
 TOLERANCE_CM1 = 5.0
 """How far one band may lie from where the others put it."""
-LEAST_BANDS = 4
+MIN_BANDS = 4
 _LOWEST_CM1 = 300.0  # below this lie the filter's edge and the wing of the laser line
 _WIDEST_CM1 = 40.0
-_LEAST_SNR = 10.0
+_MIN_SNR = 10.0
 
 
 @dataclass(frozen=True)
 class Material:
     """Band positions in cm⁻¹. `marks` tell the material from its look-alikes and must be present.
 
-    A band that is not listed may reach `foreign` times the main band's height: room lights add
+    A band that is not listed may reach `unlisted` times the main band's height: room lights add
     lines, and the tables leave out bands that are too broad to serve.
     """
 
     main: float
     marks: tuple[float, ...] = ()
     others: tuple[float, ...] = ()
-    foreign: float = 0.5
+    unlisted: float = 0.5
 
 
 # Cyclohexane and polystyrene as in ASTM E1840; silicon at its customary value.
 MATERIALS = {
-    "silicon": Material(520.7, foreign=0.6),
+    "silicon": Material(520.7, unlisted=0.6),
     "polystyrene": Material(
         1001.4, (620.9, 795.8, 1031.8, 1602.3), (1155.3, 1450.5, 1583.1, 2852.4, 2904.5, 3054.3)
     ),
@@ -54,7 +55,9 @@ class Band:
 
 @dataclass(frozen=True)
 class ShiftCheck:
-    """`shift` is to be added to the axis. `peaks` pairs each tabulated band with the one found.
+    """The error of the axis and the strength of the signal, from one shift standard.
+
+    `shift` is to be added to the axis. `peaks` pairs each tabulated band with the one found.
 
     `intensity` is the main band's height over its background, for each second of exposure where
     `per_second` is set. `spread` is the RMS error of position that the shift leaves, and `width`
@@ -85,7 +88,24 @@ def measure(
 ) -> ShiftCheck:
     """Compare a spectrum with a material's bands, or find the material that it is.
 
-    Raises `InputError` if it is something else. `laser_nm` serves a spectrum saved in nm.
+    Parameters
+    ----------
+    spectrum : Spectrum
+        A Raman spectrum of the material.
+    material : {"silicon", "polystyrene", "cyclohexane"}, optional
+        By default each is tried.
+    laser_nm : float, optional
+        The laser's wavelength, for a spectrum saved in nm.
+
+    Returns
+    -------
+    ShiftCheck
+        The `shift` to add to the axis, in cm⁻¹, and the main band's `intensity`.
+
+    Raises
+    ------
+    InputError
+        If the spectrum is of something else, or saturated.
     """
     if material is not None and material not in MATERIALS:
         raise InputError(f"unknown shift standard {material!r}; use {', '.join(MATERIALS)}")
@@ -120,12 +140,12 @@ def _measure(spectrum: Spectrum, name: str) -> ShiftCheck:
     main = max(candidates, key=lambda band: band.height)
     _refuse_clipped(spectrum, main)
     matched = _match(bands, material, main)
-    _refuse_foreign([band for band in bands if band not in matched.values()], material, main)
+    _refuse_unlisted([band for band in bands if band not in matched.values()], material, main)
     missing = [mark for mark in material.marks if low < mark < high and mark not in matched]
     if missing:
         raise UnusableSpectrumError(f"it lacks the band at {missing[0]:g} cm⁻¹")
-    if material.marks and len(matched) < LEAST_BANDS:
-        raise UnusableSpectrumError(f"{len(matched)} bands match, and {LEAST_BANDS} are needed")
+    if material.marks and len(matched) < MIN_BANDS:
+        raise UnusableSpectrumError(f"{len(matched)} bands match, and {MIN_BANDS} are needed")
 
     errors = np.array([expected - band.position for expected, band in matched.items()])
     # A tall, narrow band is placed more surely than a weak or overlapped one.
@@ -158,12 +178,12 @@ def _refuse_clipped(spectrum: Spectrum, main: Band) -> None:
         raise UnusableSpectrumError("its main band has a flat top; shorten the exposure")
 
 
-def _refuse_foreign(foreign: list[Band], material: Material, main: Band) -> None:
+def _refuse_unlisted(unlisted: list[Band], material: Material, main: Band) -> None:
     # C-H stretches overlap and, under a green laser, outgrow the main band.
     if material.marks:
-        foreign = [band for band in foreign if not 2800 < band.position < 3100]
-    tallest = max(foreign, key=lambda band: band.height, default=None)
-    if tallest and tallest.height > material.foreign * main.height:
+        unlisted = [band for band in unlisted if not 2800 < band.position < 3100]
+    tallest = max(unlisted, key=lambda band: band.height, default=None)
+    if tallest and tallest.height > material.unlisted * main.height:
         raise UnusableSpectrumError(f"it has a strong band at {tallest.position:.0f} cm⁻¹")
 
 
@@ -177,10 +197,10 @@ def _bands(spectrum: Spectrum) -> list[Band]:
     step = float(np.median(np.diff(x)))
     net = y - _floor(y, max(3, round(1.5 * _WIDEST_CM1 / step)))
     net -= np.quantile(net, 0.3)
-    noise = 1.4826 * np.median(np.abs(np.diff(y, 2))) / np.sqrt(6)
+    noise = noise_sd(y)
     reach = max(1, round(TOLERANCE_CM1 / step))
     tops = (net == _running(net, reach).max(axis=1)) & (x >= _LOWEST_CM1)
-    tops &= net > max(_LEAST_SNR * noise, 0.01 * net[x >= _LOWEST_CM1].max(initial=0))
+    tops &= net > max(_MIN_SNR * noise, 0.01 * net[x >= _LOWEST_CM1].max(initial=0))
     found = (_describe(x, net, int(top)) for top in np.flatnonzero(tops[1:-1]) + 1)
     return [band for band in found if band]
 

@@ -8,10 +8,11 @@ import numpy as np
 
 from spectrod_processing.methods.multivariate import charts
 from spectrod_processing.methods.multivariate.building import Outcome, Task, build_model
+from spectrod_processing.methods.multivariate.matrix import listed
 from spectrod_processing.methods.multivariate.quantifier import RegressionQuantifier
-from spectrod_processing.methods.multivariate.sheet import listed
 from spectrod_processing.model import Model
 from spectrod_processing.options import Options
+from spectrod_processing.regression.ensemble import tuning
 from spectrod_processing.regression.ensemble.predictor import Ensemble
 from spectrod_processing.regression.ensemble.search import Search, search
 from spectrod_processing.spectrum import Progress
@@ -19,8 +20,6 @@ from spectrod_processing.standards import Standards
 from spectrod_processing.validation.record import Chart, Series
 
 SCHEME = "5-fold cross-validation by group; each fold's models are tuned and weighted without it"
-SHARED_EFFORT = 1.2
-"""Divided among the analytes, so that a large set takes about as long with many as with one."""
 
 
 def calibrate(standards: Standards, options: Options, progress: Progress) -> Model:
@@ -32,7 +31,7 @@ def restore(data: Mapping[str, Any]) -> RegressionQuantifier:
 
 
 def _search(task: Task) -> Outcome:
-    effort = min(1.0, SHARED_EFFORT / len(task.sheet.standards.analytes))
+    effort = min(1.0, tuning.SHARED_EFFORT / len(task.matrix.standards.analytes))
     found = search(task.samples, effort, task.tick)
     kinds = Counter[str]()
     for family, weights in zip(found.families, found.weights, strict=True):
@@ -44,12 +43,12 @@ def _search(task: Task) -> Outcome:
         _rank_chart(task, found),
         _window_chart(task, found),
         charts.coefficient_chart(task, found.ensemble.coefficients),
-        _view_chart(task, found),
+        _preprocessing_chart(task, found),
     ]
     return Outcome(
         found.ensemble,
         found.samples,
-        found.unseen,
+        found.out_of_fold,
         found.spread,
         watched=np.ones(task.axis.size, np.bool_),
         summary=f"{len(found.ensemble.members)} models: {shares}",
@@ -62,14 +61,14 @@ def _left_out(task: Task, found: Search) -> list[str]:
     samples, notes = task.samples, []
     if (wrong := found.wrong_reference).any():
         readings = found.ensemble.predict(samples.rows[wrong])
-        names = task.sheet.names(samples.origin[wrong])
+        names = task.matrix.names(samples.origin[wrong])
         cases = [
             f"{name} (given {given:.4g}, reads {reading:.4g})"
             for name, given, reading in zip(names, samples.values[wrong], readings, strict=True)
         ]
         notes.append(f"left out, as the other standards contradict the reference: {listed(cases)}")
     if found.strange_spectrum.any():
-        names = task.sheet.names(samples.origin[found.strange_spectrum])
+        names = task.matrix.names(samples.origin[found.strange_spectrum])
         notes.append(f"left out, as the spectrum has a spike or a band of its own: {listed(names)}")
     return [f"{task.analyte}: {note}." for note in notes]
 
@@ -77,7 +76,7 @@ def _left_out(task: Task, found: Search) -> list[str]:
 def _rank_chart(task: Task, found: Search) -> Chart:
     channels = found.ensemble.guard.signal.size
     curves = {
-        family.design.name: np.sqrt(((family.unseen - found.samples.values) ** 2).mean(axis=1))
+        family.design.name: np.sqrt(((family.out_of_fold - found.samples.values) ** 2).mean(axis=1))
         for family in found.families
         if family.kind == "PLS" and family.coefficients.shape[1] == channels
     }
@@ -86,7 +85,7 @@ def _rank_chart(task: Task, found: Search) -> Chart:
 
 
 def _window_chart(task: Task, found: Search) -> Chart:
-    """The narrowest windows that were tried, each in the view where PLS did best on it."""
+    """The narrowest windows that were tried, each with its best preprocessing for PLS."""
     width, channels = found.ensemble.bin_width, found.ensemble.guard.signal.size
     plain = [family for family in found.families if family.kind == "PLS"]
     narrowest = min(family.prior for family in plain)
@@ -94,16 +93,18 @@ def _window_chart(task: Task, found: Search) -> Chart:
     for family in plain:
         key = family.window.start, family.window.stop
         if family.prior == narrowest or key == (0, channels):
-            error = float(np.sqrt(((family.unseen - found.samples.values) ** 2).mean(axis=1).min()))
+            error = float(
+                np.sqrt(((family.out_of_fold - found.samples.values) ** 2).mean(axis=1).min())
+            )
             errors[key] = min(errors.get(key, (np.inf, "")), (error, family.design.name))
     level = errors.pop((0, channels))[0]
     windows = [np.arange(task.axis.size)[start * width : stop * width] for start, stop in errors]
-    heights, views = [one[0] for one in errors.values()], [one[1] for one in errors.values()]
-    bars = charts.bars("best PLS", task, windows, heights, views)
+    heights, names = [one[0] for one in errors.values()], [one[1] for one in errors.values()]
+    bars = charts.bars("best PLS", task, windows, heights, names)
     return charts.bar_chart(task, level, [bars])
 
 
-def _view_chart(task: Task, found: Search) -> Chart:
+def _preprocessing_chart(task: Task, found: Search) -> Chart:
     shares = Counter[str]()
     for family, weights in zip(found.families, found.weights, strict=True):
         shares[family.design.name] += 100 * weights.sum()

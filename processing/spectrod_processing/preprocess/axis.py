@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from spectrod_processing.errors import InputError
-from spectrod_processing.preprocess.screen import FEWEST_POINTS
+from spectrod_processing.preprocess.screen import MIN_POINTS
 from spectrod_processing.preprocess.steps import Step
 from spectrod_processing.spectrum import Floats
 
@@ -36,9 +36,9 @@ def choose_axis(
         if step.name == "exclude":
             low, high = step.settings.get("low", -math.inf), step.settings.get("high", math.inf)
             axis = axis[(axis < low) | (axis > high)]
-    if not FEWEST_POINTS <= axis.size <= MAX_CHANNELS:
+    if not MIN_POINTS <= axis.size <= MAX_CHANNELS:
         raise InputError(
-            f"a model needs {FEWEST_POINTS} to {MAX_CHANNELS} channels, and {axis.size} remain; "
+            f"a model needs {MIN_POINTS} to {MAX_CHANNELS} channels, and {axis.size} remain; "
             "change the range or the resample step"
         )
     return axis
@@ -46,7 +46,7 @@ def choose_axis(
 
 def _crop(axis: Floats, low: float, high: float) -> Floats:
     kept = axis[(axis >= low) & (axis <= high)]
-    if kept.size < FEWEST_POINTS:
+    if kept.size < MIN_POINTS:
         raise InputError(
             f"the range {low:g}:{high:g} holds {kept.size} channels of the standards, which cover "
             f"{axis[0]:g} to {axis[-1]:g}; choose a wider range within that"
@@ -57,7 +57,7 @@ def _crop(axis: Floats, low: float, high: float) -> Floats:
 def _even(axis: Floats, step: Step) -> Floats:
     span = axis[-1] - axis[0]
     points = step.settings.get("points") or span / step.settings["step"] + 1 + 1e-9
-    if not FEWEST_POINTS <= points <= MAX_CHANNELS:
-        raise InputError(f"resample must give {FEWEST_POINTS} to {MAX_CHANNELS} channels")
+    if not MIN_POINTS <= points <= MAX_CHANNELS:
+        raise InputError(f"resample must give {MIN_POINTS} to {MAX_CHANNELS} channels")
     spacing = step.settings.get("step") or span / (points - 1)
     return np.asarray(axis[0] + spacing * np.arange(int(points)))

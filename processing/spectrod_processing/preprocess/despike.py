@@ -11,6 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from spectrod_processing.numerics import MAD_TO_SD
 from spectrod_processing.spectrum import Bools, Floats
 
 REACH = 5
@@ -72,7 +73,7 @@ def _corners(y: Floats) -> tuple[Floats, Floats]:
     digit = size[size > 1e-9 * size.max()].min(initial=np.inf)
     floor = max(np.median(medians) / 2, digit)
     local = np.interp(np.arange(y.size), starts + block / 2, medians)
-    return corner, 1.483 * np.maximum(local, floor)
+    return corner, MAD_TO_SD * np.maximum(local, floor)
 
 
 def _sharp_points(

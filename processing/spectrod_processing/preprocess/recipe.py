@@ -27,8 +27,8 @@ from spectrod_processing.spectrum import Bools, Floats, Spectrum
 
 ABSORBANCE = "absorbance"
 TRANSMITTANCES = ("transmittance", "%T")
-LEAST_COVERED = 0.5
-LEAST_USABLE = 0.25
+MIN_COVERED = 0.5
+MIN_USABLE = 0.25
 DEFAULT_OPAQUE = 1.0
 
 
@@ -55,7 +55,9 @@ class Prepared:
 
 @dataclass(frozen=True, eq=False)
 class Recipe:
-    """Spectra are scaled to `exposure_s` and to the conditions of `cell`, those of the standards.
+    """How a model turns any spectrum into its own channels.
+
+    Spectra are scaled to `exposure_s` and to the conditions of `cell`, those of the standards.
 
     `own` holds the corrections that apply where an acquisition brings none. `per_metre` says that
     the standards were absorptivities, so that a result needs a path length to be a concentration.
@@ -137,7 +139,7 @@ class Recipe:
     def _prepare(self, spectrum: Spectrum, corrections: Corrections) -> Prepared:
         steps = [parse_step(text) for text in self.steps]
         named = {step.name: step for step in steps}
-        if spectrum.x.size < screen.FEWEST_POINTS:
+        if spectrum.x.size < screen.MIN_POINTS:
             raise UnusableSpectrumError(f"it has {spectrum.x.size} points", "too-few-channels")
         converted = _convert(spectrum, self.x_unit, self.y_unit, corrections)
         x, y = converted.x + (corrections.axis_shift or 0.0), converted.y
@@ -148,7 +150,7 @@ class Recipe:
         known = np.isfinite(y) & ~saturated & ~opaque
         on_axis = resample.same_axis(x, self.axis)
         covered = np.ones(self.axis.size, np.bool_) if on_axis else resample.covered(x, self.axis)
-        if covered.mean() < LEAST_COVERED:
+        if covered.mean() < MIN_COVERED:
             raise UnusableSpectrumError(
                 f"its axis runs from {x[0]:g} to {x[-1]:g}, "
                 f"the model's from {self.axis[0]:g} to {self.axis[-1]:g}",
@@ -159,7 +161,7 @@ class Recipe:
             return marks if on_axis else resample.carry_marks(x, marks, self.axis)
 
         usable = covered & ~carry(~known)
-        if usable.sum() < max(LEAST_USABLE * usable.size, screen.FEWEST_POINTS):
+        if usable.sum() < max(MIN_USABLE * usable.size, screen.MIN_POINTS):
             lost = ("saturated",) if opaque.sum() > (~known).sum() / 2 else ()
             raise UnusableSpectrumError("too few channels are usable", "too-few-channels", *lost)
         screen.require_signal(y[known])
@@ -216,7 +218,7 @@ class Recipe:
         background = screen.merge_repeated_points(corrections.background)
         background = _convert(background, self.x_unit, self.y_unit, corrections)
         known = np.isfinite(background.y)
-        if known.sum() < screen.FEWEST_POINTS:
+        if known.sum() < screen.MIN_POINTS:
             raise UnusableSpectrumError("the background holds no numbers", "bad-conditions")
         y = resample.bridge(background.x, background.y, known)
         if not resample.same_axis(background.x, spectrum.x):

@@ -5,7 +5,7 @@ import numpy as np
 from spectrod_processing.errors import UnusableSpectrumError
 from spectrod_processing.spectrum import Bools, Floats, Spectrum
 
-FEWEST_POINTS = 4
+MIN_POINTS = 4
 CLIPPED_RUN = 3
 
 

@@ -7,13 +7,13 @@ import numpy as np
 import pywt
 
 from spectrod_processing.errors import InputError
+from spectrod_processing.numerics import robust_sd
 from spectrod_processing.preprocess import wavelet_lifting
 from spectrod_processing.spectrum import Floats
 
 MAX_LEVELS = 12
 THRESHOLDS = ("adaptive", "hard", "soft")
 
-_MAD_TO_SD = 1.4826
 _BLOCK = 128  # finest details that give one noise estimate
 _NOISE_LEVELS = 3
 _NEIGHBOURS = 5
@@ -25,8 +25,20 @@ def denoise(
 ) -> Floats:
     """`y` with less noise. Points that are not finite stay as they are.
 
-    db4 runs by lifting, any other orthogonal wavelet through PyWavelets. A spectrum too short for
-    `levels` gets as many as fit.
+    Parameters
+    ----------
+    y : array_like, shape (n,)
+        One spectrum's intensities.
+    wavelet : str
+        An orthogonal wavelet. db4 runs by lifting, any other through PyWavelets.
+    levels : int
+        1 to 12; more reach broader noise. A short spectrum gets as many as fit.
+    threshold : {"adaptive", "hard", "soft"}
+        Shrink each detail by its neighbours and the local noise, or use the universal threshold.
+
+    Returns
+    -------
+    ndarray, shape (n,)
     """
     check_options(wavelet, levels, threshold)
     y = np.asarray(y, dtype=np.float64)
@@ -44,7 +56,7 @@ def denoise(
     if threshold == "adaptive":
         kept = list(map(_shrink_by_neighbours, details, _local_noise(details)))
     else:
-        limit = _robust_sd(details[-1]) * math.sqrt(2 * math.log(y.size))
+        limit = robust_sd(details[-1]) * math.sqrt(2 * math.log(y.size))
         cut = limit if threshold == "soft" else 0.0
         kept = [np.where(np.abs(d) > limit, d - cut * np.sign(d), 0.0) for d in details]
     smooth = _reconstruct([approximation, *kept], wavelet, padded.size)
@@ -84,7 +96,7 @@ def _local_noise(details: Sequence[Floats]) -> list[Floats]:
     """
     blocks = max(details[-1].size // _BLOCK, 1)
     by_level = [
-        np.array([_robust_sd(block) for block in np.array_split(detail, blocks)])
+        np.array([robust_sd(block) for block in np.array_split(detail, blocks)])
         for detail in details[-_NOISE_LEVELS:]
     ]
     finest = by_level[-1]
@@ -102,10 +114,6 @@ def _local_noise(details: Sequence[Floats]) -> list[Floats]:
 
 def _centres(count: int) -> Floats:
     return (np.arange(count) + 0.5) / count
-
-
-def _robust_sd(detail: Floats) -> float:
-    return _MAD_TO_SD * float(np.median(np.abs(detail)))
 
 
 def _decompose(y: Floats, wavelet: str, levels: int) -> list[Floats]:

@@ -8,7 +8,7 @@ import numpy as np
 from spectrod_processing.errors import InputError
 from spectrod_processing.spectrum import Floats
 
-_LEAST_POINTS = 10
+_MIN_POINTS = 10
 _STRETCHES = 40
 _STRETCH_POINTS = 50
 
@@ -30,9 +30,9 @@ def signal_to_noise(x: Floats, y: Floats, band: tuple[float, float]) -> SignalTo
     low, high = sorted(band)
     inside = (x >= low) & (x <= high) & np.isfinite(y)
     x, y = x[inside], y[inside]
-    if np.unique(x).size < _LEAST_POINTS:
+    if np.unique(x).size < _MIN_POINTS:
         raise InputError(
-            f"{low:g} to {high:g} holds fewer than {_LEAST_POINTS} points, too few for a "
+            f"{low:g} to {high:g} holds fewer than {_MIN_POINTS} points, too few for a "
             "signal-to-noise ratio; choose a wider stretch on the spectrum's axis"
         )
     fit = np.polynomial.Polynomial.fit(x, y, 2)(x) if np.ptp(y) else y
@@ -42,8 +42,8 @@ def signal_to_noise(x: Floats, y: Floats, band: tuple[float, float]) -> SignalTo
 def quietest_band(x: Floats, y: Floats) -> tuple[float, float]:
     """Of equal stretches, the one nearest to a parabola. Constant ones are clipped or padding."""
     known = x[np.isfinite(y)]
-    if known.size < _LEAST_POINTS:
-        raise InputError(f"a signal-to-noise ratio needs at least {_LEAST_POINTS} points")
+    if known.size < _MIN_POINTS:
+        raise InputError(f"a signal-to-noise ratio needs at least {_MIN_POINTS} points")
     count = min(max(known.size // _STRETCH_POINTS, 1), _STRETCHES)
     bands = [(float(part[0]), float(part[-1])) for part in np.array_split(known, count)]
     return min(bands, key=lambda band: signal_to_noise(x, y, band).noise or math.inf)

@@ -9,13 +9,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from spectrod_processing.regression.numerics import principal_axes, single, smooth, thin
+from spectrod_processing.numerics import MAD_TO_SD, smooth
+from spectrod_processing.regression.arrays import principal_axes, single, thin
 from spectrod_processing.spectrum import Bools, Floats
-from spectrod_processing.validation.figures import MAD_TO_SD
 from spectrod_processing.validation.samples import Samples
 
-MOST_COMPONENTS = 20
-MOST_FITTED = 500
+MAX_COMPONENTS = 20
+MAX_FITTED = 500
 BLOCKS = 24
 NARROWEST_BLOCK = 12
 MARGIN = 1.5
@@ -25,7 +25,10 @@ UNUSUAL, STRANGE = 4.0, 12.0
 
 @dataclass(frozen=True, eq=False)
 class Placement:
-    """`rows` has the unusable channels filled in, and `fitted` is what the components explain."""
+    """Where some spectra lie in a domain.
+
+    `rows` has the unusable channels filled in, and `fitted` is what the components explain.
+    """
 
     rows: Floats
     fitted: Floats
@@ -35,8 +38,11 @@ class Placement:
 
 @dataclass(frozen=True, eq=False)
 class Domain:
-    """`basis` (components × channels) spans (spectrum - `centre`) / `noise`; the standards'
-    scores on it have the root sums of squares `lengths`."""
+    """The principal components of the standards, with the limits of the two tests.
+
+    `basis` (components × channels) spans (spectrum - `centre`) / `noise`; the standards'
+    scores on it have the root sums of squares `lengths`.
+    """
 
     centre: Floats
     noise: Floats
@@ -73,8 +79,8 @@ class Survey:
 
 def survey(samples: Samples) -> Survey:
     rows, (count, channels) = samples.rows, samples.rows.shape
-    most = max(1, min(MOST_COMPONENTS, samples.group_count // 2, channels // 2))
-    fitted = rows[thin(count, MOST_FITTED)]
+    most = max(1, min(MAX_COMPONENTS, samples.group_count // 2, channels // 2))
+    fitted = rows[thin(count, MAX_FITTED)]
     noise = _noise(fitted, most)
     lengths, _ = principal_axes((fitted - fitted.mean(axis=0)) / noise)
     # Noise alone gives singular values of about the median's size (Gavish and Donoho, 2014).
@@ -108,7 +114,7 @@ def _ratios(sizes: Floats) -> Floats:
 def _fit(rows: Floats, noise: Floats, components: int) -> Domain:
     centre = rows.mean(axis=0)
     scaled = (rows - centre) / noise
-    basis = single(principal_axes(scaled[thin(len(rows), MOST_FITTED)], components)[1])
+    basis = single(principal_axes(scaled[thin(len(rows), MAX_FITTED)], components)[1])
     lengths = np.maximum(np.linalg.norm(scaled @ basis.T, axis=0), np.sqrt(len(rows)))
     return Domain(centre, noise, basis, lengths, len(rows))
 

@@ -22,7 +22,16 @@ from spectrod_processing.validation.samples import Samples
 
 class _Regressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
     def fit(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> Self:  # noqa: N803
-        """`X` is spectra × channels and `y` one analyte. Validation never separates a group."""
+        """Fit the standards.
+
+        Parameters
+        ----------
+        X : array_like, shape (spectra, channels)
+        y : array_like, shape (spectra,)
+            One analyte's amounts.
+        groups : array_like, shape (spectra,), optional
+            Labels of replicates, which validation never separates.
+        """
         rows, values = validate_data(self, X, y, dtype=np.float64, y_numeric=True)
         check_consistent_length(rows, groups)
         labels = None if groups is None else np.asarray(groups)
@@ -36,6 +45,7 @@ class _Regressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         return self
 
     def predict(self, X: ArrayLike) -> Floats:  # noqa: N803
+        """The amounts, shape (spectra,), for `X` of shape (spectra, channels)."""
         check_is_fitted(self)
         rows = validate_data(self, X, dtype=np.float64, reset=False)
         return self.model_.predict_with_spread(rows)[0]
@@ -66,7 +76,23 @@ class _Selector(_Regressor):
 
 
 class PLS(_Selector):
-    """Centred, unscaled PLS. Without `n_components`, the rank with the least RMSECV."""
+    """Centred, unscaled PLS for one analyte.
+
+    Parameters
+    ----------
+    n_components : int, optional
+        Latent variables. By default, the number with the least RMSECV.
+
+    Attributes
+    ----------
+    coef_ : ndarray, shape (channels,)
+    intercept_ : float
+    channels_ : ndarray of int
+        The channels that are used.
+    n_components_ : int
+    selection_rmsecv_ : float
+        The error that won the selection, which is optimistic.
+    """
 
     def __init__(self, n_components: int | None = None) -> None:
         self.n_components = n_components
@@ -76,7 +102,15 @@ class PLS(_Selector):
 
 
 class IntervalPLS(_Selector):
-    """PLS on the best of `intervals` equal parts of the spectrum."""
+    """PLS on the best of `intervals` equal parts of the spectrum. Attributes as in `PLS`.
+
+    Parameters
+    ----------
+    intervals : int, optional
+        Equal parts of the channels, 20 by default.
+    n_components : int, optional
+        Latent variables. By default, the number with the least RMSECV.
+    """
 
     def __init__(self, intervals: int | None = None, n_components: int | None = None) -> None:
         self.intervals = intervals
@@ -92,7 +126,23 @@ class IntervalPLS(_Selector):
 
 
 class MonteCarloPLS(IntervalPLS):
-    """iPLS-MC: PLS on the best of `draws` sets of `wavelengths` channels from good intervals."""
+    """iPLS-MC: PLS on the best of `draws` sets of `wavelengths` channels from good intervals.
+
+    Attributes as in `PLS`.
+
+    Parameters
+    ----------
+    intervals : int, optional
+        Equal parts of the channels, 20 by default.
+    wavelengths : int, optional
+        Channels in a draw. By default the best of 5, 10, 20 and 40.
+    draws : int
+        Draws of each size.
+    n_components : int, optional
+        Latent variables. By default, the number with the least RMSECV.
+    random_state : int
+        The seed of the draws.
+    """
 
     def __init__(
         self,
@@ -119,9 +169,19 @@ class MonteCarloPLS(IntervalPLS):
 
 
 class AutoRegressor(_Regressor):
-    """The ensemble of `--method auto`. `effort` scales the work spent on a large set.
+    """The ensemble of `--method auto`, for one analyte.
 
-    `outliers_` holds the indices of the rows that were left out, and `rmsecv_` the others' error.
+    Parameters
+    ----------
+    effort : float
+        Scales the work spent on a set of more than about 100 spectra.
+
+    Attributes
+    ----------
+    outliers_ : ndarray of int
+        The rows that were left out.
+    rmsecv_ : float
+        The cross-validated error of the others.
     """
 
     def __init__(self, effort: float = 1.0) -> None:
@@ -133,5 +193,5 @@ class AutoRegressor(_Regressor):
             return pls.Linear(np.zeros(samples.rows.shape[1]), float(samples.values[0]))
         found = search(samples, self.effort)
         self.outliers_ = np.setdiff1d(samples.origin, found.samples.origin)
-        self.rmsecv_ = rms(found.unseen - found.samples.values)
+        self.rmsecv_ = rms(found.out_of_fold - found.samples.values)
         return found.ensemble

@@ -25,8 +25,11 @@ class Linear:
 
 @dataclass(frozen=True, eq=False)
 class PlsPath:
-    """`duals` and `fitted` are ranks × fits × spectra. A held-out spectrum's `fitted` is a
-    prediction, and a model's coefficients are its duals times the centred `rows`."""
+    """PLS fits at every rank.
+
+    `duals` and `fitted` are ranks × fits × spectra. A held-out spectrum's `fitted` is a
+    prediction, and a model's coefficients are its duals times the centred `rows`.
+    """
 
     rows: Floats
     centre: Floats

@@ -2,7 +2,7 @@
 
 iPLS is from Nørgaard et al., Appl. Spectrosc. 54, 413 (2000); iPLS-MC from Ju et al.,
 J. Innov. Opt. Health Sci. (2019). The errors found here are the winners' and so optimistic:
-`Samples.predict_unseen` gives the ones to believe.
+`Samples.predict_out_of_fold` gives the ones to believe.
 """
 
 from collections.abc import Sequence
@@ -21,9 +21,9 @@ PLS_RANKS = 20
 INTERVAL_RANKS = 10
 INTERVALS = 20
 DRAWS = 1000
-MOST_DRAWS = 1_000_000
+MAX_DRAWS = 1_000_000
 DRAW_SIZES = (5, 10, 20, 40)
-MOST_DRAW_SIZE = 500
+MAX_DRAW_SIZE = 500
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,8 +41,11 @@ class Choice:
 
 @dataclass(frozen=True, eq=False)
 class Selection:
-    """`model` spans all channels. `pool` holds the intervals that the channels were drawn from,
-    and `sizes` the best draw of each size."""
+    """The chosen PLS model, and the choices that it was compared with.
+
+    `model` spans all channels. `pool` holds the intervals that the channels were drawn from,
+    and `sizes` the best draw of each size.
+    """
 
     model: pls.Linear
     chosen: Choice
@@ -93,11 +96,11 @@ def select_channels(
 
     If none does, all are drawn from. If they hold fewer than `size` channels, the next best join.
     """
-    most = min(samples.rows.shape[1], MOST_DRAW_SIZE)
+    most = min(samples.rows.shape[1], MAX_DRAW_SIZE)
     if size is not None and not 1 <= size <= most:
         raise InputError(f"{size} wavelengths cannot be drawn; ask for 1 to {most}")
-    if not 1 <= draws <= MOST_DRAWS:
-        raise InputError(f"{draws} draws cannot be made; ask for 1 to {MOST_DRAWS}")
+    if not 1 <= draws <= MAX_DRAWS:
+        raise InputError(f"{draws} draws cannot be made; ask for 1 to {MAX_DRAWS}")
     scan = select_interval(samples, intervals, rank)
     ranked = sorted(scan.intervals, key=lambda one: one.error)
     enough = int(np.searchsorted(np.cumsum([one.channels.size for one in ranked]), size or 1)) + 1

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from spectrod_processing.numerics import robust_sd
 from spectrod_processing.spectrum import Bools, Floats
 from spectrod_processing.validation.record import Figures
 
 LOD_FACTOR = 3.3  # 5 % false positives and 5 % false negatives
 LOQ_FACTOR = 10.0
-MAD_TO_SD = 1.4826
-FEWEST_LOW_GROUPS = 15
+MIN_LOW_GROUPS = 15
 FAR_ERROR = 5.0
 NOTABLE_SHARE = 0.02
 
@@ -26,27 +26,23 @@ def correlation(actual: Floats, predicted: Floats) -> float | None:
     return float(np.corrcoef(actual, predicted)[0, 1])
 
 
-def coverage_factor(degrees_of_freedom: int) -> float:
-    """Student's t for a two-sided 95 % interval."""
-    from scipy.special import stdtrit
-
-    return float(stdtrit(degrees_of_freedom, 0.975))
-
-
 def far_errors(errors: Floats, actual: Floats) -> Bools:
     """Marks errors of more than five robust standard deviations and 2 % of the range."""
     deviations = np.abs(errors - np.median(errors))
-    limit = max(FAR_ERROR * MAD_TO_SD * np.median(deviations), NOTABLE_SHARE * np.ptp(actual))
+    limit = max(FAR_ERROR * robust_sd(deviations), NOTABLE_SHARE * np.ptp(actual))
     return np.asarray(deviations > limit)
 
 
 def figures_of(
     analyte: str, names: Sequence[str], actual: Floats, predicted: Floats, groups: int
 ) -> Figures:
-    """LOD and LOQ rest on the error of the lowest third of the amounts, or of a small set's all."""
+    """The error figures of out-of-fold predictions.
+
+    LOD and LOQ rest on the error of the lowest third of the amounts, or of a small set's all.
+    """
     errors = predicted - actual
     low = actual <= np.quantile(actual, 1 / 3, method="higher")
-    blank_error = rms(errors[low] if groups >= 3 * FEWEST_LOW_GROUPS else errors)
+    blank_error = rms(errors[low] if groups >= 3 * MIN_LOW_GROUPS else errors)
     return Figures(
         analyte,
         lod=LOD_FACTOR * blank_error,

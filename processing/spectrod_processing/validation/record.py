@@ -50,7 +50,10 @@ class Figures:
 
 @dataclass(frozen=True)
 class Validation:
-    """`scheme` says in words where the errors come from. Tables and charts are the method's own."""
+    """What a calibration found out about its model.
+
+    `scheme` says in words where the errors come from. Tables and charts are the method's own.
+    """
 
     scheme: str
     figures: Sequence[Figures]

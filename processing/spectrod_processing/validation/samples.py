@@ -19,7 +19,9 @@ from spectrod_processing.validation.splits import (
 
 @dataclass(frozen=True, eq=False)
 class Samples:
-    """`rows` is spectra × channels. `groups` counts from 0 in order of rising amount.
+    """One analyte's standards.
+
+    `rows` is spectra × channels. `groups` counts from 0 in order of rising amount.
 
     `origin` is each row's index in what `arrange` was given.
     """
@@ -68,7 +70,7 @@ class Samples:
         for held in self.held_out(folds):
             yield self.take(~held), held
 
-    def predict_unseen(self, fit: Callable[["Samples"], Callable[[Floats], Floats]]) -> Floats:
+    def predict_out_of_fold(self, fit: Callable[["Samples"], Callable[[Floats], Floats]]) -> Floats:
         """Nested validation: all that `fit` chooses is chosen anew without each outer fold."""
         predicted = np.empty(len(self))
         for training, held in self.splits():

@@ -45,6 +45,17 @@ def kennard_stone(rows: Floats, count: int) -> Ints:
 
     Kennard and Stone, Technometrics 11, 137 (1969): the two rows furthest apart, then always the
     row furthest from its nearest chosen one. Ties go by content, so the rows' order has no effect.
+
+    Parameters
+    ----------
+    rows : ndarray, shape (spectra, channels)
+        Without missing values.
+    count : int
+        From 2 to the number of spectra.
+
+    Returns
+    -------
+    ndarray of int, shape (count,)
     """
     if not 2 <= count <= len(rows):
         raise InputError(f"Kennard-Stone cannot choose {count} of {len(rows)} spectra")

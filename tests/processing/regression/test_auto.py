@@ -5,9 +5,10 @@ from scipy.signal import detrend, savgol_filter
 from scipy.stats import trim_mean
 from sklearn.gaussian_process.kernels import Matern
 
-from spectrod_processing.regression.ensemble.evidence import PENALTIES, Contrasts, Evidence, matern
+from spectrod_processing.regression.ensemble.evidence import Contrasts, Evidence, matern
 from spectrod_processing.regression.ensemble.predictor import combine
-from spectrod_processing.regression.ensemble.views import Views
+from spectrod_processing.regression.ensemble.preprocessings import Preprocessed
+from spectrod_processing.regression.ensemble.tuning import PENALTIES
 from tests.processing.regression.mixtures import band, fit, mixtures, notes, results, rmsep
 
 ROWS, AMOUNTS = mixtures(30)
@@ -58,8 +59,8 @@ def test_a_changing_source_and_a_bent_response_are_learnt():
     assert rmsep(fit("auto", *known), *new) < 0.35 * rmsep(fit("pls", *known), *new)
 
 
-def test_the_views_that_model_files_name_keep_their_arithmetic():
-    views, position = Views(ROWS), np.linspace(-1, 1, 120)
+def test_the_preprocessings_that_model_files_name_keep_their_arithmetic():
+    preprocessed, position = Preprocessed(ROWS), np.linspace(-1, 1, 120)
     parabolas = np.polynomial.polynomial.polyfit(position, ROWS.T, 2)
     expected = {
         "SNV": detrend(ROWS, type="constant") / ROWS.std(axis=1, keepdims=True),
@@ -71,9 +72,9 @@ def test_the_views_that_model_files_name_keep_their_arithmetic():
         "cosines": dct(ROWS) / 2,
     }
     for name, rows in expected.items():
-        assert views[name] == pytest.approx(rows, abs=1e-10), name
+        assert preprocessed[name] == pytest.approx(rows, abs=1e-10), name
     narrow = band(1000, 10)
-    assert Views(3 + narrow[None])["peaks"][0].sum() == pytest.approx(narrow.sum(), rel=0.02)
+    assert Preprocessed(3 + narrow[None])["peaks"][0].sum() == pytest.approx(narrow.sum(), rel=0.02)
 
 
 def test_the_evidence_is_the_restricted_likelihood():

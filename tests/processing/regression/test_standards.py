@@ -5,7 +5,7 @@ import pytest
 
 from spectrod_processing.calibration import calibrate
 from spectrod_processing.errors import InputError
-from spectrod_processing.methods.multivariate import sheet as limits
+from spectrod_processing.methods.multivariate import matrix as limits
 from spectrod_processing.validation.splits import kennard_stone
 from tests.processing.regression import mixtures as mix
 from tests.processing.regression.mixtures import AXIS, band, fit, mixtures, notes, results
@@ -40,7 +40,7 @@ def test_bad_input_is_refused_with_its_cause(method, changes, message):
 
 
 def test_too_many_standards_are_refused():
-    many = limits.MOST_SPECTRA + 1
+    many = limits.MAX_SPECTRA + 1
     with pytest.raises(InputError, match="at most 5000 standards"):
         fit("pls", np.broadcast_to(ROWS[0], (many, 120)), np.arange(float(many)))
 

@@ -7,12 +7,12 @@ import numpy as np
 
 from spectrod_processing.methods.library.quantifier import Entry, Library
 from spectrod_processing.methods.library.unmixing import separates, unmix
+from spectrod_processing.numerics import student_t
 from spectrod_processing.preprocess import Prepared
 from spectrod_processing.spectrum import Bools, Floats, Progress
 from spectrod_processing.validation.figures import (
     LOD_FACTOR,
     LOQ_FACTOR,
-    coverage_factor,
     rms,
 )
 from spectrod_processing.validation.record import Figures
@@ -92,7 +92,7 @@ def validated(
         actual=actual.tolist(),
         predicted=predicted.tolist(),
     )
-    coverage = coverage_factor(np.unique(groups[read]).size - 1)
+    coverage = student_t(np.unique(groups[read]).size - 1)
     highest = float(np.nanmax(amounts[:, column]))
     return Entry(entry.name, absolute, relative, coverage, highest, figures.lod), figures
 

@@ -6,13 +6,14 @@ from functools import partial
 
 import numpy as np
 
+from spectrod_processing.methods.multivariate.matrix import DataMatrix, listed, tabulate
 from spectrod_processing.methods.multivariate.quantifier import (
     Regression,
     RegressionQuantifier,
     Uncertainty,
 )
-from spectrod_processing.methods.multivariate.sheet import Sheet, listed, tabulate
 from spectrod_processing.model import Model
+from spectrod_processing.numerics import student_t
 from spectrod_processing.options import Options
 from spectrod_processing.regression.domain import survey
 from spectrod_processing.regression.predictor import Predictor
@@ -34,23 +35,26 @@ class Task:
 
     analyte: str
     samples: Samples
-    sheet: Sheet
+    matrix: DataMatrix
     tick: Callable[[float], None]
 
     @property
     def axis(self) -> Floats:
-        return self.sheet.recipe.axis[self.sheet.channels]
+        return self.matrix.recipe.axis[self.matrix.channels]
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """`samples` are the standards that the search kept. `unseen` and `spread` are their
+    """What a method's search found for one analyte.
+
+    `samples` are the standards that the search kept. `out_of_fold` and `spread` are their
     predictions from outside the search, and `watched` the channels to check on new spectra.
-    `drawn` lists the channels of a model that uses only a few."""
+    `drawn` lists the channels of a model that uses only a few.
+    """
 
     predictor: Predictor
     samples: Samples
-    unseen: Floats
+    out_of_fold: Floats
     spread: Floats
     watched: Bools
     summary: str
@@ -72,15 +76,15 @@ def build_model(
     def tick(done: int, share: float) -> None:
         progress(round(_STEPS * (done + share)), _STEPS * len(standards.analytes))
 
-    sheet = tabulate(standards, options)
+    matrix = tabulate(standards, options)
     # Every analyte's faults come out before the long work on the first.
-    divided = [sheet.samples(i, options.holdout) for i in range(len(standards.analytes))]
+    divided = [matrix.samples(i, options.holdout) for i in range(len(standards.analytes))]
     regressions, records, summaries, checked, drawn = [], [], [], [], []
-    notes, charts = list(sheet.notes), list[Chart]()
+    notes, charts = list(matrix.notes), list[Chart]()
     # The matrices are small: more threads only wait for each other, and change the rounding.
     with threadpool_limits(1):
         for i, (samples, check) in enumerate(divided):
-            task = Task(standards.analytes[i], samples, sheet, partial(tick, i))
+            task = Task(standards.analytes[i], samples, matrix, partial(tick, i))
             outcome = search(task)
             regression, record, remarks = _complete(task, outcome)
             regressions.append(regression)
@@ -89,10 +93,10 @@ def build_model(
             charts += outcome.charts
             if outcome.drawn:
                 drawn.append((task.analyte, outcome.drawn))
-            r = figures.correlation(outcome.samples.values, outcome.unseen)
+            r = figures.correlation(outcome.samples.values, outcome.out_of_fold)
             summaries.append((task.analyte, outcome.summary, len(outcome.samples), record.rmse, r))
             if check.any():
-                checked.append((task.analyte, *_check(sheet, regression, check, i)))
+                checked.append((task.analyte, *_check(matrix, regression, check, i)))
             task.tick(1.0)
     tables = [Table("Models", ("analyte", "model", "spectra", "RMSECV", "Rc"), summaries)]
     if checked:
@@ -105,24 +109,24 @@ def build_model(
         method,
         tuple(standards.analytes),
         (options.unit,) * len(standards.analytes),
-        sheet.recipe,
-        RegressionQuantifier(sheet.channels, regressions),
+        matrix.recipe,
+        RegressionQuantifier(matrix.channels, regressions),
         Validation(scheme, records, notes, tables, charts),
     )
 
 
 def _complete(task: Task, outcome: Outcome) -> tuple[Regression, Figures, list[str]]:
     samples, watched = outcome.samples, outcome.watched
-    values, names = samples.values, np.array(task.sheet.names(samples.origin))
-    errors = outcome.unseen - values
+    values, names = samples.values, np.array(task.matrix.names(samples.origin))
+    errors = outcome.out_of_fold - values
     record = figures.figures_of(
-        task.analyte, names.tolist(), values, outcome.unseen, samples.group_count
+        task.analyte, names.tolist(), values, outcome.out_of_fold, samples.group_count
     )
     surveyed = survey(samples.with_rows(samples.rows[:, watched]))
     square = float(np.mean(errors**2))
     # The errors already hold the usual disagreement between models; only more than that is news.
     variance = max(square - float(np.median(outcome.spread**2)), square / 2)
-    factor = figures.coverage_factor(samples.group_count - 1)
+    factor = student_t(samples.group_count - 1)
     margin = max(RANGE_MARGIN * float(np.ptp(values)), factor * square**0.5)
     regression = Regression(
         outcome.predictor,
@@ -150,7 +154,9 @@ def _complete(task: Task, outcome: Outcome) -> tuple[Regression, Figures, list[s
 
 
 def _reliance(coefficients: Floats, samples: Samples) -> Floats:
-    """Mostly where the analyte's signal enters the value; a tenth is spread over all that is used,
+    """Each channel's share in the value.
+
+    Mostly where the analyte's signal enters; a tenth is spread over all that is used,
     since a channel without that signal can still be what cancels an interferent."""
     signal = np.abs(coefficients * ((samples.values - samples.values.mean()) @ samples.rows))
     used = coefficients != 0
@@ -158,14 +164,14 @@ def _reliance(coefficients: Floats, samples: Samples) -> Floats:
 
 
 def _check(
-    sheet: Sheet, regression: Regression, check: Bools, analyte: int
+    matrix: DataMatrix, regression: Regression, check: Bools, analyte: int
 ) -> tuple[int, float | None, float | None, float | None, int, int]:
     """The check samples as `analyze` would report them."""
-    quantifier = RegressionQuantifier(sheet.channels, [regression])
-    spectra = [sheet.prepared[row] for row in np.flatnonzero(check).tolist()]
-    estimates = [quantifier.estimate(one, sheet.recipe.own)[0] for one in spectra]
+    quantifier = RegressionQuantifier(matrix.channels, [regression])
+    spectra = [matrix.prepared[row] for row in np.flatnonzero(check).tolist()]
+    estimates = [quantifier.estimate(one, matrix.recipe.own)[0] for one in spectra]
     value, low, high = np.array([(one.value, one.low, one.high) for one in estimates]).T
-    actual, answered = sheet.standards.values[check, analyte], np.isfinite(value)
+    actual, answered = matrix.standards.values[check, analyte], np.isfinite(value)
     within = int(((low <= actual) & (actual <= high)).sum())
     doubted = sum(bool(one.flags) for one in estimates)
     if not answered.any():

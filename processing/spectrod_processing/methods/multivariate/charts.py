@@ -10,13 +10,13 @@ from spectrod_processing.spectrum import Floats
 from spectrod_processing.validation.record import Chart, Series
 from spectrod_processing.validation.splits import Ints
 
-MOST_POINTS = 1500
+MAX_POINTS = 1500
 _INNER = "These errors guided the choice, so the least is optimistic. Quote the validation table."
 
 
 def span(task: Task, channels: Ints) -> str:
     low, high = task.axis[channels[0]], task.axis[channels[-1]]
-    return f"{low:.5g} to {high:.5g} {task.sheet.recipe.x_unit}".strip()
+    return f"{low:.5g} to {high:.5g} {task.matrix.recipe.x_unit}".strip()
 
 
 def rank_chart(task: Task, curves: Mapping[str, Floats], chosen: Choice | None = None) -> Chart:
@@ -67,7 +67,7 @@ def channel_chart(task: Task, channels: Ints, as_points: bool) -> Chart:
         inside = np.isin(np.arange(mean.size), channels)
         chosen = _curve("chosen", task, np.where(inside, mean, np.nan))
     series = [_curve("mean standard", task, mean), chosen]
-    y_label = task.sheet.recipe.y_unit or "Signal"
+    y_label = task.matrix.recipe.y_unit or "Signal"
     return Chart(f"{task.analyte}: chosen channels", _axis_label(task), y_label, series)
 
 
@@ -88,18 +88,18 @@ def size_chart(task: Task, winners: Sequence[Choice]) -> Chart:
 
 
 def _axis_label(task: Task) -> str:
-    return task.sheet.recipe.x_unit or "Axis"
+    return task.matrix.recipe.x_unit or "Axis"
 
 
 def _curve(name: str, task: Task, values: Floats) -> Series:
     """With gaps at the unused channels. A long curve keeps the extremes of each stretch."""
-    axis = task.sheet.recipe.axis
+    axis = task.matrix.recipe.axis
     whole = np.full(axis.size, np.nan)
-    whole[task.sheet.channels] = values
+    whole[task.matrix.channels] = values
     known = np.flatnonzero(~np.isnan(whole))
     shown = np.arange(max(known[0] - 1, 0), known[-1] + 1)
-    if shown.size > MOST_POINTS:
-        parts = np.array_split(shown, MOST_POINTS // 2)
+    if shown.size > MAX_POINTS:
+        parts = np.array_split(shown, MAX_POINTS // 2)
         ends = [part[[whole[part].argmin(), whole[part].argmax()]] for part in parts]
         shown = np.unique(ends)
     heights = [None if np.isnan(y) else float(f"{y:.5g}") for y in whole[shown]]

@@ -51,7 +51,7 @@ def _search(task: Task, select: Callable[[Samples], Selection], rank: int | None
         return select(training).model.predict
 
     selection = select(samples)
-    unseen = samples.predict_unseen(fit)
+    out_of_fold = samples.predict_out_of_fold(fit)
     chosen, full = selection.chosen, selection.full
     curves, notes, drawn = {"full spectrum": full.errors}, [], ""
     summary = f"rank {chosen.rank}, {chosen.channels.size} channels"
@@ -82,12 +82,12 @@ def _search(task: Task, select: Callable[[Samples], Selection], rank: int | None
     figures.insert(0, charts.rank_chart(task, curves, chosen))
     spread, watched = np.zeros(len(samples)), _watched(selection)
     return Outcome(
-        selection.model, samples, unseen, spread, watched, summary, figures, notes, drawn
+        selection.model, samples, out_of_fold, spread, watched, summary, figures, notes, drawn
     )
 
 
 def _watched(selection: Selection) -> Bools:
-    """A model on a few channels is blind to the rest, so the bands around them are checked."""
+    """The chosen channels and the bands around them, to which the model itself is blind."""
     watched = np.zeros(selection.full.channels.size, np.bool_)
     margin = max(8, round(SURROUNDINGS * watched.size))
     for interval in selection.pool or [selection.chosen]:

@@ -15,13 +15,16 @@ from spectrod_processing.result import Estimate, Explanation
 from spectrod_processing.spectrum import Bools, Floats
 
 NOTICEABLE_LOSS = 0.005
-MOST_MISSING = 0.5
-MOST_LOST = 0.9
+MAX_MISSING = 0.5
+MAX_LOST = 0.9
 
 
 @dataclass(frozen=True)
 class Uncertainty:
-    """Half an interval is `factor` times the root of `variance` plus the models' own variance."""
+    """The error of one analyte's regression.
+
+    Half an interval is `factor` times the root of `variance` plus the models' own variance.
+    """
 
     variance: float
     factor: float
@@ -54,7 +57,7 @@ class Regression:
         missing = float(self.reliance[~usable & ~saturated].sum())
         tests = {"saturated": clipped, "missing-channels": missing}
         flags = [flag for flag, loss in tests.items() if loss > NOTICEABLE_LOSS]
-        if missing > MOST_MISSING or clipped + missing > MOST_LOST:
+        if missing > MAX_MISSING or clipped + missing > MAX_LOST:
             return Estimate(math.nan, math.nan, math.nan, math.nan, ("too-few-channels", *flags))
 
         placed = self.domain.place(row[None, self.watched], usable)
@@ -75,7 +78,10 @@ class Regression:
 
 @dataclass(frozen=True, eq=False)
 class RegressionQuantifier:
-    """`channels` marks the part of the model's axis that was usable in every standard."""
+    """A regression for each analyte.
+
+    `channels` marks the part of the model's axis that was usable in every standard.
+    """
 
     channels: Bools
     regressions: Sequence[Regression]

@@ -15,7 +15,9 @@ SAME_AMOUNT = 0.02
 
 @dataclass(frozen=True, eq=False)
 class Batches:
-    """`names` has the latest last, and `of` is each spectrum's place in it.
+    """The batch of each spectrum.
+
+    `names` has the latest last, and `of` is each spectrum's place in it.
 
     `tops` marks each batch's top standard. `size` is each spectrum's amount over the nominal top's.
     """

@@ -6,15 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from spectrod_processing.errors import InputError
-from spectrod_processing.methods.peak.reading import Curves, Gauge, Reader
-from spectrod_processing.resolution.filters import smooth
+from spectrod_processing.methods.peak.reading import Curves, Measure, Reader
+from spectrod_processing.numerics import smooth
 from spectrod_processing.spectrum import Floats
 
 ETHANOL_PEAKS = (880.0, 2888.0, 2937.0, 2981.0)
 ETHANOL_OVER_WATER = (884.0, 3400.0)
 ETHANOL_RATIO = (2873.0, 2969.0)
 FINGERPRINT = (400.0, 1800.0)
-MOST_PEAKS = 20
+MAX_PEAKS = 20
 _FOUND_PEAKS = 4
 _AXIS_ERROR_CM1 = 10.0
 
@@ -25,8 +25,8 @@ class Candidate:
 
     method: str
     peak: str
-    band: Gauge
-    divisor: Gauge
+    band: Measure
+    divisor: Measure
     by_batch: bool
 
     def __str__(self) -> str:
@@ -57,10 +57,10 @@ def candidates_for(
             notes.append(f"Skipped {what}: the spectra cover {x[0]:g} to {x[-1]:g}.")
         return inside
 
-    def height(position: float, corrected: bool) -> Gauge:
+    def height(position: float, corrected: bool) -> Measure:
         """At the top of the analyte's band, where one is that near."""
         nearest = min(found, key=lambda top: abs(top - position), default=position)
-        return Gauge(
+        return Measure(
             reader.height_at(nearest if abs(nearest - position) <= reach else position), corrected
         )
 
@@ -83,13 +83,13 @@ def candidates_for(
     candidates = []
     for corrected in (True, False):
         for method, weights in _divisors(reader, shapes.top, corrected, has_fingerprint).items():
-            divisor = Gauge(weights, corrected)
+            divisor = Measure(weights, corrected)
             candidates += [
                 Candidate(method, f"{peak:g}", height(peak, corrected), divisor, by_batch=True)
                 for peak in peaks
             ]
         for method, (over, under) in pairs.items():
-            gauges = height(over, corrected), Gauge(reader.height_at(under), corrected)
+            gauges = height(over, corrected), Measure(reader.height_at(under), corrected)
             candidates.append(Candidate(method, f"{over:g}/{under:g}", *gauges, by_batch=False))
     return candidates, notes
 
@@ -97,8 +97,8 @@ def candidates_for(
 def _wanted(
     analyte: str, named: Sequence[float] | None, is_ethanol: bool, found: list[float], x: Floats
 ) -> Sequence[float]:
-    if named and len(named) > MOST_PEAKS:
-        raise InputError(f"--peaks takes at most {MOST_PEAKS} positions")
+    if named and len(named) > MAX_PEAKS:
+        raise InputError(f"--peaks takes at most {MAX_PEAKS} positions")
     wanted = named or (ETHANOL_PEAKS if is_ethanol else ())
     if any(x[0] <= peak <= x[-1] for peak in wanted):
         return list(dict.fromkeys(wanted))
@@ -114,7 +114,7 @@ def _wanted(
 
 def _tops(reader: Reader, y: Floats) -> list[float]:
     """The positions of the bands in `y`, tallest first."""
-    calm = smooth(y, reader.smoothing)
+    calm = smooth(y, reader.smoothing, "line")
     least = max(0.05 * calm.max(), 5 * float(np.median(np.abs(y - calm))))
     inner = calm[1:-1]
     tops = np.flatnonzero((inner > calm[:-2]) & (inner >= calm[2:]) & (inner > least)) + 1
@@ -125,7 +125,7 @@ def _divisors(
     reader: Reader, top: Curves, corrected: bool, has_fingerprint: bool
 ) -> dict[str, Floats]:
     """The paper's four numbers. The highest peak is bounded by the valleys beside it."""
-    x, calm = reader.x, smooth(top.net if corrected else top.raw, reader.smoothing)
+    x, calm = reader.x, smooth(top.net if corrected else top.raw, reader.smoothing, "line")
     first = last = highest = int(calm.argmax())
     floor = calm.min() + 0.02 * np.ptp(calm)
     while first > 0 and floor < calm[first - 1] < calm[first]:

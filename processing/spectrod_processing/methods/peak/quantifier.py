@@ -9,27 +9,27 @@ import numpy as np
 
 from spectrod_processing.corrections import Corrections
 from spectrod_processing.errors import UnusableSpectrumError
-from spectrod_processing.methods.peak.guard import Guard, Verdict
-from spectrod_processing.methods.peak.reading import Curves, Gauge, Reader
+from spectrod_processing.methods.peak.consistency import Consistency, Verdict
+from spectrod_processing.methods.peak.reading import Curves, Measure, Reader
 from spectrod_processing.preprocess import Prepared, Recipe
 from spectrod_processing.result import Estimate, Explanation
 from spectrod_processing.validation.figures import LOD_FACTOR
 
 _RANGE_MARGIN = 0.05
-_MOST_POWER_RATIO = 20.0
+_MAX_POWER_RATIO = 20.0
 
 
 @dataclass(frozen=True, eq=False)
 class Line:
     """One analyte's chosen candidate: band / divisor = `intercept` + `slope` × amount.
 
-    `number` is the divisor in the latest top standard, and `reference` at the guard's power.
-    An amount's SD is √(`floor`² + (`share` × amount)²), and `agreement` is how far the guard's
-    reading may lie from the peak's.
+    `number` is the divisor in the latest top standard, and `reference` at the calibration's power.
+    An amount's SD is √(`floor`² + (`share` × amount)²), and `agreement` is how far the whole
+    spectrum's reading may lie from the peak's.
     """
 
-    band: Gauge
-    divisor: Gauge
+    band: Measure
+    divisor: Measure
     by_batch: bool
     number: float
     reference: float
@@ -46,7 +46,7 @@ class Line:
 class PeakQuantifier:
     recipe: Recipe
     reader: Reader
-    guard: Guard
+    consistency: Consistency
     lines: Sequence[Line]
 
     def estimate(self, prepared: Prepared, corrections: Corrections) -> list[Estimate]:
@@ -56,10 +56,10 @@ class PeakQuantifier:
             divisor = line.divisor.read(curves) if not line.by_batch else line.number
             if span and line.by_batch:
                 divisor = line.divisor.read(span)
-            if not divisor > line.number / _MOST_POWER_RATIO**2:
+            if not divisor > line.number / _MAX_POWER_RATIO**2:
                 raise UnusableSpectrumError("the band to divide by is missing", "flat")
             value = (line.band.read(curves) / divisor - line.intercept) / line.slope
-            verdict = self.guard.judge(self.reader, curves, line.reference / divisor)
+            verdict = self.consistency.judge(self.reader, curves, line.reference / divisor)
             floor = line.floor * verdict.noisier
             half = line.coverage * math.hypot(floor, line.share * value)
             flags = _flags(line, curves, verdict, value, verdict.amounts[i])
@@ -80,7 +80,7 @@ class PeakQuantifier:
             power = line.divisor.read(span) / line.reference
             if line.divisor.flaws(span):
                 problem = "is saturated or has gaps"
-            elif not 1 / _MOST_POWER_RATIO < power < _MOST_POWER_RATIO:
+            elif not 1 / _MAX_POWER_RATIO < power < _MAX_POWER_RATIO:
                 problem = f"has {power:.2g} times the signal of the calibration's"
             elif span.too_far or self._is_unlike(span, power):
                 problem = "is not of the calibration's composition"
@@ -91,9 +91,9 @@ class PeakQuantifier:
 
     def _is_unlike(self, span: Curves, power: float) -> bool:
         # The limit holds at the calibration's power. A dimmer spectrum is judged as it is.
-        if self.guard.judge(self.reader, span, min(1 / power, 1)).foreign:
+        if self.consistency.judge(self.reader, span, min(1 / power, 1)).interferent:
             return True
-        return self.guard.judge(self.reader, span, 1 / power).power_changed
+        return self.consistency.judge(self.reader, span, 1 / power).power_changed
 
     def explain(self, prepared: Prepared, corrections: Corrections) -> Explanation:
         curves, parts = self.reader.curves(prepared), {}
@@ -109,18 +109,18 @@ class PeakQuantifier:
         return {
             "recipe": self.recipe.to_data(),
             "reader": asdict(self.reader),
-            "guard": asdict(self.guard),
+            "guard": asdict(self.consistency),
             "lines": [asdict(line) for line in self.lines],
         }
 
 
 def restore(data: Mapping[str, Any]) -> PeakQuantifier:
     lines = [
-        Line(**line | {key: Gauge(**line[key]) for key in ("band", "divisor")})
+        Line(**line | {key: Measure(**line[key]) for key in ("band", "divisor")})
         for line in data["lines"]
     ]
     recipe = Recipe.from_data(data["recipe"])
-    return PeakQuantifier(recipe, Reader(**data["reader"]), Guard(**data["guard"]), lines)
+    return PeakQuantifier(recipe, Reader(**data["reader"]), Consistency(**data["guard"]), lines)
 
 
 def _flags(
@@ -129,8 +129,8 @@ def _flags(
     lowest = -2 * LOD_FACTOR * line.floor * verdict.noisier - 0.01 * line.highest
     disagrees = abs(value - second) > line.agreement * verdict.noisier + 0.02 * abs(value)
     conditions = {
-        "residual": verdict.foreign or disagrees,
-        "power-changed": line.by_batch and verdict.power_changed and not verdict.foreign,
+        "residual": verdict.interferent or disagrees,
+        "power-changed": line.by_batch and verdict.power_changed and not verdict.interferent,
         "shift": curves.too_far,
         "above-range": value > (1 + _RANGE_MARGIN) * line.highest,
         "below-range": value < lowest,

@@ -14,7 +14,7 @@ SIGNIFICANT = 0.05
 UNCORRECTED_HANDICAP = 1.25
 """The next sample's background may differ from the standards', so a near tie goes to a baseline."""
 _FOLDS = 10
-_FEWEST_TO_NEST = 5
+_MIN_TO_NEST = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +37,9 @@ class Ranking:
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """`signals` is spectra × candidates. Only `scored` spectra count towards an error.
+    """Every candidate's signals in the standards.
+
+    `signals` is spectra × candidates. Only `scored` spectra count towards an error.
 
     A top standard that is divided by itself is right by construction, so it is not scored.
     """
@@ -56,13 +58,13 @@ class Trial:
         intercept, slope = self._lines(standards)
         found = (self.signals - intercept) / slope
         judged = among & self.checks & self.scored & (self.amounts != 0)
-        unseen = found
+        out_of_fold = found
         if not judged.any():
-            judged, unseen = among & self.scored & (self.amounts != 0), found.copy()
+            judged, out_of_fold = among & self.scored & (self.amounts != 0), found.copy()
             for held in self._folds(standards):
                 offset, gain = self._lines(standards & ~held)
-                unseen[held] = (self.signals[held] - offset) / gain
-        error = np.mean(np.abs(unseen[judged] / self.amounts[judged, None] - 1), axis=0)
+                out_of_fold[held] = (self.signals[held] - offset) / gain
+        error = np.mean(np.abs(out_of_fold[judged] / self.amounts[judged, None] - 1), axis=0)
         r = slope * self.amounts[standards].std() / self.signals[standards].std(axis=0)
         p, rsd = batch_figures(found[standards], self.amounts[standards], self.batches[standards])
         score = error + np.sqrt(np.maximum(1 - r**2, 0)) + np.where(p < SIGNIFICANT, rsd, 0)
@@ -71,9 +73,9 @@ class Trial:
 
     @property
     def can_nest(self) -> bool:
-        return np.unique(self.groups[self.scored & ~self.checks]).size >= _FEWEST_TO_NEST
+        return np.unique(self.groups[self.scored & ~self.checks]).size >= _MIN_TO_NEST
 
-    def predict_unseen(self) -> Floats:
+    def predict_out_of_fold(self) -> Floats:
         """Each amount by the candidate that wins without it, as the winner's own error flatters."""
         predicted = np.full(self.amounts.size, np.nan)
         overall = self.rank().order[0]

@@ -5,13 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
+from spectrod_processing.numerics import shift_rows, smooth
 from spectrod_processing.preprocess import Prepared
 from spectrod_processing.resolution import filters
 from spectrod_processing.resolution.baselines import Whittaker, background_scale
 from spectrod_processing.spectrum import Floats
 
 _SHIFTS = np.linspace(-3, 3, 25)  # in band widths
-_LEAST_LIKENESS = 0.6
+_MIN_SIMILARITY = 0.6
 _ON_BASELINE = 0.005
 """Of the tallest band. Channels below this in the mean standard carry the baseline."""
 
@@ -27,7 +28,7 @@ class Curves:
 
 
 @dataclass(frozen=True, eq=False)
-class Gauge:
+class Measure:
     """A height or an area, above the baseline if `corrected`."""
 
     weights: Floats
@@ -47,7 +48,9 @@ class Gauge:
 
 @dataclass(frozen=True, eq=False)
 class Reader:
-    """`sigma` is the bands' width in channels, and `anchors` the baseline's weight at each.
+    """Aligns a spectrum and finds its baseline.
+
+    `sigma` is the bands' width in channels, and `anchors` the baseline's weight at each.
 
     The anchors are fixed at calibration. A baseline that chose its own in each spectrum would
     take a larger share of a weak band than of a strong one, and bend the line.
@@ -62,7 +65,7 @@ class Reader:
     def of(cls, x: Floats, rows: Floats, top: Floats) -> "Reader":
         sigma = filters.band_sigma(rows)
         smoother = Whittaker.following(x.size, background_scale(x.size, sigma))
-        mean = filters.smooth(rows.mean(axis=0), max(sigma / 2, 0.7))
+        mean = smooth(rows.mean(axis=0), max(sigma / 2, 0.7), "line")
         net = mean - smoother.fit(mean, smoother.asymmetric_weights(mean, 1e-3))
         noise = float(np.median(np.abs(rows.mean(axis=0) - mean)))
         margin = max(2 * noise, _ON_BASELINE * net.max())
@@ -75,7 +78,7 @@ class Reader:
 
     def curves(self, prepared: Prepared) -> Curves:
         shift, too_far = self._shift(prepared.y)
-        raw = filters.moved(self.x, prepared.y[None], np.array([shift]))[0]
+        raw = shift_rows(self.x, prepared.y, shift, "quintic")
         baseline = self._smoother.fit(raw, self.anchors * np.where(prepared.usable, 1, 1e-6))
         return Curves(raw, raw - baseline, prepared, too_far)
 
@@ -99,16 +102,16 @@ class Reader:
     @cached_property
     def _templates(self) -> Floats:
         bends = np.tile(filters.curvature(self.top, self.sigma), (_SHIFTS.size, 1))
-        return filters.unit_rows(filters.moved(self.x, bends, -_SHIFTS * self.width))
+        return filters.unit_rows(shift_rows(self.x, bends, -_SHIFTS * self.width, "quintic"))
 
     def _shift(self, y: Floats) -> tuple[float, bool]:
         """What to add to the axis, and if that is out of reach. A blank stays where it is."""
-        likeness = self._templates @ filters.unit_rows(filters.curvature(y, self.sigma))
-        best = int(likeness.argmax())
-        if likeness[best] < _LEAST_LIKENESS:
+        similarity = self._templates @ filters.unit_rows(filters.curvature(y, self.sigma))
+        best = int(similarity.argmax())
+        if similarity[best] < _MIN_SIMILARITY:
             return 0.0, False
         if best in (0, _SHIFTS.size - 1):
             return float(_SHIFTS[best]) * self.width, True
-        left, middle, right = likeness[best - 1 : best + 2]
+        left, middle, right = similarity[best - 1 : best + 2]
         between = (right - left) / (2 * (2 * middle - left - right))
         return float(_SHIFTS[best] + between * (_SHIFTS[1] - _SHIFTS[0])) * self.width, False

@@ -1,1 +1,1 @@
-"""Many models on many views of the spectra, averaged by how well each validates."""
+"""Many models on many preprocessed of the spectra, averaged by how well each validates."""

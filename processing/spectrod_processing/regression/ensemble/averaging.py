@@ -4,25 +4,28 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from spectrod_processing.regression.ensemble import tuning
 from spectrod_processing.regression.ensemble.families import Family
-from spectrod_processing.regression.ensemble.predictor import Ensemble, Guard, Member, combine
-from spectrod_processing.regression.ensemble.views import Views, binned, is_linear
+from spectrod_processing.regression.ensemble.predictor import (
+    Ensemble,
+    Extrapolation,
+    Member,
+    combine,
+)
+from spectrod_processing.regression.ensemble.preprocessings import Preprocessed, binned, is_linear
 from spectrod_processing.regression.pls import Linear
 from spectrod_processing.spectrum import Bools, Floats
 from spectrod_processing.validation.figures import rms
 from spectrod_processing.validation.samples import Samples
 
-SHARPNESS = 1.1
-MOST_STRAIGHT, MOST_CURVED = 40, 6
-
 
 def _variant_weights(found: Sequence[Family], samples: Samples, judges: Bools) -> list[Floats]:
     """Prior times a power of the mean absolute error on `judges`, which one bad sample sways less
     than an RMS. More independent samples tell models apart better, so the power rises with them."""
-    errors = [np.abs(one.unseen - samples.values)[:, judges].mean(axis=1) for one in found]
+    errors = [np.abs(one.out_of_fold - samples.values)[:, judges].mean(axis=1) for one in found]
     floor = 1e-9 * np.ptp(samples.values)
     least = min(error.min() for error in errors) + floor
-    power = SHARPNESS * np.sqrt(np.unique(samples.groups[judges]).size)
+    power = tuning.WEIGHT_POWER * np.sqrt(np.unique(samples.groups[judges]).size)
     pairs = zip(found, errors, strict=True)
     return [
         one.prior * np.maximum((least / (error + floor)) ** power, 1e-100) for one, error in pairs
@@ -30,17 +33,20 @@ def _variant_weights(found: Sequence[Family], samples: Samples, judges: Bools) -
 
 
 def weigh(found: Sequence[Family], samples: Samples, judges: Bools | None = None) -> list[Floats]:
-    """The heaviest straight and curved families stand in for all of their kind."""
+    """The weight of every variant. The heaviest families stand in for all of their kind."""
     weights = _variant_weights(
         found, samples, np.ones(len(samples), np.bool_) if judges is None else judges
     )
     totals = np.array([one.sum() for one in weights])
     curved = np.array([one.curve is not None for one in found])
     factors = np.zeros(len(found))
-    limits = (~curved, MOST_STRAIGHT, totals[~curved].max()), (curved, MOST_CURVED, totals.max())
+    limits = (
+        (~curved, tuning.MAX_LINEAR, totals[~curved].max()),
+        (curved, tuning.MAX_KERNEL, totals.max()),
+    )
     for kind, most, rival in limits:
         heaviest = np.argsort(-totals * kind, kind="stable")[:most]
-        heaviest = heaviest[kind[heaviest] & (totals[heaviest] > 1e-3 * rival)]
+        heaviest = heaviest[kind[heaviest] & (totals[heaviest] > tuning.MIN_WEIGHT * rival)]
         if heaviest.size:
             factors[heaviest] = totals[kind].sum() / totals[heaviest].sum()
     factors /= factors @ totals
@@ -49,12 +55,12 @@ def weigh(found: Sequence[Family], samples: Samples, judges: Bools | None = None
 
 def cross_validate(found: Sequence[Family], samples: Samples) -> tuple[Floats, Floats]:
     """Each standard's prediction and spread, with weights that its own fold did not set."""
-    unseen, spread = np.empty((2, len(samples)))
+    out_of_fold, spread = np.empty((2, len(samples)))
     for held in samples.held_out():
         chosen = _chosen(found, weigh(found, samples, ~held))
-        answers = np.array([w @ one.unseen[:, held] / w.sum() for one, w in chosen])
-        unseen[held], spread[held] = combine(answers, np.array([w.sum() for _, w in chosen]))
-    return unseen, spread
+        answers = np.array([w @ one.out_of_fold[:, held] / w.sum() for one, w in chosen])
+        out_of_fold[held], spread[held] = combine(answers, np.array([w.sum() for _, w in chosen]))
+    return out_of_fold, spread
 
 
 def _chosen(found: Sequence[Family], weights: Sequence[Floats]) -> list[tuple[Family, Floats]]:
@@ -70,15 +76,18 @@ def assemble(
     rows = binned(samples.rows, width)
     centre, values = rows.mean(axis=0), samples.values
 
-    straight = [one for one in found if not one.curve and is_linear(one.design.view)]
+    straight = [one for one in found if not one.curve and is_linear(one.design.preprocessing)]
     gauges = _chosen(straight, weigh(straight, samples))
     gauge_members = [family.member(w / w.sum()) for family, w in gauges]
     gauge = _tangent(gauge_members, np.array([w.sum() for _, w in gauges]), rows)
-    gauge_error = rms(np.sum([w @ family.unseen for family, w in gauges], axis=0) - values)
+    gauge_error = rms(np.sum([w @ family.out_of_fold for family, w in gauges], axis=0) - values)
     signal = (values - values.mean()) @ (rows - centre) / (len(values) * values.var())
-    signal /= max(signal @ gauge.coefficients, 0.3)
-    margin = 0.25 * float(np.ptp(values)) + 3 * gauge_error
-    guard = Guard(gauge, signal, float(values.min()), float(values.max()), margin)
+    signal /= max(signal @ gauge.coefficients, tuning.MIN_RESPONSE)
+    margin = (
+        tuning.EXTRAPOLATION_SHARE * float(np.ptp(values))
+        + tuning.EXTRAPOLATION_ERRORS * gauge_error
+    )
+    guard = Extrapolation(gauge, signal, float(values.min()), float(values.max()), margin)
     slopes = np.repeat(_tangent(members, totals, rows).coefficients / width, width)
     return Ensemble(width, members, totals, guard, slopes[: samples.rows.shape[1]])
 
@@ -90,8 +99,8 @@ def _tangent(members: Sequence[Member], weights: Floats, rows: Floats) -> Linear
     answers = []
     for start in range(-1, centre.size, 256):
         moved = np.arange(start, min(start + 256, centre.size))[:, None] == np.arange(centre.size)
-        views = Views(centre + step * moved)
-        answers.append(weights @ [member.predict(views[member.view]) for member in members])
+        preprocessed = Preprocessed(centre + step * moved)
+        answers.append(weights @ [member.predict(preprocessed[member.view]) for member in members])
     at_centre, *nearby = np.concatenate(answers)
     slopes = (np.array(nearby) - at_centre) / step
     return Linear(slopes, float(at_centre - slopes @ centre))

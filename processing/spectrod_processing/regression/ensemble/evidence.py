@@ -9,11 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from spectrod_processing.regression.ensemble.tuning import PENALTIES
 from spectrod_processing.spectrum import Floats
 from spectrod_processing.validation.splits import Ints, group_means
-
-PENALTIES = 10.0 ** np.arange(-9, 1.6, 0.25)
-"""The values of λ, as shares of the kernel's mean variance."""
 
 
 class Contrasts:
@@ -52,7 +50,9 @@ class Contrasts:
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    """`variances` is penalties × eigenvectors, in units of `scale`; `rotated` holds the amounts
+    """The marginal likelihood of a kernel at every penalty.
+
+    `variances` is penalties × eigenvectors, in units of `scale`; `rotated` holds the amounts
     in those eigenvectors, and `logs` each penalty's log likelihood."""
 
     vectors: Floats
@@ -63,7 +63,7 @@ class Evidence:
 
     @classmethod
     def of(cls, kernel: Floats, values: Floats) -> "Evidence":
-        """Both are already contrasts, so one direction is empty and takes no part."""
+        """From a kernel and amounts that are contrasts: one direction is empty, and left out."""
         freedom = len(values) - 1
         scale = float(np.trace(kernel)) / freedom or 1.0
         eigenvalues, vectors = np.linalg.eigh(kernel / scale)

@@ -6,27 +6,23 @@ from functools import cached_property
 
 import numpy as np
 
+from spectrod_processing.numerics import smooth
 from spectrod_processing.regression import pls
-from spectrod_processing.regression.ensemble.evidence import PENALTIES, Contrasts, Evidence, matern
+from spectrod_processing.regression.arrays import principal_axes, single, thin
+from spectrod_processing.regression.ensemble import tuning
+from spectrod_processing.regression.ensemble.evidence import Contrasts, Evidence, matern
 from spectrod_processing.regression.ensemble.predictor import Curve, Member
-from spectrod_processing.regression.numerics import principal_axes, single, smooth, thin
 from spectrod_processing.spectrum import Bools, Floats
 from spectrod_processing.validation.samples import Samples
 from spectrod_processing.validation.splits import content_ranks
 
-MOST_TUNED = 400
-MOST_SOLVED = 1500
-CURVE_COMPONENTS = 20
-KERNELS = ((1.5, 0.03), (1.5, 3.0), (5.0, 30.0), (16.0, 300.0), (50.0, 3000.0))
-"""Length and height of the curved part beside the linear one, from nearly none to a slow bend."""
-
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """The standards in one view, multiplied by `scale`, which ends up in the coefficients."""
+    """The standards after one preprocessing, times `scale`, which ends up in the coefficients."""
 
     name: str
-    view: str
+    preprocessing: str
     samples: Samples
     scale: Floats
 
@@ -37,7 +33,7 @@ class Design:
 
     @cached_property
     def distinct(self) -> Bools:
-        """Copies of a spectrum would pass for replicates that agree without any noise."""
+        """Marks the first of equal spectra. Copies would pass for replicates without noise."""
         first = np.unique(content_ranks(self.samples.rows), return_index=True)[1]
         return np.isin(np.arange(len(self.samples)), first)
 
@@ -51,8 +47,8 @@ class Design:
 class Family:
     """Variants of one model, such as its ranks: one row of each array for each.
 
-    `unseen` holds the cross-validated predictions, and `prior` is the weight of a variant before
-    its errors are known: many similar variants must not outvote a few.
+    `out_of_fold` holds the cross-validated predictions, and `prior` is the weight of a variant
+    before its errors are known: many similar variants must not outvote a few.
     """
 
     design: Design
@@ -60,7 +56,7 @@ class Family:
     start: int
     coefficients: Floats
     intercepts: Floats
-    unseen: Floats
+    out_of_fold: Floats
     prior: float
     curve: Curve | None = None
 
@@ -68,19 +64,19 @@ class Family:
     def window(self) -> slice:
         return slice(self.start, self.start + self.coefficients.shape[1])
 
-    def member(self, shares: Floats) -> Member:
-        coefficients = shares @ self.coefficients * self.design.scale[self.window]
-        intercept = float(shares @ self.intercepts)
-        return Member(self.design.view, self.start, coefficients, intercept, self.curve)
+    def member(self, weights: Floats) -> Member:
+        coefficients = weights @ self.coefficients * self.design.scale[self.window]
+        intercept = float(weights @ self.intercepts)
+        return Member(self.design.preprocessing, self.start, coefficients, intercept, self.curve)
 
 
 def pls_family(design: Design, window: slice, ranks: int, prior: float) -> Family:
     rows = design.samples.rows[:, window]
     ranks = min(ranks, pls.highest_rank(design.samples, rows.shape[1]))
     path = pls.pls_path(rows, design.samples.values, design.training, ranks)
-    unseen = (path.fitted * ~design.training).sum(axis=1)
+    out_of_fold = (path.fitted * ~design.training).sum(axis=1)
     bagged = pls.PlsPath(path.rows, path.centre, _bag(path.duals), _bag(path.fitted))
-    return Family(design, "PLS", window.start, *bagged.models(), unseen, prior)
+    return Family(design, "PLS", window.start, *bagged.models(), out_of_fold, prior)
 
 
 def _bag(fits: Floats) -> Floats:
@@ -92,14 +88,22 @@ def band_family(design: Design, bands: int, rounds: Sequence[int]) -> Family:
     """Ridge regression whose channels are weighted by relevance, after each of `rounds` updates."""
     rows, fits = design.samples.rows, []
     for training in design.training:
-        subset = design.subset(training, MOST_TUNED)
+        subset = design.subset(training, tuning.MAX_TUNED)
         path = _relevance_path(subset, bands, max(rounds))[1][list(rounds)]
         mean = Contrasts(subset.groups).mean_weights
         fits.append(np.column_stack([path, mean @ subset.values - path @ (mean @ subset.rows)]))
     models = np.stack(fits, axis=1)
     fitted = models[..., :-1] @ rows.T + models[..., -1:]
-    unseen, bagged = (fitted * ~design.training).sum(axis=1), _bag(models)
-    return Family(design, "band-weighted ridge", 0, bagged[:, :-1], bagged[:, -1], unseen, 0.7)
+    out_of_fold, bagged = (fitted * ~design.training).sum(axis=1), _bag(models)
+    return Family(
+        design,
+        "band-weighted ridge",
+        0,
+        bagged[:, :-1],
+        bagged[:, -1],
+        out_of_fold,
+        tuning.RIDGE_PRIOR,
+    )
 
 
 def _relevance_path(samples: Samples, bands: int, rounds: int) -> tuple[Floats, Floats]:
@@ -133,10 +137,10 @@ def process_family(design: Design, metric: str) -> Family:
 
     `metric` is "plain", "band-weighted", or "whitened" to give minor components more say.
     """
-    unseen = np.zeros(len(design.samples))
+    out_of_fold = np.zeros(len(design.samples))
     for training in design.training:
         model = _fit_process(design, training, metric)
-        unseen[~training] = model.predict(design.samples.rows[~training])
+        out_of_fold[~training] = model.predict(design.samples.rows[~training])
     curve = model.curve and Curve(
         model.curve.centre / design.scale,
         single(model.curve.basis * design.scale),
@@ -145,18 +149,29 @@ def process_family(design: Design, metric: str) -> Family:
     )
     kind = "Gaussian process" if metric == "plain" else f"{metric} Gaussian process"
     intercepts = np.array([model.intercept])
-    return Family(design, kind, 0, model.coefficients[None], intercepts, unseen[None], 2.0, curve)
+    return Family(
+        design,
+        kind,
+        0,
+        model.coefficients[None],
+        intercepts,
+        out_of_fold[None],
+        tuning.PROCESS_PRIOR,
+        curve,
+    )
 
 
 def _fit_process(design: Design, training: Bools, metric: str) -> Member:
-    tuned = design.subset(training, MOST_TUNED)
+    tuned = design.subset(training, tuning.MAX_TUNED)
     centre = tuned.rows.mean(axis=0)
-    root = np.sqrt(_relevance_path(tuned, 25, 2)[0] if metric == "band-weighted" else 1.0)
+    root = np.sqrt(
+        _relevance_path(tuned, *tuning.PROCESS_BANDS)[0] if metric == "band-weighted" else 1.0
+    )
     weighted = (tuned.rows - centre) * root
-    lengths, basis = principal_axes(weighted, CURVE_COMPONENTS)
+    lengths, basis = principal_axes(weighted, tuning.KERNEL_COMPONENTS)
     lengths, size = lengths[: len(basis)], np.linalg.norm(weighted)
     if metric == "whitened" and size:
-        gains = (lengths**2 + (0.01 * lengths[0]) ** 2) ** -0.25
+        gains = (lengths**2 + (tuning.WHITENING_FLOOR * lengths[0]) ** 2) ** -0.25
         basis, size = basis * gains[:, None], np.linalg.norm(lengths * gains)
     unit = np.sqrt(len(tuned) - 1) / (size or 1.0)
     basis = basis * root * unit
@@ -172,14 +187,14 @@ def _fit_process(design: Design, training: Bools, metric: str) -> Member:
 
     kernel, contrasts = kernels(tuned), Contrasts(tuned.groups)
     values = contrasts.of(tuned.values)
-    tried = {key: Evidence.of(contrasts.of_kernel(kernel(*key)), values) for key in KERNELS}
+    tried = {key: Evidence.of(contrasts.of_kernel(kernel(*key)), values) for key in tuning.KERNELS}
     (length, height), evidence = max(tried.items(), key=lambda item: item[1].total)
-    solved = design.subset(training, MOST_SOLVED)
+    solved = design.subset(training, tuning.MAX_SOLVED)
     if len(solved) == len(tuned):
         matrix, duals = kernel(length, height), evidence.duals()
     else:
         matrix, contrasts = kernels(solved)(length, height), Contrasts(solved.groups)
-        ridge = PENALTIES[evidence.best] * evidence.scale * np.eye(len(solved))
+        ridge = tuning.PENALTIES[evidence.best] * evidence.scale * np.eye(len(solved))
         duals = np.linalg.solve(contrasts.of_kernel(matrix) + ridge, contrasts.of(solved.values))
     duals = contrasts.back(duals)
     scores, straight = features(solved)
@@ -187,4 +202,4 @@ def _fit_process(design: Design, training: Bools, metric: str) -> Member:
     coefficients = slopes @ basis if metric == "whitened" else slopes * root * unit
     intercept = contrasts.mean_weights @ (solved.values - matrix @ duals) - coefficients @ centre
     curve = Curve(centre, basis / length, scores / length, height * duals)
-    return Member(design.view, 0, coefficients, float(intercept), curve)
+    return Member(design.preprocessing, 0, coefficients, float(intercept), curve)

@@ -7,12 +7,10 @@ from typing import Any
 import numpy as np
 
 from spectrod_processing.regression.ensemble.evidence import matern
-from spectrod_processing.regression.ensemble.views import Views, binned
+from spectrod_processing.regression.ensemble.preprocessings import Preprocessed, binned
+from spectrod_processing.regression.ensemble.tuning import EXTRAPOLATION_RAMP, TRIMMED
 from spectrod_processing.regression.pls import Linear
 from spectrod_processing.spectrum import Floats
-
-TRIMMED = 0.25
-CONVINCING = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +30,7 @@ class Curve:
 
 @dataclass(frozen=True, eq=False)
 class Member:
-    """A model on the channels of `view` from `start` on."""
+    """A model on the channels from `start` on. `view` is the files' word for its preprocessing."""
 
     view: str
     start: int
@@ -41,14 +39,14 @@ class Member:
     curve: Curve | None = None
 
     def predict(self, rows: Floats) -> Floats:
-        """`rows` are already in the member's view."""
+        """`rows` are already preprocessed for this member."""
         window = rows[:, self.start : self.start + self.coefficients.size]
         straight = window @ self.coefficients + self.intercept
         return straight + self.curve.predict(rows) if self.curve else straight
 
 
 @dataclass(frozen=True, eq=False)
-class Guard:
+class Extrapolation:
     """Keeps a spill from being flattened, as kernels and normalised spectra would flatten it.
 
     Whatever a strictly linear `gauge` reads more than `margin` beyond the standards' amounts, `low`
@@ -63,23 +61,27 @@ class Guard:
     margin: float
 
     def excess(self, rows: Floats, straight: Floats) -> Floats:
-        """`straight` is the answer of the members without a kernel. While it stays in range, the
+        """The amount beyond the range, for each row.
+
+        `straight` is the answer of the members without a kernel. While it stays in range, the
         spectrum has the shape of a standard, and the gauge has only seen a brighter source."""
         reading = self.gauge.predict(rows)
         excess = reading - np.clip(reading, self.low - self.margin, self.high + self.margin)
         beyond = np.where(excess > 0, straight - self.high, self.low - straight)
-        return excess * np.clip(beyond / (CONVINCING * (self.high - self.low)), 0, 1)
+        return excess * np.clip(beyond / (EXTRAPOLATION_RAMP * (self.high - self.low)), 0, 1)
 
 
 @dataclass(frozen=True, eq=False)
 class Ensemble:
-    """The members and the guard work on means of `bin_width` channels; `coefficients` is a linear
-    likeness of the whole on the original channels."""
+    """A weighted set of models, which work on means of `bin_width` channels.
+
+    `coefficients` approximates the whole by a linear model on the original channels.
+    """
 
     bin_width: int
     members: Sequence[Member]
     weights: Floats
-    guard: Guard
+    guard: Extrapolation
     coefficients: Floats
 
     def predict(self, rows: Floats) -> Floats:
@@ -96,15 +98,15 @@ class Ensemble:
         return combine(answers, self.weights)
 
     def _answers(self, rows: Floats) -> Floats:
-        views = Views(rows)
-        return np.array([member.predict(views[member.view]) for member in self.members])
+        preprocessed = Preprocessed(rows)
+        return np.array([member.predict(preprocessed[member.view]) for member in self.members])
 
     @classmethod
     def from_fields(cls, **fields: Any) -> "Ensemble":
         def member(data: Mapping[str, Any]) -> Member:
             return Member(**{**data, "curve": data["curve"] and Curve(**data["curve"])})
 
-        guard = Guard(**fields["guard"] | {"gauge": Linear(**fields["guard"]["gauge"])})
+        guard = Extrapolation(**fields["guard"] | {"gauge": Linear(**fields["guard"]["gauge"])})
         fields.update(members=list(map(member, fields["members"])), guard=guard)
         return cls(**fields)
 

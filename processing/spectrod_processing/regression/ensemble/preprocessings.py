@@ -1,6 +1,7 @@
 """The preprocessings that the ensemble tries. None depends on any spectrum but its own.
 
-Model files name these views, so a view's arithmetic must never change: add another instead.
+Model files name them ("slope" is the first derivative and "curvature" the second), so their names
+and arithmetic must never change: add another instead.
 """
 
 from collections.abc import Callable
@@ -8,11 +9,11 @@ from collections.abc import Callable
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from spectrod_processing.numerics import smooth
 from spectrod_processing.preprocess.filters import savgol
-from spectrod_processing.regression.numerics import smooth
 from spectrod_processing.spectrum import Floats
 
-FEWEST_FOR_FILTERS = 9
+MIN_FOR_FILTERS = 9
 
 
 def binned(rows: Floats, width: int) -> Floats:
@@ -45,11 +46,11 @@ def _detrend(rows: Floats) -> Floats:
 def _peaks(rows: Floats) -> Floats:
     """What stands above a morphological opening a twelfth of the axis wide."""
     half = max(1, rows.shape[1] // 24)
-    rows = floor = smooth(rows, 1.2)
+    rows = floor = smooth(rows, 1.2, cutoff=3)
     for extreme in (np.min, np.max):
         padded = np.pad(floor, ((0, 0), (half, half)), mode="edge")
         floor = extreme(sliding_window_view(padded, rows.shape[1], axis=1), axis=1)
-    return rows - smooth(floor, max(1.0, half / 2))
+    return rows - smooth(floor, max(1.0, half / 2), cutoff=3)
 
 
 def _cosines(rows: Floats) -> Floats:
@@ -73,20 +74,20 @@ _OPERATIONS: dict[str, Callable[[Floats], Floats]] = {
 _NONLINEAR = {"SNV", "peaks"}
 
 
-def is_linear(view: str) -> bool:
-    return _NONLINEAR.isdisjoint(view.split(" + "))
+def is_linear(name: str) -> bool:
+    return _NONLINEAR.isdisjoint(name.split(" + "))
 
 
-class Views(dict[str, Floats]):
-    """The views of some spectra, each computed when first asked for.
+class Preprocessed(dict[str, Floats]):
+    """Some spectra after each preprocessing, computed when first asked for.
 
-    A view's name lists its operations in order, such as "slope + SNV".
+    A preprocessing's name lists its operations in order, such as "slope + SNV".
     """
 
     def __init__(self, rows: Floats) -> None:
         super().__init__(raw=rows)
 
-    def __missing__(self, view: str) -> Floats:
-        before, _, last = view.rpartition(" + ")
-        self[view] = _OPERATIONS[last](self[before or "raw"])
-        return self[view]
+    def __missing__(self, name: str) -> Floats:
+        before, _, last = name.rpartition(" + ")
+        self[name] = _OPERATIONS[last](self[before or "raw"])
+        return self[name]

@@ -1,8 +1,8 @@
 """Whether the rest of a spectrum agrees with what one peak says.
 
 A height cannot show an overlapping band, a fading laser or a rise of the background. So the bands
-of the whole spectrum are fitted with those of the solvent and the analytes. What is left shows a
-foreign band, the solvent's factor is the laser's power, and each analyte's is a second reading.
+of the whole spectrum are fitted with those of the solvent and the analytes. What is left shows an
+interferent, the solvent's factor is the laser's power, and each analyte's is a second reading.
 """
 
 from dataclasses import dataclass
@@ -10,30 +10,37 @@ from dataclasses import dataclass
 import numpy as np
 
 from spectrod_processing.methods.peak.reading import Curves, Reader
+from spectrod_processing.numerics import noise_sd
 from spectrod_processing.resolution.baselines import background_scale
 from spectrod_processing.resolution.rank import bands_of
 from spectrod_processing.spectrum import Floats
 
 _MARGIN = 2.5
 """Each limit is this many times the worst of the standards, which helped to make the fit."""
-_FOREIGN_SHARE = 0.02
-_LEAST_POWER_CHANGE = 0.03
+_INTERFERENT_SHARE = 0.02
+_MIN_POWER_CHANGE = 0.03
 _CLEAR_SOLVENT = 3.0
+_BEND_PER_SD = 1.6521557  # model files hold the noise as a median second difference
 
 
 @dataclass(frozen=True, eq=False)
 class Verdict:
-    """`noisier` is the spectrum's noise over that of the standards, and at least 1."""
+    """What the whole spectrum says.
 
-    foreign: bool
+    `noisier` is the spectrum's noise over that of the standards, and at least 1.
+    """
+
+    interferent: bool
     power_changed: bool
     amounts: Floats
     noisier: float
 
 
 @dataclass(frozen=True, eq=False)
-class Guard:
-    """`bands` has the solvent's, then each analyte's. `noise` is the noisiest standard's.
+class Consistency:
+    """The bands of the standards, and the limits for a fit with them.
+
+    `bands` has the solvent's, then each analyte's. `noise` is the noisiest standard's.
 
     `power_limit` is None where the solvent has no band to go by.
     """
@@ -44,7 +51,9 @@ class Guard:
     noise: float
 
     @classmethod
-    def of(cls, reader: Reader, curves: list[Curves], scales: Floats, values: Floats) -> "Guard":
+    def of(
+        cls, reader: Reader, curves: list[Curves], scales: Floats, values: Floats
+    ) -> "Consistency":
         """`scales` brings each standard to one laser power. `values` is standards × analytes."""
         rows = np.array([_bands(reader, one) for one in curves]) * scales[:, None]
         bands = parts_of(rows, values)
@@ -55,16 +64,16 @@ class Guard:
         spare = max(len(rows) - len(bands), 1) / len(rows)
         clear = apart.std() > _CLEAR_SOLVENT * residuals.std() / spare**0.5
         worst_power = max(abs(factors[0] - 1) for factors, _ in fits)
-        power_limit = max(_MARGIN * worst_power, _LEAST_POWER_CHANGE) if clear else None
+        power_limit = max(_MARGIN * worst_power, _MIN_POWER_CHANGE) if clear else None
         limit = _MARGIN * float(np.abs(residuals).max()) / spare**0.5
         return cls(bands, limit, power_limit, max(scales * [_noise(one) for one in curves]))
 
     def judge(self, reader: Reader, curves: Curves, scale: float) -> Verdict:
         row = scale * _bands(reader, curves)
         factors, residual = _fit(self.bands, row, curves)
-        allowed = self.residual_limit + _FOREIGN_SHARE * np.abs(factors @ self.bands).max()
+        allowed = self.residual_limit + _INTERFERENT_SHARE * np.abs(factors @ self.bands).max()
         return Verdict(
-            foreign=bool(np.abs(residual).max() > allowed),
+            interferent=bool(np.abs(residual).max() > allowed),
             power_changed=self.power_limit is not None and abs(factors[0] - 1) > self.power_limit,
             amounts=factors[1:],
             noisier=max(scale * _noise(curves) / self.noise, 1.0),
@@ -86,7 +95,7 @@ def _bands(reader: Reader, curves: Curves) -> Floats:
 
 def _noise(curves: Curves) -> float:
     y = curves.prepared.y[curves.prepared.usable]
-    return float(np.median(np.abs(np.diff(y, 2))) + 1e-6 * np.ptp(y))
+    return _BEND_PER_SD * noise_sd(y) + 1e-6 * float(np.ptp(y))
 
 
 def _fit(bands: Floats, row: Floats, curves: Curves) -> tuple[Floats, Floats]:

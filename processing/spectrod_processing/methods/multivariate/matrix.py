@@ -17,17 +17,20 @@ from spectrod_processing.validation.figures import correlation
 from spectrod_processing.validation.samples import Samples
 from spectrod_processing.validation.splits import group_means, kennard_stone
 
-MOST_SPECTRA = 5000
-MOST_POINTS = 50_000_000
+MAX_SPECTRA = 5000
+MAX_POINTS = 50_000_000
 LARGEST_AMOUNT = 1e50
-MOST_CHANNELS_COST = 0.2
-FEWEST_FOR_DESPIKE = 100
-MOST_HOT_PIXELS = 4
+MAX_CHANNELS_COST = 0.2
+MIN_FOR_DESPIKE = 100
+MAX_HOT_PIXELS = 4
 
 
 @dataclass(frozen=True, eq=False)
-class Sheet:
-    """`rows` holds every standard on the `channels` that all the `kept` ones could measure."""
+class DataMatrix:
+    """The standards as one array.
+
+    `rows` holds every standard on the `channels` that all the `kept` ones could measure.
+    """
 
     standards: Standards
     recipe: Recipe
@@ -38,7 +41,7 @@ class Sheet:
     notes: Sequence[str]
 
     def samples(self, analyte: int, holdout: float | None) -> tuple[Samples, Bools]:
-        """One analyte's standards, whose `origin` indexes this sheet, and its check samples."""
+        """One analyte's standards, whose `origin` indexes this matrix, and its check samples."""
         name, values = self.standards.analytes[analyte], self.standards.values[:, analyte]
         known = self.kept & ~np.isnan(values)
         check = known & (np.array(self.standards.roles) == "check")
@@ -73,13 +76,13 @@ def require_groups(analyte: str, count: int) -> None:
         )
 
 
-def tabulate(standards: Standards, options: Options) -> Sheet:
+def tabulate(standards: Standards, options: Options) -> DataMatrix:
     spectra = standards.spectra
     if options.holdout is not None and not 0 < options.holdout < 1:
         raise InputError(f"--holdout {options.holdout:g}: give a share between 0 and 1, like 0.33")
-    if len(spectra) > MOST_SPECTRA or sum(one.x.size for one in spectra) > MOST_POINTS:
+    if len(spectra) > MAX_SPECTRA or sum(one.x.size for one in spectra) > MAX_POINTS:
         raise InputError(
-            f"a regression takes at most {MOST_SPECTRA} standards and {MOST_POINTS:,} points in "
+            f"a regression takes at most {MAX_SPECTRA} standards and {MAX_POINTS:,} points in "
             "all; average the replicates or choose a subset"
         )
     groups, checks = np.array(standards.groups), np.array(standards.roles) == "check"
@@ -98,7 +101,7 @@ def tabulate(standards: Standards, options: Options) -> Sheet:
 
     usable = np.array([one.usable for one in prepared])
     common = usable.mean(axis=0) > 0.5
-    kept = (common & ~usable).sum(axis=1) <= MOST_CHANNELS_COST * common.sum()
+    kept = (common & ~usable).sum(axis=1) <= MAX_CHANNELS_COST * common.sum()
     channels = usable[kept & ~checks].all(axis=0)
     rows = np.array([one.y[channels] for one in prepared])
     if not kept.any() or not channels.any():
@@ -121,12 +124,12 @@ def tabulate(standards: Standards, options: Options) -> Sheet:
             f"{lost} of {channels.size} channels are missing, saturated or opaque in a standard, "
             "and the model does without them."
         )
-    return Sheet(standards, recipe, prepared, channels, rows, kept, notes)
+    return DataMatrix(standards, recipe, prepared, channels, rows, kept, notes)
 
 
 def _can_despike(recipe: Recipe, prepared: Sequence[Prepared], values: Floats) -> bool:
-    """Only where no real band could be taken for a cosmic ray, as a gas's lines would be."""
-    if recipe.y_unit == ABSORBANCE or recipe.axis.size < FEWEST_FOR_DESPIKE:
+    """Whether no real band could be taken for a cosmic ray, as a gas's lines would be."""
+    if recipe.y_unit == ABSORBANCE or recipe.axis.size < MIN_FOR_DESPIKE:
         return False
     rows = np.array([one.y for one in prepared])
     # A spike is in one spectrum and a band in many, so trimming leaves only the bands. A mean has
@@ -135,7 +138,7 @@ def _can_despike(recipe: Recipe, prepared: Sequence[Prepared], values: Floats) -
     means = trimmed.mean(axis=0), trimmed[len(trimmed) // 2 :].mean(axis=0)
     marks = [despike(mean, sharpness=recipe.sharpness)[1][1:-1] for mean in means]
     sharp = 1 + np.flatnonzero(np.any(marks, axis=0))
-    if sharp.size > MOST_HOT_PIXELS:
+    if sharp.size > MAX_HOT_PIXELS:
         return False
     # A few that follow no analyte are the detector's hot pixels.
     heights = rows[:, sharp] - (rows[:, sharp - 1] + rows[:, sharp + 1]) / 2

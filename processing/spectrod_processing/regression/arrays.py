@@ -21,17 +21,6 @@ def principal_axes(rows: Floats, count: int | None = None) -> tuple[Floats, Floa
     return lengths, vectors @ rows / np.where(real, leading, np.inf) if wide else vectors * real
 
 
-def smooth(array: Floats, width: float) -> Floats:
-    """A Gaussian moving average along the last axis; `width` is its σ in channels."""
-    half = max(1, int(3 * width))
-    kernel = np.exp(-0.5 * (np.arange(-half, half + 1) / width) ** 2)
-    index = np.arange(-half, array.shape[-1] + half) % (2 * array.shape[-1])
-    mirrored = array[..., np.minimum(index, 2 * array.shape[-1] - 1 - index)]
-    if array.ndim == 1:
-        return np.convolve(mirrored, kernel / kernel.sum(), "valid")
-    return np.array([np.convolve(row, kernel / kernel.sum(), "valid") for row in mirrored])
-
-
 def thin(count: int, most: int) -> Bools:
     """Marks at most `most` of `count` items, evenly spread and with both ends."""
     keep = np.zeros(count, np.bool_)
