@@ -63,7 +63,7 @@ def forward(benches: list[Stepped], kind: type, faults: list) -> float:
     for bench in benches:
         with bench.store.transaction() as connection:
             connection.execute(delete(schema.cursors))
-    outputs = [kind(bench.station) for bench in benches]
+    outputs = [s for bench in benches for s in bench.station.services if isinstance(s, kind)]
     total = sum(held(bench, "SELECT count(*) FROM acquisitions")[0][0] for bench in benches)
     start = time.monotonic()
     for output in outputs:

@@ -8,6 +8,7 @@ from spectrod.outputs.extras import naming_missing_extra
 from spectrod.settings import StationSettings, load_settings
 from spectrod.station.desk import Desk
 from spectrod.station.plan import make_plan
+from spectrod.station.services import inventory_of
 from spectrod.station.station import Station
 from spectrod_processing.errors import InputError, SpectrodError
 
@@ -25,7 +26,7 @@ def register_map(settings: StationSettings) -> list[Register]:
         return _served(settings)
     plan = make_plan(load_settings(settings.path))
     with closing(Desk(plan.settings)) as desk:
-        needed = needed_by(Station(plan, desk))
+        needed = needed_by(inventory_of(Station(plan, desk)))
         return list(allocate(desk.store, needed).registers(needed))
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from spectrod.status import StationStatus
-from spectrod_drivers.base import Condition, gravity
+from spectrod_drivers.base import Condition, severity
 
 
 def _findings(status: StationStatus) -> Iterator[tuple[Condition, str]]:
@@ -25,5 +25,5 @@ def _findings(status: StationStatus) -> Iterator[tuple[Condition, str]]:
 
 def health_of(status: StationStatus) -> tuple[Condition, list[str]]:
     """The gravest NAMUR NE 107 signal, and all reasons, the gravest first."""
-    found = sorted(_findings(status), key=lambda each: -gravity(each[0]))
+    found = sorted(_findings(status), key=lambda each: -severity(each[0]))
     return found[0][0] if found else "good", [reason for _, reason in found]

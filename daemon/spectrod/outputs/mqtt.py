@@ -9,7 +9,6 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
-from typing import TYPE_CHECKING
 
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode, MQTTProtocolVersion
@@ -20,15 +19,13 @@ from paho.mqtt.reasoncodes import ReasonCode
 from spectrod.outputs.forwarding.documents import Document, lost, to_json
 from spectrod.outputs.forwarding.forwarder import Forwarder
 from spectrod.outputs.forwarding.link import Link, LinkError
-from spectrod.outputs.forwarding.streams import Page
+from spectrod.outputs.forwarding.pages import Page
+from spectrod.outputs.output import OutputContext
 from spectrod.settings.outputs import MqttSettings
 from spectrod_processing.errors import InputError
 
-if TYPE_CHECKING:
-    from spectrod.station.station import Station
-
 _KEEPALIVE_S = 30
-_MOST_UNCONFIRMED = 20
+_MAX_UNCONFIRMED = 20
 # For each table: the level of its topics, and the key whose value ends them.
 _TOPICS = {"acquisitions": ("results", "measurement"), "alarm_log": ("alarms", "alarm")}
 _CHECK_LOGIN = "check username and password"
@@ -40,7 +37,7 @@ _REMEDIES = {
 
 
 def topic(*names: str) -> str:
-    """Each name stays one level, and never becomes a wildcard."""
+    """Join names to a topic. Each stays one level, and never becomes a wildcard."""
     levels = (re.sub(r"[%/+#]", lambda match: f"%{ord(match[0]):02X}", name) for name in names)
     return "/".join(["spectrod", *levels])
 
@@ -55,6 +52,7 @@ class _TlsSocket(ssl.SSLSocket):
 
 
 def tls_context(settings: MqttSettings) -> ssl.SSLContext:
+    """Load the certificates, or raise `InputError` naming the file that is unusable."""
     for path in (settings.ca_file, settings.cert_file, settings.key_file):
         if path and not path.is_file():
             raise InputError(f"{path}: no such file")
@@ -85,7 +83,7 @@ class MqttLink(Link):
         self._station, self._settings = station, settings
         self._place = "broker {}:{}".format(*settings.address)
         self._is_five = settings.protocol == "5"
-        self._window = _MOST_UNCONFIRMED
+        self._window = _MAX_UNCONFIRMED
         self._accepted: ReasonCode | None = None
         self._ended = ""
         self._answers: dict[int, ReasonCode] = {}
@@ -173,7 +171,7 @@ class MqttLink(Link):
         if (reason := self._answers.pop(mid)).is_failure:
             raise LinkError(f"{self._place}: refuses {where} ({reason}); check its access rules")
 
-    def tend(self) -> None:
+    def keep_alive(self) -> None:
         self._turn(0.0)
         self._socket()
 
@@ -208,13 +206,13 @@ class MqttLink(Link):
 
 
 class MqttOutput(Forwarder):
-    def __init__(self, station: "Station") -> None:
-        if (settings := station.settings.mqtt) is None:
-            raise InputError("the table is missing")
-        super().__init__("mqtt", station, settings)
+    """Forwards to the broker of the `[mqtt]` table."""
+
+    def __init__(self, settings: MqttSettings, context: OutputContext) -> None:
+        super().__init__("mqtt", settings, context)
         self._mqtt = settings
         if settings.uses_tls:
             tls_context(settings)
 
     def make_link(self) -> Link:
-        return MqttLink(self.station.settings.station.name, self._mqtt)
+        return MqttLink(self.context.settings.station.name, self._mqtt)

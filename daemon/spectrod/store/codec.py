@@ -11,7 +11,7 @@ import numpy as np
 from spectrod_processing.corrections import Corrections
 from spectrod_processing.spectrum import Floats, Spectrum
 
-_FLOAT64, _FLOAT32, _MOST_DECIMALS = 255, 254, 6
+_FLOAT64, _FLOAT32, _MAX_DECIMALS = 255, 254, 6
 
 
 def _by_byte(array: np.ndarray[Any, Any]) -> bytes:
@@ -22,7 +22,7 @@ def _by_byte(array: np.ndarray[Any, Any]) -> bytes:
 def pack_array(values: Floats) -> bytes:
     """One byte for the form (a count of decimals, or a float width), then the numbers."""
     with np.errstate(over="ignore", invalid="ignore"):
-        for decimals in range(_MOST_DECIMALS + 1):
+        for decimals in range(_MAX_DECIMALS + 1):
             whole = np.rint(values * 10.0**decimals)
             if np.abs(whole).max() < 2**29 and np.array_equal(whole / 10.0**decimals, values):
                 steps = np.diff(whole, prepend=0).astype("<i4")
@@ -38,7 +38,7 @@ def unpack_array(data: bytes) -> Floats:
     dtype = np.dtype({_FLOAT64: "<f8", _FLOAT32: "<f4"}.get(form, "<i4"))
     planes = np.frombuffer(zlib.decompress(data[1:]), np.uint8).reshape(dtype.itemsize, -1)
     numbers = planes.T.copy().view(dtype).ravel()
-    if form > _MOST_DECIMALS:
+    if form > _MAX_DECIMALS:
         return numbers.astype(np.float64)
     values: Floats = np.cumsum((numbers >> 1) ^ -(numbers & 1), dtype=np.int64) / 10.0**form
     return values

@@ -15,7 +15,7 @@ from spectrod.store import rollups, schema
 from spectrod.store.queries import AnyRow
 from spectrod.times import time_of_id
 
-LONGEST_ALARM_S = 86400.0
+MAX_ALARM_S = 86400.0
 """Spectra are kept for this much of an alarm that stays active, and again around its end."""
 
 _ROWS = 200
@@ -109,12 +109,12 @@ def _around_alarms(connection: Connection, page: Sequence[AnyRow], around_s: flo
         query = select(log.alarm, log.time, log.active).where(
             log.measurement == measurement,
             log.happening.in_(("raised", "cleared")),
-            log.time.between(run[0].time - around_s - LONGEST_ALARM_S, run[-1].time + around_s),
+            log.time.between(run[0].time - around_s - MAX_ALARM_S, run[-1].time + around_s),
         )
         spans: list[tuple[float, float]] = []
         ends: dict[str, float] = {}
         for alarm, time, active in connection.execute(query.order_by(log.id.desc())):
-            end = min(max(ends.get(alarm, math.inf), time), time + active * LONGEST_ALARM_S)
+            end = min(max(ends.get(alarm, math.inf), time), time + active * MAX_ALARM_S)
             ends[alarm] = time
             if end + around_s >= run[0].time:
                 spans.append((time - around_s, end + around_s))
@@ -190,7 +190,7 @@ def drop_history(connection: Connection, scope: Scope, after: int, around_s: flo
     batch = Batch(after)
     if oldest is not None or not page:
         until = scope.before if oldest is None else min(oldest, scope.before)
-        _drop_logs(connection, scope, batch, until, around_s + LONGEST_ALARM_S)
+        _drop_logs(connection, scope, batch, until, around_s + MAX_ALARM_S)
     if batch.logged:
         return batch
     batch = _choose(page, scope, after, whole=True)

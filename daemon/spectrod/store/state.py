@@ -1,7 +1,7 @@
 """What a restart must remember, as typed values under named keys."""
 
 from dataclasses import dataclass
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, TypeVar, cast
 
 from pydantic import TypeAdapter
 from sqlalchemy import Connection, delete, insert, select
@@ -75,7 +75,7 @@ class State:
         if source is not data:
             value = key.adapter.validate_python(data)
             self._decoded[key.name] = data, value
-        return value
+        return cast(T, value)
 
     def all(self, keys: Keys[T]) -> dict[str, T]:
         """Return every value of a family of keys, by name."""

@@ -11,7 +11,7 @@ from spectrod_processing.result import Status
 from spectrod_processing.spectrum import Floats
 
 MOST_BUCKETS = 1000
-_MOST_READ = 20_000
+_MAX_READ = 20_000
 """Of results that are read one by one, where even the finest buckets would be too coarse."""
 _GAP_IN_PERIODS = 2.5
 _TOP = len(WIDTHS_US) - 1
@@ -65,7 +65,7 @@ def _read(
         found = c.read_cells(connection, series, since, until, c.RESULTS)
         return found[np.argsort(found[:, c.FIRST], kind="stable")], 0
     width = int(outline[:, c.LAST].max() - outline[:, c.FIRST].min()) // buckets + 1
-    if width < WIDTHS_US[0] / 4 and count <= _MOST_READ:
+    if width < WIDTHS_US[0] / 4 and count <= _MAX_READ:
         level, width = c.RESULTS, 1 << width.bit_length()
     else:
         # Widths come from a fixed ladder, so that a moving window does not reshuffle its points.

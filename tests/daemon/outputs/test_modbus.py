@@ -7,9 +7,10 @@ from contextlib import ExitStack
 
 import pytest
 
-from spectrod.outputs.modbus.allocation import FILE_NAME, allocate, needed_by
+from spectrod.outputs.modbus.allocation import FILE_NAME, allocate
 from spectrod.outputs.modbus.layout import Layout
-from spectrod.outputs.modbus.server import MOST_CONNECTIONS
+from spectrod.outputs.modbus.server import MAX_CONNECTIONS
+from spectrod.store.state import Key
 from spectrod_processing.errors import InputError, SpectrodError
 from tests.daemon.harness import ALARM, STATION, result, small_model
 from tests.daemon.outputs.driving import fault_of, record
@@ -127,7 +128,7 @@ def test_forgotten_and_confused_clients_lock_nobody_out(serving, port):
             return stack.enter_context(socket.create_connection(("127.0.0.1", port), 30))
 
         plc, forgotten = connect(), []
-        for _ in range(MOST_CONNECTIONS):
+        for _ in range(MAX_CONNECTIONS):
             forgotten.append(connect())
             for client in (forgotten[-1], plc):
                 client.sendall(request)
@@ -167,7 +168,9 @@ def test_registers_stay_through_new_analytes_and_a_replaced_database(serving, po
 
 def test_the_map_outlasts_its_file_and_is_never_guessed(stepped):
     bench = stepped()
-    first = allocate(bench.store, needed_by(bench.station))
+    first = allocate(
+        bench.store, Layout(values=[("btex", "a", "g/L"), ("btex", "b", "g/L")], alarms=["high"])
+    )
     in_ppm = Layout(values=[("btex", "toluene", "ppm")], alarms=[])
     path = bench.store.data_dir / FILE_NAME
     path.unlink()
@@ -176,6 +179,6 @@ def test_the_map_outlasts_its_file_and_is_never_guessed(stepped):
     with pytest.raises(InputError, match="hold 500 values"):
         allocate(bench.store, Layout(values=[("m", str(n), "") for n in range(498)], alarms=[]))
     path.write_text("{")
-    bench.store.put("modbus-registers", None)
+    bench.store.commit(Key("modbus-registers", Layout).set(None))
     with pytest.raises(SpectrodError, match="is damaged"):
         allocate(bench.store, in_ppm)

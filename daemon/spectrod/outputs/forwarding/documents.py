@@ -7,13 +7,13 @@ from typing import Any, TypeAlias
 from spectrod.outputs.health import health_of
 from spectrod.status import VERSION, AlarmStatus, StationStatus
 from spectrod.store.queries import AnyRow
+from spectrod.store.streams import RESULT_KEYS
 from spectrod.times import iso
 from spectrod_processing.spectrum import Spectrum
 
 Document: TypeAlias = dict[str, Any]
 
-RESULT_KEYS = ("analyte", "value", "unit", "low", "high", "lod", "status", "flags")
-MOST_LISTED = 100
+MAX_LISTED = 100
 _SILENT_AFTER_PERIODS = 3
 
 
@@ -34,26 +34,28 @@ def to_json(value: object) -> bytes:
     return text.encode(errors="replace")
 
 
-def result(row: AnyRow) -> Document:
+def _result(row: AnyRow) -> Document:
     """From a row that starts with `RESULT_KEYS`."""
     document = dict(zip(RESULT_KEYS, row, strict=False))
     document["flags"] = document["flags"].split(";") if document["flags"] else []
     return document
 
 
-def acquisition(row: AnyRow, model: str | None, results: list[Document]) -> Document:
+def acquisition(row: AnyRow, results: list[AnyRow]) -> Document:
+    """Describe an acquisition with its results, which all come from one model."""
     return {
         "id": row.uid,
         "measurement": row.measurement,
         "time": iso(row.time),
         "received": iso(row.received),
         "sample": row.sample,
-        "model": model,
-        "results": results,
+        "model": results[-1].model_id if results else None,
+        "results": [_result(each) for each in results],
     }
 
 
 def scan(row: AnyRow, number: int, spectrum: Spectrum) -> Document:
+    """Describe one raw spectrum of an acquisition. Scans and channels count from 1."""
     marks = spectrum.saturated
     return {
         "acquisition": row.uid,
@@ -71,6 +73,7 @@ def scan(row: AnyRow, number: int, spectrum: Spectrum) -> Document:
 
 
 def alarm_change(row: AnyRow) -> Document:
+    """Describe a row of the alarm log."""
     return {
         "id": row.uid,
         "alarm": row.alarm,
@@ -90,6 +93,7 @@ def alarm_change(row: AnyRow) -> Document:
 
 
 def event(row: AnyRow) -> Document:
+    """Describe a row of the event log."""
     return {
         "id": row.uid,
         "time": iso(row.time),
@@ -131,6 +135,7 @@ def lost(station: str) -> Document:
 
 
 def summary(status: StationStatus, every_s: float, backlog: int | None) -> Document:
+    """Describe a station that reports `every_s`, and has `backlog` rows yet to send."""
     health, reasons = health_of(status)
     standing = [alarm for alarm in status.alarms if alarm.state != "normal"]
     return lost(status.station) | {
@@ -138,12 +143,13 @@ def summary(status: StationStatus, every_s: float, backlog: int | None) -> Docum
         "time": iso(status.time),
         "silent_after_s": _SILENT_AFTER_PERIODS * every_s,
         "health": health,
-        "reasons": reasons[:MOST_LISTED],
+        "reasons": reasons[:MAX_LISTED],
         "active_alarms": sum(alarm.active for alarm in standing),
-        "alarms": [_standing(alarm) for alarm in standing[:MOST_LISTED]],
+        "alarms": [_standing(alarm) for alarm in standing[:MAX_LISTED]],
         "backlog": backlog,
     }
 
 
-def farewell(last: Document) -> Document:
+def stopped(last: Document) -> Document:
+    """Turn the last summary into that of a station which has been stopped."""
     return last | {"online": False, "health": "failure", "reasons": ["the station was stopped"]}

@@ -2,36 +2,34 @@
 
 from abc import abstractmethod
 from contextlib import suppress
-from typing import TYPE_CHECKING
 
 from spectrod.outputs.forwarding import documents
 from spectrod.outputs.forwarding.link import Link
-from spectrod.outputs.forwarding.streams import STREAMS, Page, count_waiting, newest
-from spectrod.outputs.output import Output
+from spectrod.outputs.forwarding.pages import Page, page_of
+from spectrod.outputs.output import Output, OutputContext
 from spectrod.service import ServiceStatus
 from spectrod.settings.outputs import ForwardingSettings
 from spectrod.store.connect import StoreError
 from spectrod.store.cursors import Cursors, followed
-
-if TYPE_CHECKING:
-    from spectrod.station.station import Station
+from spectrod.store.streams import count_waiting, lags, read_rows
 
 _IDLE_S = 0.5
 _LAST_CALL_S = 1.5
 _PAGE_S = 2.0
 """A page should take about this long, so that on a slow link an alarm waits no longer."""
+_MAX_ROWS, _MAX_SCANS = 500, 16
 _ALWAYS_COUNTED = 5000
 _COUNTING_SHARE = 0.02
 
 
 class Forwarder(Output):
-    """Each round sends the status if it is due, then one page of each table."""
+    """An output that sends, in each round, the status if it is due and a page of each table."""
 
-    def __init__(self, name: str, station: "Station", settings: ForwardingSettings) -> None:
-        super().__init__(name, station)
+    def __init__(self, name: str, settings: ForwardingSettings, context: OutputContext) -> None:
+        super().__init__(name, context)
         self._settings = settings
-        self._reader = station.desk.store.reader
-        self._cursors = Cursors(station.desk.store, name, followed(station.settings)[name])
+        self._reader = context.store.reader
+        self._cursors = Cursors(context.store, name, followed(context.settings)[name])
         self._link: Link | None = None
         self._sizes: dict[str, int] = {}
         self._backlog: int | None = None
@@ -40,7 +38,8 @@ class Forwarder(Output):
         self._has_reported_backlog = False
 
     @abstractmethod
-    def make_link(self) -> Link: ...
+    def make_link(self) -> Link:
+        """Return a new link, not yet open."""
 
     def status(self) -> ServiceStatus:
         link = self._link
@@ -86,13 +85,11 @@ class Forwarder(Output):
             self._drop_link(cleanly=True)  # to ask the server anew what it has
             self._count_due = float("-inf")
         positions, start = self._cursors.positions, self.clock.monotonic()
-        with self._reader.connect() as connection:
-            last = newest(connection, positions)
-            behind = {table: at for table, at in positions.items() if at < last[table]}
-            span = sum(last[table] - at for table, at in behind.items())
-            if span < _ALWAYS_COUNTED or start >= self._count_due:
-                self._backlog = count_waiting(connection, behind)
-                self._count_due = start + (self.clock.monotonic() - start) / _COUNTING_SHARE
+        behind = lags(self._reader, positions)
+        if sum(behind.values()) < _ALWAYS_COUNTED or start >= self._count_due:
+            waiting = {table: positions[table] for table in behind}
+            self._backlog = count_waiting(self._reader, waiting) if behind else 0
+            self._count_due = start + (self.clock.monotonic() - start) / _COUNTING_SHARE
         return list(behind)
 
     def _connect(self) -> Link:
@@ -104,10 +101,10 @@ class Forwarder(Output):
         return link
 
     def _summary(self) -> documents.Document:
-        return documents.summary(self.station.status(), self._settings.status_every, self._backlog)
+        return documents.summary(self.context.status(), self._settings.status_every, self._backlog)
 
     def _report(self, link: Link) -> None:
-        link.tend()
+        link.keep_alive()
         status, now = self._summary(), self.clock.monotonic()
         standing = [(alarm["alarm"], alarm["state"], alarm["active"]) for alarm in status["alarms"]]
         gist = status["health"], status["active_alarms"], standing
@@ -118,10 +115,10 @@ class Forwarder(Output):
 
     def _forward(self, link: Link, table: str) -> bool:
         """Send one page. Says whether it was the last."""
-        stream, positions = STREAMS[table], self._cursors.positions
+        positions = self._cursors.positions
         size, start = self._sizes.get(table, 1), self.clock.monotonic()
-        with self._reader.connect() as connection:
-            page = stream.read(connection, positions[table], size)
+        rows = read_rows(self._reader, table, positions[table], size)
+        page = page_of(rows)
         if not self._cursors.are_current:
             return False
         if page.documents:
@@ -129,14 +126,14 @@ class Forwarder(Output):
         positions[table] = page.end
         for uid in page.damaged:
             message = f"the stored spectrum of acquisition {uid} is damaged, and was not sent"
-            self.station.desk.events.record("gap", self.name, message)
+            self.context.events.record("gap", self.name, message)
         # Pages start at one row and grow while they go fast, so that any link makes progress.
         took_s = self.clock.monotonic() - start
         if took_s > min(_PAGE_S, self._settings.timeout / 4):
             self._sizes[table] = max(size // 2, 1)
-        elif not page.is_last:
-            self._sizes[table] = min(2 * size, stream.most)
-        return page.is_last
+        elif not rows.is_last:
+            self._sizes[table] = min(2 * size, _MAX_SCANS if table == "spectra" else _MAX_ROWS)
+        return rows.is_last
 
     def _deliver(self, link: Link, page: Page) -> None:
         before = self._backlog or 0
@@ -157,7 +154,7 @@ class Forwarder(Output):
                 while self._link and self.work() == 0 and self.clock.monotonic() < deadline:
                     pass
             if self._link:
-                self._link.report(documents.farewell(self._summary()), self._cursors.positions)
+                self._link.report(documents.stopped(self._summary()), self._cursors.positions)
                 has_told = True
         finally:
             self._drop_link(cleanly=has_told)

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 
 from spectrod.outputs.forwarding.documents import Document
-from spectrod.outputs.forwarding.streams import Page
+from spectrod.outputs.forwarding.pages import Page
 from spectrod_processing.errors import SpectrodError
 
 
@@ -13,7 +13,7 @@ class LinkError(SpectrodError):
 
 
 class Link(ABC):
-    """Used by one thread, and not again after an error. No call outlasts the timeout by much."""
+    """A connection for one thread, not used again after an error. Every call has a timeout."""
 
     warning = ""
     """What is wrong although data get through."""
@@ -22,12 +22,13 @@ class Link(ABC):
     def open(self) -> Mapping[str, int] | None:
         """Connect. Returns the positions up to which the server has the data, if it knows."""
 
-    def tend(self) -> None:
-        """Called at least once a second while there is nothing to send."""
+    def keep_alive(self) -> None:
+        """Serve the connection. Called at least once a second while there is nothing to send."""
         return
 
     @abstractmethod
-    def report(self, status: Document, positions: Mapping[str, int]) -> None: ...
+    def report(self, status: Document, positions: Mapping[str, int]) -> None:
+        """Send the station's status, and how far it has got in each table."""
 
     @abstractmethod
     def send(self, page: Page) -> Iterator[int]:
@@ -39,4 +40,4 @@ class Link(ABC):
 
     @abstractmethod
     def close(self, cleanly: bool) -> None:
-        """Never raises."""
+        """Disconnect, saying goodbye if `cleanly`. Never raises."""

@@ -2,17 +2,15 @@
 
 import math
 import struct
-from typing import TYPE_CHECKING
+from collections.abc import Collection
 
 from spectrod.outputs.health import health_of
 from spectrod.outputs.modbus.layout import END, VALUE_SIZE, Layout, Quantity
+from spectrod.outputs.output import Inventory
 from spectrod.settings.fields import SEVERITIES
 from spectrod.settings.outputs import ModbusSettings
 from spectrod.status import AlarmStatus, LatestResult, MeasurementStatus, StationStatus
-from spectrod_drivers.base import gravity
-
-if TYPE_CHECKING:
-    from spectrod.station.station import Station
+from spectrod_drivers.base import severity
 
 RETIRED, GOOD, SUSPECT, INVALID, STALE, NO_DATA = range(6)
 _CODES = {"good": GOOD, "suspect": SUSPECT, "invalid": INVALID}
@@ -32,18 +30,23 @@ def _code(measurement: MeasurementStatus, result: LatestResult) -> int:
 
 
 class Image:
-    """For one thread. One call of `take` is one instant, so a value and its status agree."""
+    """Turns a status into registers, for one thread. `own_alarms` are the station file's."""
 
-    def __init__(self, station: "Station", settings: ModbusSettings, layout: Layout) -> None:
-        self._station, self._settings, self._layout = station, settings, layout
+    def __init__(
+        self,
+        settings: ModbusSettings,
+        own_alarms: Collection[str],
+        inventory: Inventory,
+        layout: Layout,
+    ) -> None:
+        self._settings, self._own_alarms = settings, own_alarms
+        self._inventory, self._layout = inventory, layout
         self._no_value = math.nan if settings.no_value is None else settings.no_value
-        monitors = station.recorder.monitors.values()
-        self._rules = {rule.name: rule for monitor in monitors for rule in monitor.rules}
         self._acquired: dict[str, tuple[str | None, float]] = {}
         self._heartbeat = 0
 
-    def take(self) -> list[int]:
-        status, now = self._station.status(), self._station.clock.monotonic()
+    def take(self, status: StationStatus, now: float) -> list[int]:
+        """Return every register, from a status of the monotonic time `now`."""
         if status.alive:
             self._heartbeat = int(now) % 2**16
         blocks, good = {}, set()
@@ -67,7 +70,7 @@ class Image:
         return words
 
     def _age(self, measurement: MeasurementStatus, now: float) -> None:
-        """A wall clock that is set back must not make an old value young again."""
+        """Set its age by the monotonic clock, so that no step of the wall clock lowers it."""
         if measurement.age_s is None:
             return
         dated = measurement.acquisition, now - max(measurement.age_s, 0.0)
@@ -79,16 +82,15 @@ class Image:
         measurement.stale |= measurement.age_s > (measurement.stale_after_s or 0.0)
 
     def _absent(self, quantity: Quantity) -> int:
-        measurement = self._station.plan.measurements.get(quantity.measurement)
-        is_due = measurement and measurement.units.get(quantity.analyte) == quantity.unit
-        return NO_DATA if is_due else RETIRED
+        units = self._inventory.units.get(quantity.measurement, {})
+        return NO_DATA if units.get(quantity.analyte) == quantity.unit else RETIRED
 
     def _can_tell(self, alarm: AlarmStatus, good: set[tuple[str, str]]) -> bool:
         """Whether its silence means safety. On suspect data it does not."""
-        if rule := self._rules.get(alarm.name):
+        if rule := self._inventory.rules.get(alarm.name):
             has_data = all((alarm.measurement, analyte) in good for analyte in rule.analytes)
             return has_data and not rule.is_blind
-        if alarm.name in self._station.settings.alarms:
+        if alarm.name in self._own_alarms:
             return any(measurement == alarm.measurement for measurement, _ in good)
         return True
 
@@ -96,7 +98,7 @@ class Image:
         active = [alarm for alarm in status.alarms if alarm.active]
         return [
             self._heartbeat,
-            gravity(health_of(status)[0]) + 1,
+            severity(health_of(status)[0]) + 1,
             len(active),
             sum(alarm.state in _UNACKNOWLEDGED for alarm in status.alarms),
             max((SEVERITIES.index(alarm.severity) + 1 for alarm in active), default=0),

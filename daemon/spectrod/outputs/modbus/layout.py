@@ -8,9 +8,9 @@ from pydantic import BaseModel, ConfigDict
 
 from spectrod_processing.errors import InputError
 
-VALUES_START, VALUE_SIZE, MOST_VALUES = 100, 10, 500
-ALARMS_START, MOST_ALARMS = 6000, 3999
-END = ALARMS_START + MOST_ALARMS
+VALUES_START, VALUE_SIZE, MAX_VALUES = 100, 10, 500
+ALARMS_START, MAX_ALARMS = 6000, 3999
+END = ALARMS_START + MAX_ALARMS
 
 _STATION = (
     ("heartbeat", "counts seconds while the station works"),
@@ -25,7 +25,7 @@ _RETIRED = "no longer in the station file"
 
 
 class Quantity(NamedTuple):
-    """The unit is part of it: a number in another unit must not turn up at the old address."""
+    """What a block of registers holds. A number in another unit gets another address."""
 
     measurement: str
     analyte: str
@@ -55,9 +55,9 @@ class Layout(BaseModel):
     def including(self, other: "Layout") -> "Layout":
         values = tuple(dict.fromkeys([*self.values, *other.values]))
         alarms = tuple(dict.fromkeys([*self.alarms, *other.alarms]))
-        if len(values) > MOST_VALUES or len(alarms) > MOST_ALARMS:
+        if len(values) > MAX_VALUES or len(alarms) > MAX_ALARMS:
             raise InputError(
-                f"the registers hold {MOST_VALUES} values and {MOST_ALARMS} alarms, counting "
+                f"the registers hold {MAX_VALUES} values and {MAX_ALARMS} alarms, counting "
                 f"retired ones, but there are {len(values)} and {len(alarms)}"
             )
         return Layout(values=values, alarms=alarms)

@@ -13,10 +13,10 @@ from pymodbus.simulator import SimData, SimDevice
 
 from spectrod_processing.errors import SpectrodError
 
-MOST_CONNECTIONS = 16
+MAX_CONNECTIONS = 16
 _READ_HOLDING, _READ_INPUT = 3, 4
-_MOST_BYTES_AT_ONCE = 768  # 64 requests
-_MOST_UNREAD_BYTES = 2**16
+_MAX_BYTES_AT_ONCE = 768  # 64 requests
+_MAX_UNREAD_BYTES = 2**16
 _PAUSE_PER_BYTE_S = 0.005 / 12  # 200 requests a second
 
 # It logs an error for each bad frame, and a client could fill the journal.
@@ -43,7 +43,7 @@ class _Connection(ServerRequestHandler):
         wire: Any = self.transport
         if wire is None:
             return
-        if len(data) > _MOST_BYTES_AT_ONCE or wire.get_write_buffer_size() > _MOST_UNREAD_BYTES:
+        if len(data) > _MAX_BYTES_AT_ONCE or wire.get_write_buffer_size() > _MAX_UNREAD_BYTES:
             wire.abort()
             return
         self.last_used = self.loop.time()
@@ -53,7 +53,7 @@ class _Connection(ServerRequestHandler):
 
 
 class Server(ModbusTcpServer):
-    """Built inside a running event loop."""
+    """A read-only server of `words()`. Build it inside a running event loop."""
 
     def __init__(self, address: tuple[str, int], words: Callable[[], Sequence[int]]) -> None:
         super().__init__(SimDevice(0, SimData(0)), address=address)
@@ -77,7 +77,7 @@ class Server(ModbusTcpServer):
     def callback_new_connection(self) -> _Connection:
         """A PLC that restarts leaves its old connection open, so the longest idle one makes way."""
         others = [c for c in self.active_connections.values() if isinstance(c, _Connection)]
-        if len(others) >= MOST_CONNECTIONS:
+        if len(others) >= MAX_CONNECTIONS:
             min(others, key=lambda connection: connection.last_used).close()
         connection = _Connection(self, None, None, None)  # type: ignore[no-untyped-call]
         connection.last_used = self.loop.time()

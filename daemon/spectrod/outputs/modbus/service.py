@@ -2,27 +2,23 @@
 
 import asyncio
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 from spectrod.outputs.modbus.allocation import allocate, needed_by
 from spectrod.outputs.modbus.image import Image
 from spectrod.outputs.modbus.server import Server
-from spectrod.outputs.output import Output
+from spectrod.outputs.output import Output, OutputContext
 from spectrod.settings.outputs import ModbusSettings
-
-if TYPE_CHECKING:
-    from spectrod.station.station import Station
 
 _TURN_S = 0.25
 _FRESH_S = 0.1
 
 
 class ModbusOutput(Output):
-    """The thread that reads the station's state also answers, so neither outlives the other."""
+    """Serves the registers. One thread reads the status and answers, so neither runs alone."""
 
-    def __init__(self, station: "Station") -> None:
-        super().__init__("modbus", station)
-        self._settings = station.settings.modbus or ModbusSettings()
+    def __init__(self, settings: ModbusSettings, context: OutputContext) -> None:
+        super().__init__("modbus", context)
+        self._settings = settings
         self._runner = asyncio.Runner()
         self._image: Image | None = None
         self._server: Server | None = None
@@ -31,8 +27,9 @@ class ModbusOutput(Output):
 
     def work(self) -> float:
         if self._image is None:
-            layout = allocate(self.station.desk.store, needed_by(self.station))
-            self._image = Image(self.station, self._settings, layout)
+            inventory = self.context.inventory()
+            layout = allocate(self.context.store, needed_by(inventory))
+            self._image = Image(self._settings, self.context.settings.alarms, inventory, layout)
         self._runner.run(self._serve())
         return 0.0
 
@@ -47,7 +44,7 @@ class ModbusOutput(Output):
     def _current(self) -> Sequence[int]:
         now = self.clock.monotonic()
         if self._image and now - self._taken >= _FRESH_S:
-            self._words, self._taken = self._image.take(), now
+            self._words, self._taken = self._image.take(self.context.status(), now), now
         return self._words
 
     def finish(self) -> None:

@@ -5,20 +5,18 @@ import re
 import uuid
 from array import array
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from spectrod.outputs.forwarding.documents import Document, to_json
 from spectrod.outputs.forwarding.forwarder import Forwarder
 from spectrod.outputs.forwarding.link import Link
-from spectrod.outputs.forwarding.streams import Page
+from spectrod.outputs.forwarding.pages import Page
+from spectrod.outputs.output import OutputContext
 from spectrod.outputs.postgres.migrate import migrate
 from spectrod.outputs.postgres.session import Session, parse_url
-from spectrod_processing.errors import InputError
+from spectrod.settings.outputs import PostgresSettings
 
-if TYPE_CHECKING:
-    from spectrod.station.station import Station
-
-_MOST_AXES = 100
+_MAX_AXES = 100
 
 _RESULTS = """
 INSERT INTO spectrod.{table} (station, time, measurement, sample, analyte, value, unit, low, high,
@@ -95,6 +93,8 @@ def _storable(value: object) -> str:
 
 
 class PostgresLink(Link):
+    """One station's connection. The server keeps the positions together with the rows."""
+
     def __init__(self, station: str, session: Session) -> None:
         self._station, self._session = station, session
         self._id = uuid.uuid4()
@@ -130,7 +130,7 @@ class PostgresLink(Link):
         axis = hashlib.sha256(array("d", scan["x"])).hexdigest()[:32]
         if axis not in self._axes:
             self._run(_AXIS, row=_storable({"axis": axis, "x": scan["x"]}))
-            self._axes = {axis} | (self._axes if len(self._axes) < _MOST_AXES else set())
+            self._axes = {axis} | (self._axes if len(self._axes) < _MAX_AXES else set())
         return {key: value for key, value in scan.items() if key != "x"} | {"axis": axis}
 
     def interrupt(self) -> None:
@@ -141,13 +141,13 @@ class PostgresLink(Link):
 
 
 class PostgresOutput(Forwarder):
-    def __init__(self, station: "Station") -> None:
-        if (settings := station.settings.postgres) is None:
-            raise InputError("the table is missing")
-        super().__init__("postgres", station, settings)
+    """Forwards to the database of the `[postgres]` table."""
+
+    def __init__(self, settings: PostgresSettings, context: OutputContext) -> None:
+        super().__init__("postgres", settings, context)
         self._parameters = parse_url(settings.url.get_secret_value())
         self._timeout_s = settings.timeout
 
     def make_link(self) -> Link:
         session = Session(self._parameters, self._timeout_s)
-        return PostgresLink(self.station.settings.station.name, session)
+        return PostgresLink(self.context.settings.station.name, session)

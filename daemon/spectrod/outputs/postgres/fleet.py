@@ -21,7 +21,7 @@ SELECT to_json(fleet) FROM (
 
 
 class Member(BaseModel):
-    """Of a `silent` station, the alarms and the backlog are those that it last reported."""
+    """One station. Of a `silent` one, the alarms and backlog are those that it last reported."""
 
     station: str
     last_contact: datetime
@@ -36,7 +36,7 @@ class Member(BaseModel):
 
 
 def read_fleet(url: str, *, migrating: bool = False) -> list[Member]:
-    """Those that need attention come first. Without `migrating`, nothing is written."""
+    """Return the stations, those that need attention first. Only `migrating` writes."""
     timeout_s = _MIGRATION_TIMEOUT_S if migrating else _TIMEOUT_S
     with closing(Session(parse_url(url), timeout_s)) as session:
         session.open()

@@ -7,7 +7,7 @@ from spectrod.outputs.postgres.session import DeniedError, Session
 
 SCRIPTS = Path(__file__).with_name("migrations")
 _LOCK = int.from_bytes(b"spectrod", "big")
-_LEDGER = """
+_VERSIONS = """
 CREATE TABLE spectrod.migrations (
     version integer PRIMARY KEY, applied timestamptz NOT NULL DEFAULT now()
 )
@@ -15,7 +15,7 @@ CREATE TABLE spectrod.migrations (
 
 
 def version_of(session: Session) -> int:
-    """0 for a database without spectrod's tables."""
+    """Return the schema's version, or 0 for a database without spectrod's tables."""
     exists = "SELECT 1 FROM pg_tables WHERE (schemaname, tablename) = ('spectrod', 'migrations')"
     if not session.run(exists):
         return 0
@@ -23,7 +23,7 @@ def version_of(session: Session) -> int:
 
 
 def migrate(session: Session, scripts: Path = SCRIPTS) -> None:
-    """A schema of a later release is left as it is: migrations only add."""
+    """Run the missing migrations. A later release's schema is left alone: they only add."""
     known = {int(path.name.partition("_")[0]): path for path in scripts.glob("[0-9]*.sql")}
     if version_of(session) >= max(known):
         return
@@ -32,7 +32,7 @@ def migrate(session: Session, scripts: Path = SCRIPTS) -> None:
         if (current := version_of(session)) == 0:
             if not session.run("SELECT 1 FROM pg_namespace WHERE nspname = 'spectrod'"):
                 session.run("CREATE SCHEMA spectrod")
-            session.run(_LEDGER)
+            session.run(_VERSIONS)
         for version in sorted(number for number in known if number > current):
             session.run(known[version].read_text(encoding="utf-8"))
             session.run(f"INSERT INTO spectrod.migrations (version) VALUES ({version})")

@@ -14,7 +14,7 @@ from spectrod.outputs.forwarding.link import LinkError
 from spectrod_processing.errors import InputError
 
 _SHAPE = "write it like postgresql://user:password@host:5432/database"
-_LONGEST_CONNECT_S = 10
+_MAX_CONNECT_S = 10
 
 # The server's side of a cut link would otherwise keep its slot and its locks for two hours.
 _SET_UP = """
@@ -28,7 +28,7 @@ SELECT set_config('statement_timeout', %(ms)s, false),
 
 
 def parse_url(url: str) -> dict[str, Any]:
-    """libpq's parameters. Its own complaints would quote the URL, password and all."""
+    """Return libpq's parameters. Its own complaints would quote the URL, password and all."""
     url = re.sub(r"^postgres(ql)?(\+\w+)?://", "postgresql://", url.strip(), flags=re.IGNORECASE)
     if not url.startswith("postgresql://"):
         raise InputError(f"the URL is not PostgreSQL's; {_SHAPE}")
@@ -57,7 +57,7 @@ class Session:
     def open(self) -> None:
         defaults = {
             "application_name": "spectrod",
-            "connect_timeout": max(min(int(self._timeout_s), _LONGEST_CONNECT_S), 2),
+            "connect_timeout": max(min(int(self._timeout_s), _MAX_CONNECT_S), 2),
         }
         parameters: dict[str, Any] = {**defaults, **self._parameters, "client_encoding": "UTF8"}
         try:
