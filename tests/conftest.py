@@ -38,6 +38,14 @@ def real_data():
     return Path(folder).resolve()
 
 
+@pytest.fixture(scope="session")
+def fermentation(tmp_path_factory):
+    """A folder of real FTIR spectra with known glucose, which every machine has."""
+    from tests.beds.fermentation import write_set
+
+    return write_set(tmp_path_factory.mktemp("ftir-fermentation"))
+
+
 @pytest.fixture(autouse=True)
 def no_leaked_threads():
     before = set(threading.enumerate())

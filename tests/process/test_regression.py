@@ -70,8 +70,8 @@ def test_pls_on_real_sugars(real_data, tmp_path):
         assert np.mean([row["status"] == "good" for row in own]) >= 0.9
 
 
-def test_a_real_process_that_is_unlike_its_standards(real_data, tmp_path):
-    folder, model = real_data / "sets/ftir-fermentation", tmp_path / "glucose.model"
+def test_a_real_process_that_is_unlike_its_standards(fermentation, tmp_path):
+    folder, model = fermentation, tmp_path / "glucose.model"
     calibrate(folder, model)
     status = {row["sample"]: row["status"] for row in analyze(model, folder / "test.csv")}
     assert status.pop("s054") == "invalid"
