@@ -7,7 +7,7 @@ demo: .venv/runtime.stamp
 	$(BIN)/spectrod demo $(ARGS)
 
 # More workers than cores, since many tests wait for a process, a server or the disk.
-test: .venv/test.stamp
+test: .venv/bytecode.stamp
 	$(BIN)/pytest -n 6 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 lint: .venv/lint.stamp
@@ -19,9 +19,18 @@ lint: .venv/lint.stamp
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
+# uv installs in a quarter of pip's time. It does not read pip's settings, so pip is the fallback.
 .venv/runtime.stamp: EXTRAS =
+.venv/runtime.stamp: UV_FLAGS = --compile-bytecode
 .venv/test.stamp: EXTRAS = [test]
 .venv/lint.stamp: EXTRAS = [test,lint]
 .venv/%.stamp: pyproject.toml | $(BIN)/python
-	$(BIN)/pip install --quiet --disable-pip-version-check -e ".$(EXTRAS)"
+	{ test -x $(BIN)/uv || $(BIN)/pip install --quiet --disable-pip-version-check uv; } \
+		&& $(BIN)/uv pip install --quiet --python $(BIN)/python $(UV_FLAGS) -e ".$(EXTRAS)" \
+		|| $(BIN)/pip install --quiet --disable-pip-version-check -e ".$(EXTRAS)"
+	touch $@
+
+# Compiles what the tests import once, where each worker would. The tests report any error.
+.venv/bytecode.stamp: .venv/test.stamp
+	-PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --collect-only >/dev/null
 	touch $@

@@ -14,9 +14,9 @@ from pathlib import Path
 
 CAN_FORK = sys.platform == "linux"
 _LIBRARIES = [
-    *("numpy", "numpy.random", "scipy.linalg", "scipy.optimize", "scipy.stats"),
-    *("pydantic", "pydantic.main", "sqlalchemy", "sqlalchemy.dialects.sqlite", "serial"),
-    *("typer", "rich.console", "rich.progress", "rich.table", "jinja2", __name__),
+    *("numpy", "numpy.random", "scipy.linalg", "scipy.optimize", "scipy.signal", "scipy.stats"),
+    *("pydantic", "pydantic.main", "sqlalchemy", "sqlalchemy.dialects.sqlite", "alembic.command"),
+    *("serial", "typer", "rich.console", "rich.progress", "rich.table", "jinja2", __name__),
 ]
 
 
