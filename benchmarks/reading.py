@@ -81,14 +81,14 @@ def tables(folder: Path, sizes_mb: list[int]) -> None:
 
 def watch(inbox: Path, count: int) -> tuple[float, float, float]:
     """CPU seconds to take every file, for an idle poll, and for the first after a restart."""
-    ledger: dict[str, str] = {}
+    checkpoints: dict[str, str] = {}
     settings = FolderSettings(path=str(inbox), settle=0)
 
     def timed_poll(source: Folder, expected: int) -> float:
         def poll() -> None:
             taken = 0
-            for delivery in source.poll(ledger):
-                ledger.update(delivery.marks)
+            for delivery in source.poll(checkpoints):
+                checkpoints.update(delivery.checkpoints)
                 taken += delivery.spectrum is not None
             if taken != expected:
                 raise RuntimeError(f"{taken} spectra were taken, not {expected}")

@@ -14,22 +14,43 @@ Floats: TypeAlias = NDArray[np.float64]
 Bools: TypeAlias = NDArray[np.bool_]
 Scalar: TypeAlias = str | float | int | bool
 Progress: TypeAlias = Callable[[int, int], None]
-"""Told the steps done and the steps in all."""
+"""A callback that gets the number of steps done and the number in all."""
 
 
 def no_progress(done: int, total: int) -> None:
-    """The `Progress` of a caller who does not watch."""
+    """Ignore progress, for a caller who does not show it."""
 
 
 @dataclass(frozen=True, eq=False)
 class Spectrum:
-    """Intensities on an axis. The points are sorted by `x` on construction; NaN in `y` is missing.
+    """Intensities on an axis. The points are sorted by `x` on construction.
 
-    `x_unit` is "cm-1" (wavenumber or Raman shift), "nm", "um" or "pixel"; `y_unit` is "counts",
-    "absorbance", "transmittance" (0 to 1), "%T" or the source's own word. Either is "" if unknown.
-    `time` is when the spectrum was acquired; a naive one is in the local zone.
-    `exposure_s` is the exposure that `y` corresponds to, and `saturated` marks clipped channels.
-    Processing reads these keys of `meta`: `laser_nm`, `path_m`, `pressure_kpa`, `temperature_c`.
+    Parameters
+    ----------
+    x : array_like, shape (n_points,)
+        The axis, in `x_unit`.
+    y : array_like, shape (n_points,)
+        The intensities, in `y_unit`. NaN marks a missing point.
+    name : str
+        The sample's name.
+    x_unit : str
+        "cm-1" (wavenumber or Raman shift), "nm", "um" or "pixel"; "" if unknown.
+    y_unit : str
+        "counts", "absorbance", "transmittance" (0 to 1), "%T" or the source's own word; "" if
+        unknown.
+    time : datetime, optional
+        When the spectrum was acquired. A naive one is in the local zone.
+    exposure_s : float, optional
+        The exposure that `y` corresponds to, in seconds.
+    saturated : array_like of bool, shape (n_points,), optional
+        True for clipped channels.
+    meta : mapping
+        Further facts. Processing reads `laser_nm`, `path_m`, `pressure_kpa` and `temperature_c`.
+
+    Raises
+    ------
+    InputError
+        If the shapes differ, or the axis is empty or not finite.
     """
 
     x: Floats

@@ -21,10 +21,26 @@ _SIGNAL = re.compile(r"counts?|cnts?|cts|intensity|(relative|raman) intensity|ar
 def convert(
     spectrum: Spectrum, x_unit: str, y_unit: str, laser_nm: float | None = None
 ) -> Spectrum:
-    """The spectrum in these units. A unit that is unknown ("") on either side passes as it is.
+    """Convert a spectrum's axis and intensities to other units.
 
-    With a laser, the spectrum's own or else `laser_nm`, "cm-1" is a Raman shift. Without one it is
-    a wavenumber, which only absorption and reflection spectra are taken to have.
+    Parameters
+    ----------
+    spectrum : Spectrum
+    x_unit, y_unit : str
+        The units wanted. A unit that is unknown ("") on either side passes as it is.
+    laser_nm : float, optional
+        The laser, for a spectrum that states none. With a laser "cm-1" is a Raman shift. Without
+        one it is a wavenumber, which only absorption and reflection spectra are taken to have.
+
+    Returns
+    -------
+    Spectrum
+        Channels that transmit next to nothing are marked as saturated in an absorbance.
+
+    Raises
+    ------
+    UnusableSpectrumError
+        With the flag `wrong-axis` or `wrong-unit`, if there is no such conversion.
     """
     if spectrum.x_unit and x_unit and spectrum.x_unit != x_unit:
         x = _convert_axis(spectrum, x_unit, y_unit, laser_nm)

@@ -43,14 +43,17 @@ class Contents:
 
     @classmethod
     def of(cls, name: str, spectra: Sequence[Spectrum], warnings: Sequence[str] = ()) -> "Contents":
+        """Wrap spectra that are already read."""
         return cls(name, len(spectra), spectra.__getitem__, list(warnings))
 
 
 def cut_short(evidence: str) -> IncompleteFileError:
+    """Make the error for a file that ends early, as `evidence` shows."""
     return IncompleteFileError(f"the file is cut short: {evidence}; save or copy it again")
 
 
 def check_bytes(size: int) -> None:
+    """Refuse a file of `size` bytes if that is past the limit."""
     if size > MAX_BYTES:
         raise InputError(f"{size >> 20} MiB is over the limit of {MAX_BYTES >> 20} MiB; split it")
 

@@ -61,11 +61,12 @@ def parse_time(text: str, order: str = "") -> datetime | None:
 
 
 def plausible(time: datetime) -> datetime | None:
-    """None for the dates that stand for an unset clock or an empty field."""
+    """Pass a time on, unless it stands for an unset clock or an empty field."""
     return time if 1971 <= time.year <= 2100 else None
 
 
 def since(epoch: datetime, seconds: float) -> datetime | None:
+    """Add seconds to `epoch`; None if the result is no plausible time."""
     try:
         return plausible(epoch + timedelta(seconds=seconds))
     except (OverflowError, ValueError):
@@ -73,6 +74,7 @@ def since(epoch: datetime, seconds: float) -> datetime | None:
 
 
 def full_year(year: int) -> int:
+    """Expand a two-digit year to 1970-2069."""
     return year if year >= 100 else year + (1900 if year >= 70 else 2000)
 
 

@@ -21,6 +21,7 @@ _MARK = "spectrod-details"
 
 
 def details_of(spectrum: Spectrum) -> dict[str, Any]:
+    """Collect a spectrum's name, units, time, exposure, saturation and metadata for JSON."""
     saturated = spectrum.saturated
     meta = {key: np.asarray(value).item() for key, value in spectrum.meta.items() if key != "file"}
     details = {
@@ -36,6 +37,7 @@ def details_of(spectrum: Spectrum) -> dict[str, Any]:
 
 
 def with_details(spectrum: Spectrum, details: dict[str, Any]) -> Spectrum:
+    """Restore what `details_of` collected."""
     saturated = None
     if "saturated" in details:
         saturated = np.zeros(spectrum.x.size, dtype=np.bool_)
@@ -69,13 +71,16 @@ def side_text(spectra: Sequence[Spectrum]) -> str:
 
 
 def _check(spectrum: Spectrum) -> list[float]:
-    """Tells the spectrum from another, and survives a spreadsheet's rounding."""
+    """Summarise a spectrum in a way that tells it from others and survives rounding."""
     size = np.abs(spectrum.y[np.isfinite(spectrum.y)] / spectrum.y.size).sum()
     return [spectrum.x.size, float(spectrum.x[0]), float(spectrum.x[-1]), float(size)]
 
 
 def side_details(table: Path, warnings: list[str]) -> Callable[[int, Spectrum], Spectrum]:
-    """What gives the table's row i its details. Rows may have been moved, added or deleted."""
+    """Read a table's side file, and return the function that gives row i its details.
+
+    Rows may have been moved, added or deleted.
+    """
     path = side_path(table)
     entries: list[dict[str, Any]] = []
     if path.is_file():

@@ -33,7 +33,16 @@ _TEXT_BYTES = bytes([*b"\t\n\r\f\x1a\x1b", *range(32, 256)])
 
 @dataclass(frozen=True)
 class SpectrumFile:
-    """`warnings` tell the user what was odd, guessed or left out."""
+    """The contents of one file.
+
+    Attributes
+    ----------
+    format : str
+        The format's or vendor's short name, such as "jcamp", "opus" or "table".
+    spectra : list of Spectrum
+    warnings : list of str
+        What was odd, guessed or left out, in words for the user.
+    """
 
     format: str
     spectra: list[Spectrum]
@@ -41,7 +50,10 @@ class SpectrumFile:
 
 
 def read_file(path: Path | str) -> SpectrumFile:
-    """Every spectrum of a whole file, or an `InputError` that names the file and the cause."""
+    """Read every spectrum of a file, with its format and warnings.
+
+    Parameters and errors are those of `read_spectra`.
+    """
     path = Path(path)
     contents = parse(read_bytes(path), path)
     if contents.cut:
@@ -54,15 +66,50 @@ def read_file(path: Path | str) -> SpectrumFile:
 
 
 def read_spectra(path: Path | str) -> list[Spectrum]:
+    """Read every spectrum of a file. The format is recognised by content, whatever the suffix.
+
+    Parameters
+    ----------
+    path : Path or str
+
+    Returns
+    -------
+    list of Spectrum
+        In the order of the file, with the units, time and exposure that it states. A spectrum
+        without a name gets the file's, and `meta["file"]` always has it.
+
+    Raises
+    ------
+    InputError
+        If the file is of no known format, damaged, cut short or past a limit of size. The message
+        names the file and the cause.
+    """
     return read_file(path).spectra
 
 
 def read_reference(path: Path | str, names: Collection[str] = ()) -> ReferenceTable:
-    """A reference table. Given the spectra's `names`, the samples may run across the top too."""
+    """Read a table of known amounts from delimited text or an xlsx workbook.
+
+    Parameters
+    ----------
+    path : Path or str
+        A table with a `sample` column and a column for each analyte.
+    names : collection of str, optional
+        The spectra's names. With them, the samples may run across the top too.
+
+    Returns
+    -------
+    ReferenceTable
+
+    Raises
+    ------
+    InputError
+        If there is no such table, or a cell is no amount. The message names its place.
+    """
     path = Path(path)
     data = read_bytes(path)
     notes: list[str] = []
-    with _blaming(path):
+    with _naming_file(path):
         if workbook.recognises(data):
             sheets = workbook.sheets(data)
         else:
@@ -84,9 +131,10 @@ def read_reference(path: Path | str, names: Collection[str] = ()) -> ReferenceTa
 
 
 def read_bytes(path: Path) -> bytes:
+    """Read a regular file whole, unless it is past the limit of size."""
     try:
         status = path.stat()
-        with _blaming(path):
+        with _naming_file(path):
             if not stat.S_ISREG(status.st_mode):
                 raise InputError("this is a folder or a device; name a file")
             check_bytes(status.st_size)
@@ -96,17 +144,17 @@ def read_bytes(path: Path) -> bytes:
 
 
 def parse(data: bytes, path: Path) -> Contents:
-    """The contents of the file at `path`, whose bytes these are. Spectra are made on demand.
+    """Recognise the bytes of the file at `path`. Spectra are made on demand.
 
     A spectrum without a name of its own gets the file's, and its number if there are several.
     """
-    with _blaming(path):
+    with _naming_file(path):
         contents = _recognise(data)
         restore = side_details(path, contents.warnings) if contents.appendable else None
     file = path.name.encode("utf-8", "replace").decode()
 
     def load(index: int) -> Spectrum:
-        with _blaming(path):
+        with _naming_file(path):
             spectrum = contents.load(index)
             spectrum = restore(index, spectrum) if restore else spectrum
             y = np.where(np.isfinite(spectrum.y), spectrum.y, np.nan)
@@ -121,12 +169,16 @@ def parse(data: bytes, path: Path) -> Contents:
 
 
 def _true_scale(unit: str, y: Floats) -> str:
-    """Many files say "transmittance" of percentages. Only noise takes a fraction past 2."""
+    """Correct the unit of percentages that a file calls fractions.
+
+    Only noise takes a fraction past 2.
+    """
     percent = {"transmittance": "%T", "reflectance": "%R"}.get(unit)
     return percent if percent and (y > 2).sum() > 0.25 * np.isfinite(y).sum() else unit
 
 
 def _recognise(data: bytes) -> Contents:
+    """Hand the bytes to the reader of their format."""
     if workbook.recognises(data):
         return spectra.read_workbook(data)
     for reader in _BINARY:
@@ -151,6 +203,7 @@ def _ends_in_zeros(contents: Contents) -> bool:
 
 
 def _text(data: bytes, notes: list[str]) -> str:
+    """Decode a text file, and refuse one that is binary, empty or unfinished."""
     written = data.rstrip(b"\0")
     if not written.strip(b" \t\r\n\xef\xbb\xbf\xff\xfe"):
         raise IncompleteFileError("the file is empty; save or copy it again")
@@ -169,7 +222,7 @@ def _text(data: bytes, notes: list[str]) -> str:
 
 
 @contextmanager
-def _blaming(path: Path) -> Iterator[None]:
+def _naming_file(path: Path) -> Iterator[None]:
     """Name the file in every error. Damaged bytes can make a library raise anything."""
     try:
         with np.errstate(all="ignore"):

@@ -128,7 +128,10 @@ def fold(text: str) -> str:
 
 
 def safe_cell(text: str) -> str:
-    """Text for a CSV cell. A leading apostrophe keeps a spreadsheet from running it."""
+    """Make text safe for a CSV cell.
+
+    Text that starts like a formula gets an apostrophe, which keeps a spreadsheet from running it.
+    """
     return f"'{text}" if _FORMULA.match(text) else text
 
 

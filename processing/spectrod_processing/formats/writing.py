@@ -1,27 +1,42 @@
 """Spectra to wide CSV and JCAMP-DX."""
 
 import csv
+import io
 import math
-import os
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TextIO
 
 import numpy as np
 
 from spectrod_processing.errors import InputError
+from spectrod_processing.files import replacing, write_durably
 from spectrod_processing.formats.details import side_path, side_text
 from spectrod_processing.formats.jcamp.writer import jcamp_lines
 from spectrod_processing.formats.text import safe_cell
 from spectrod_processing.spectrum import Floats, Spectrum
 
+_MODE = 0o666  # as any program saves a document: the umask decides
 _JCAMP = (".jdx", ".dx", ".jcm", ".jcamp")
 _NOT_WRITTEN = (".xlsx", ".xls", ".spc", ".spa", ".sp", ".spe", ".wdf", ".json")
 
 
 def write_spectra(path: Path | str, spectra: Sequence[Spectrum]) -> None:
-    """Write JCAMP-DX if the suffix says so, else a wide table: whole, or not at all."""
+    """Write spectra to a file at full precision: whole, or not at all.
+
+    Parameters
+    ----------
+    path : Path or str
+        `.jdx`, `.dx`, `.jcm` and `.jcamp` give JCAMP-DX. Any other suffix gives a wide table, with
+        units, times and exposures in a side file that has `.json` added to its name.
+    spectra : sequence of Spectrum
+        For a wide table, all on one axis.
+
+    Raises
+    ------
+    InputError
+        If there is no spectrum, the folder is missing, or the format cannot hold the spectra.
+    """
     path = Path(path)
     suffix = path.suffix.lower()
     if not spectra:
@@ -31,23 +46,32 @@ def write_spectra(path: Path | str, spectra: Sequence[Spectrum]) -> None:
     if not path.parent.is_dir():
         raise InputError(f"{path}: the folder {path.parent} does not exist")
     if suffix in _JCAMP:
-        with _replacing(path) as file:
-            file.writelines(f"{line}\n" for line in jcamp_lines(spectra, path.stem))
+        with replacing(path, _MODE) as file:
+            file.writelines(f"{line}\n".encode() for line in jcamp_lines(spectra, path.stem))
         return
     if not all(np.array_equal(spectrum.x, spectra[0].x) for spectrum in spectra):
         raise InputError(f"{path}: a wide table has one axis and these spectra differ; use .jdx")
-    with _replacing(path) as file:
-        write_wide(file, spectra, "\t" if suffix == ".tsv" else ",")
+    with replacing(path, _MODE) as file:
+        table = io.TextIOWrapper(file, "utf-8", newline="")
+        write_wide(table, spectra, "\t" if suffix == ".tsv" else ",")
+        table.detach()
         # The side file goes first, so that a watched folder never sees the table without it.
         if text := side_text(spectra):
-            with _replacing(side_path(path)) as side:
-                side.write(text)
+            write_durably(side_path(path), text.encode(), _MODE)
         elif side_path(path).is_file() and b"spectrod-details" in side_path(path).read_bytes():
             side_path(path).unlink()
 
 
 def write_wide(stream: TextIO, spectra: Iterable[Spectrum], delimiter: str = ",") -> None:
-    """Stream a wide table at full precision. A new header row starts where the axis changes."""
+    """Stream a wide table at full precision.
+
+    Parameters
+    ----------
+    stream : text file
+    spectra : iterable of Spectrum
+        One row each. A new header row starts where the axis changes.
+    delimiter : str
+    """
     writer = csv.writer(stream, delimiter=delimiter, lineterminator="\n")
     axis: Floats | None = None
     for spectrum in spectra:
@@ -60,16 +84,3 @@ def write_wide(stream: TextIO, spectra: Iterable[Spectrum], delimiter: str = ","
 
 def _cells(values: Floats) -> list[str]:
     return [repr(v).removesuffix(".0") if math.isfinite(v) else "nan" for v in values.tolist()]
-
-
-@contextmanager
-def _replacing(path: Path) -> Iterator[TextIO]:
-    draft = path.with_name(f".{path.name}.{os.getpid()}.tmp")
-    try:
-        with draft.open("w", encoding="utf-8", newline="") as file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)

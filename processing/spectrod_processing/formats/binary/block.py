@@ -11,6 +11,7 @@ from spectrod_processing.spectrum import Floats
 
 
 def require(data: bytes, offset: int, size: int) -> None:
+    """Refuse the file unless it holds `size` bytes at `offset`."""
     if offset < 0 or size < 0:
         raise InputError("the file is damaged: a block has a negative size or place")
     if offset + size > len(data):
@@ -18,11 +19,13 @@ def require(data: bytes, offset: int, size: int) -> None:
 
 
 def unpack(data: bytes, offset: int, layout: str) -> tuple[Any, ...]:
+    """Read the fields of a `struct` layout at `offset`."""
     require(data, offset, struct.calcsize(layout))
     return struct.unpack_from(layout, data, offset)
 
 
 def floats(data: bytes, offset: int, dtype: str, count: int) -> Floats:
+    """Read `count` numbers of type `dtype` at `offset`, as float64."""
     require(data, offset, count * np.dtype(dtype).itemsize)
     with np.errstate(invalid="ignore"):  # widening a signalling NaN
         return np.frombuffer(data, dtype, count, offset).astype(np.float64)

@@ -58,13 +58,13 @@ def read(data: bytes) -> Contents:
     named = [_key(other) for other in blocks if other.is_data() or other.is_data_series()]
     if any(name in ranks[: ranks.index(key)] for name in named):
         raise InputError("the OPUS file's result block is damaged; save it again from OPUS")
-    facts: dict[str, Any] = status.data
-    check_size(1, facts["npt"])
+    params: dict[str, Any] = status.data
+    check_size(1, params["npt"])
     if block.is_data_series():
         series = DataSeries(block, status, key, 0)
-        x, rows, delays = series.x, series.y * facts.get("csf", 1.0), series.srt - series.srt[0]
+        x, rows, delays = series.x, series.y * params.get("csf", 1.0), series.srt - series.srt[0]
     else:
-        if facts.get("dpf") == 2:
+        if params.get("dpf") == 2:
             block.data = block.data.view("<i4")
         single = Data(block, status, key, 0)
         x, rows, delays = single.x, single.y[np.newaxis], np.zeros(1)
@@ -73,12 +73,12 @@ def read(data: bytes) -> Contents:
     for other in blocks:
         if other.is_sm_param() and isinstance(other.data, dict):
             settings |= other.data
-    start = parse_time(f"{facts.get('dat')} {facts.get('tim')}", "dmy")
+    start = parse_time(f"{params.get('dat')} {params.get('tim')}", "dmy")
     meta: dict[str, Scalar] = {"block": block.get_label()}
     if key.startswith("ra") and settings.get("rlw"):
         meta["laser_nm"] = 1e7 / float(settings["rlw"])
     name = field_text(str(settings.get("snm", "")).encode("latin-1")) if len(rows) == 1 else ""
-    x_unit = _X_UNITS.get(facts.get("dxu", ""), "")
+    x_unit = _X_UNITS.get(params.get("dxu", ""), "")
 
     def load(index: int) -> Spectrum:
         time = since(start, float(delays[index])) if start else None

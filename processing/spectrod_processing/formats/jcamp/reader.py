@@ -31,6 +31,7 @@ def recognises(text: str) -> bool:
 
 
 def read(lines: list[str]) -> Contents:
+    """Read the spectrum of each block and page."""
     blocks = [part for block in split_blocks(lines) for part in _with_pages(block)]
     tables = [block for block in blocks if block.table in ("XYDATA", "XYPOINTS")]
     if not tables:

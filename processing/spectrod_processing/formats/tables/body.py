@@ -8,8 +8,8 @@ import numpy as np
 
 from spectrod_processing.errors import InputError
 from spectrod_processing.formats.contents import NoTableError, check_size, cut_short
-from spectrod_processing.formats.tables.facts import last_value_doubt
-from spectrod_processing.formats.tables.grid import SPACES, Grid, filled, spread
+from spectrod_processing.formats.tables.grid import SPACES, Grid, filled, subsample
+from spectrod_processing.formats.tables.metadata import last_value_doubt
 from spectrod_processing.formats.tables.notation import Notation, is_missing, is_number
 from spectrod_processing.spectrum import Floats
 
@@ -53,7 +53,7 @@ def _key_column(grid: Grid, first: int) -> int:
     """The first column that mostly holds numbers."""
     columns = Counter(
         next((n for n, cell in enumerate(grid.cells(index, 20)[:20]) if is_number(cell)), -1)
-        for index in spread(range(first, len(grid)), 20)
+        for index in subsample(range(first, len(grid)), 20)
         if sum(map(is_number, grid.cells(index, 20)[:20])) > 1
     )
     return columns.most_common(1)[0][0] if columns else 0
@@ -65,7 +65,7 @@ def _has_numbers(grid: Grid, index: int, run: list[int]) -> bool:
 
 
 def _body(grid: Grid, run: list[int]) -> Body | None:
-    reach = sorted(filled(grid.cells(index))[-1] + 1 for index in spread(run, 10))
+    reach = sorted(filled(grid.cells(index))[-1] + 1 for index in subsample(run, 10))
     width = reach[-1] if reach.count(reach[-1]) > 1 else reach[len(reach) // 2]
     # A count or a year alone on a line above the data is not data.
     start = next(n for n, index in enumerate(run) if len(grid.cells(index)) >= width)
@@ -94,7 +94,7 @@ def read_values(grid: Grid, body: Body, columns: list[int], ragged: bool) -> Flo
     """The numbers of these columns, a row for each row. `ragged` allows rows that end early."""
     check_size(1, len(body.rows))
     check_size(len(columns), len(body.rows))
-    probes = map(grid.cells, spread(body.rows, 200))
+    probes = map(grid.cells, subsample(body.rows, 200))
     evidence = (cells[n] for cells in probes for n in columns if n < len(cells))
     notation = Notation.of(evidence, grid.delimiter)
     values = np.empty((len(body.rows), len(columns)))

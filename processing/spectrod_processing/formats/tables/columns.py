@@ -9,25 +9,21 @@ from numpy.typing import NDArray
 from spectrod_processing.errors import InputError
 from spectrod_processing.formats.contents import Contents, NoTableError, check_size, cut_short
 from spectrod_processing.formats.labels import is_sample_label
-from spectrod_processing.formats.tables.body import (
-    Body,
-    check_ending,
-    find_bodies,
-    read_values,
-)
-from spectrod_processing.formats.tables.facts import Facts
-from spectrod_processing.formats.tables.grid import SPACES, Grid, filled, spread
+from spectrod_processing.formats.tables.body import Body, check_ending, find_bodies, read_values
+from spectrod_processing.formats.tables.grid import SPACES, Grid, filled, subsample
 from spectrod_processing.formats.tables.headings import find_headings
-from spectrod_processing.formats.tables.layout import is_damaged_axis_value, is_monotonic, rough
+from spectrod_processing.formats.tables.layout import is_damaged_axis_value, is_monotonic, values_in
+from spectrod_processing.formats.tables.metadata import Metadata
 from spectrod_processing.formats.tables.notation import is_number
 from spectrod_processing.formats.tables.roles import Roles, assign_roles
 from spectrod_processing.formats.text import cell_text
 from spectrod_processing.spectrum import Bools, Floats, Spectrum
 
-_FEWEST_POINTS = 2
+_MIN_POINTS = 2
 
 
 def read_columns(grid: Grid, first: int) -> Contents:
+    """Read the spectra of a table whose data start at row `first` or later."""
     bodies = find_bodies(grid, first)
     doubt = check_ending(grid, bodies[-1])
     _check_gaps(grid, bodies)
@@ -45,25 +41,25 @@ def read_columns(grid: Grid, first: int) -> Contents:
     for body in bodies:
         around = range(after + 1, body.rows[0])
         footer = range(body.rows[-1] + 1, len(grid) if body is bodies[-1] else 0)
-        facts = Facts.of(grid, chain(around, footer), vendor)
-        found, columns = _spectra(grid, body, max(after, first - 1), facts.vendor, warnings)
-        facts.check_whole(len(body.rows), found[0].x)
-        if facts.vendor == "enlighten" and len(found) == len(columns) > 1:
-            for one, own in zip(found, Facts.by_column(grid, around, columns), strict=True):
+        metadata = Metadata.of(grid, chain(around, footer), vendor)
+        found, columns = _spectra(grid, body, max(after, first - 1), metadata.vendor, warnings)
+        metadata.check_whole(len(body.rows), found[0].x)
+        if metadata.vendor == "enlighten" and len(found) == len(columns) > 1:
+            for one, own in zip(found, Metadata.by_column(grid, around, columns), strict=True):
                 spectra += own.describe([one])
         else:
-            spectra += facts.describe(found)
-        vendor, after = facts.vendor, body.rows[-1]
+            spectra += metadata.describe(found)
+        vendor, after = metadata.vendor, body.rows[-1]
     contents = Contents.of(vendor or "table", spectra, warnings)
     return replace(contents, doubt=doubt, open_ended=bodies[-1].rows[-1] == len(grid) - 1)
 
 
 def _leading(grid: Grid, body: Body, rows: list[int]) -> Floats:
-    return rough([next(c for c in grid.cells(row) if c.strip()) for row in rows])
+    return values_in([next(c for c in grid.cells(row) if c.strip()) for row in rows])
 
 
 def _check_gaps(grid: Grid, bodies: list[Body]) -> None:
-    """Text between two stretches of one axis is damage, where text between two spectra is not."""
+    """Refuse text between two stretches of one axis. Text between two spectra is fine."""
     for before, behind in pairwise(bodies):
         ends = np.r_[
             _leading(grid, before, before.rows[-3:]), _leading(grid, behind, behind.rows[:3])
@@ -117,7 +113,7 @@ def _spectra(
         last, before = (values[rows, position[roles.curves[0].x]] for _, rows in stack[:-3:-1])
         if last.size < before.size and np.array_equal(last, before[: last.size]):
             raise cut_short(f"its last spectrum has {last.size} of {before.size} points")
-    if max((spectrum.x.size for spectrum in spectra), default=0) < _FEWEST_POINTS:
+    if max((spectrum.x.size for spectrum in spectra), default=0) < _MIN_POINTS:
         raise NoTableError("no spectrum found: the table has a single row of numbers")
     return spectra, [curve.y for curve in roles.curves]
 
@@ -151,7 +147,7 @@ def _omissions(grid: Grid, body: Body, roles: Roles, lost: Bools) -> list[str]:
         notes.append(f"{lost.sum()} rows have no axis value and are left out, the first on {place}")
     above = grid.cells(body.rows[0] - 1) if body.rows[0] and grid.delimiter != SPACES else []
     if above and (roles.labelled or is_sample_label(above[0])):
-        below = {n for index in spread(body.rows, 50) for n in filled(grid.cells(index))}
+        below = {n for index in subsample(body.rows, 50) for n in filled(grid.cells(index))}
         empty = [cell_text(above[n]) for n in filled(above) if n not in below]
         if empty and len(filled(above)) > len(below):
             notes.append(f"columns without values are left out: {', '.join(empty)}")

@@ -17,7 +17,7 @@ SPACES = " "
 _DELIMITERS = ("\t", ";", ",", "|", SPACES)
 _DECLARATION = re.compile(r'(?i)"?sep=(.)"?')
 _OPEN_QUOTE = re.compile(r'(?:^|[,;\t]) ?"(?:[^"]|"")*+$')
-_LONGEST_CELL_LINES = 50
+_MAX_CELL_LINES = 50
 _RUN_TOGETHER = re.compile(r"[-+\d.,Ee]*\d[,;|]?[\s;|]++[-+]?\d[-+\d.,Ee\s;|]*+")
 
 
@@ -68,6 +68,7 @@ class Grid:
 
 
 def split_lines(text: str) -> list[str]:
+    """Split text at any kind of line end, within the limits of size."""
     if max(text.count("\n"), text.count("\r")) > MAX_LINES:
         raise InputError(f"the file is over the limit of {MAX_LINES:,} lines; split it")
     lines = text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
@@ -77,6 +78,7 @@ def split_lines(text: str) -> list[str]:
 
 
 def split(line: str, delimiter: str, most: int = -1) -> list[str]:
+    """Split a line into cells, heeding quotes. `most` is as in `Grid.cells`."""
     if '"' not in line:
         return line.split(None if delimiter == SPACES else delimiter, most)
     if delimiter == SPACES:
@@ -88,7 +90,10 @@ def split(line: str, delimiter: str, most: int = -1) -> list[str]:
 
 
 def text_grid(lines: list[str], choose: Callable[[list[str]], str]) -> Grid:
-    """`choose` finds the delimiter from a sample of lines, unless the file declares one."""
+    """Make a grid of lines of text.
+
+    `choose` finds the delimiter from a sample of lines, unless the file declares one.
+    """
     rows: list[str] = []
     numbers: list[int] = []
     for number, record in _records(lines):
@@ -98,7 +103,7 @@ def text_grid(lines: list[str], choose: Callable[[list[str]], str]) -> Grid:
     closed = not rows or rows[-1] != lines[-1]
     if rows and (declared := _DECLARATION.fullmatch(rows[0].strip(" "))):
         return Grid(rows[1:], numbers[1:], declared[1], closed)
-    sample = [rows[index][:2000] for index in spread(range(len(rows)), 40)]
+    sample = [rows[index][:2000] for index in subsample(range(len(rows)), 40)]
     return Grid(rows, numbers, choose(sample), closed)
 
 
@@ -109,14 +114,14 @@ def _records(lines: list[str]) -> Iterator[tuple[int, str]]:
         if index < resume:
             continue
         if '"' in line and line.count('"') % 2 and _OPEN_QUOTE.search(line[-2000:]):
-            following = lines[index + 1 : index + _LONGEST_CELL_LINES]
+            following = lines[index + 1 : index + _MAX_CELL_LINES]
             end = next((n for n, text in enumerate(following, 1) if text.count('"') % 2), 0)
             line = " ".join([line, *following[:end]])
             resume = index + end + 1
         yield index + 1, line
 
 
-def spread(indices: Sequence[int], count: int) -> Sequence[int]:
+def subsample(indices: Sequence[int], count: int) -> Sequence[int]:
     """About `count` of the indices, in uneven steps, which no repeating block can keep up with."""
     step = max(len(indices) // count, 1)
     return [indices[n * step + n * n % step] for n in range(len(indices) // step)]

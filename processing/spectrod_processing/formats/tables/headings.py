@@ -6,11 +6,11 @@ from itertools import accumulate
 
 from spectrod_processing.formats import labels
 from spectrod_processing.formats.tables.body import Body
-from spectrod_processing.formats.tables.grid import SPACES, Grid, filled, spread
-from spectrod_processing.formats.tables.layout import is_monotonic, rough
+from spectrod_processing.formats.tables.grid import SPACES, Grid, filled, subsample
+from spectrod_processing.formats.tables.layout import is_monotonic, values_in
 from spectrod_processing.formats.tables.notation import is_number
 
-_MOST_ROWS = 4
+_MAX_ROWS = 4
 _ENTRY = re.compile(r"[:=]\s*[-+]?\d|^##.*=")
 # Where single spaces part the cells, these still belong to the word before them.
 _BETWEEN_HEADINGS = re.compile(r"(?i) (?![(\[]|shift\b)")
@@ -20,11 +20,11 @@ def find_headings(grid: Grid, body: Body, after: int, vendor: str) -> tuple[list
     """The rows that label the columns, nearest first and a cell a column, and the data below."""
     if own := _vendors_headings(grid, range(after + 1, body.rows[0]), body.width, vendor):
         return own, body
-    used = sorted({n for index in spread(body.rows, 10) for n in filled(grid.cells(index))})
+    used = sorted({n for index in subsample(body.rows, 10) for n in filled(grid.cells(index))})
     if matrix := _matrix_heading(grid, body):
         return [matrix], Body(body.rows[1:], body.width)
     rows: list[list[str]] = []
-    for index in range(body.rows[0] - 1, max(body.rows[0] - 1 - _MOST_ROWS, after), -1):
+    for index in range(body.rows[0] - 1, max(body.rows[0] - 1 - _MAX_ROWS, after), -1):
         cells = _aligned(grid, index, used, body.width)
         if cells is not None and _labels_columns(cells, used):
             rows.append(cells)
@@ -53,7 +53,7 @@ def _matrix_heading(grid: Grid, body: Body) -> list[str] | None:
     if body.width < 5 or len(body.rows) < 4:
         return None
     cells = grid.cells(body.rows[0])[: body.width]
-    top, below = rough(cells), rough(grid.cells(body.rows[1])[:1])
+    top, below = values_in(cells), values_in(grid.cells(body.rows[1])[:1])
     return ["", *cells[1:]] if top[0] == 0 and is_monotonic(top[1:]) and below[0] > 100 else None
 
 

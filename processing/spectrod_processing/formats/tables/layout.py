@@ -8,15 +8,15 @@ import numpy as np
 
 from spectrod_processing.errors import InputError
 from spectrod_processing.formats import labels
-from spectrod_processing.formats.tables.grid import Grid, filled, spread
+from spectrod_processing.formats.tables.grid import Grid, filled, subsample
 from spectrod_processing.formats.tables.notation import Notation, is_missing, is_number, tidy
 from spectrod_processing.spectrum import Floats
 
 _AFFIXED = re.compile(r"([^\d-]{0,12}?)(-?\d+(?:[.,]\d+)?) ?(\D*|\(?cm\^?-1\)?)")
 _NUMBER_IN_TEXT = re.compile(r"\d{2,}(?:[.,]\d+)?")
 _EXCITATION_DOWN = re.compile(r"(?i)\W*ex[^/\\]*[/\\] ?em")
-_MOST_LABELS = 64
-_MOST_HEADER_ROWS = 1000
+_MAX_LABELS = 64
+_MAX_HEADER_ROWS = 1000
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class AxisRow:
         return next((cell for cell in self.cells[: self.start] if cell.strip()), "")
 
 
-def rough(cells: Sequence[str]) -> Floats:
+def values_in(cells: Sequence[str]) -> Floats:
     """Values good enough to see a trend in, with NaN for text."""
     if (values := Notation(".").plain(cells)) is not None:
         return values
@@ -83,14 +83,14 @@ def find_axis_row(grid: Grid, first: int, vendor: str) -> AxisRow | None:
     """The header of a table with one spectrum a row; None if the axis runs down a column."""
 
     def numbers_in(index: int) -> int:
-        return sum(map(is_number, grid.cells(index, _MOST_LABELS + 8)[: _MOST_LABELS + 8]))
+        return sum(map(is_number, grid.cells(index, _MAX_LABELS + 8)[: _MAX_LABELS + 8]))
 
     rows = range(first, len(grid))
-    counts = sorted(count for count in map(numbers_in, spread(rows, 20)) if count > 1)
+    counts = sorted(count for count in map(numbers_in, subsample(rows, 20)) if count > 1)
     if not counts or vendor in ("hitachi", "cary", "enlighten", "bwspec"):
         return None
     enough = max(counts[len(counts) // 2] / 2, 2)
-    top = next((i for i in rows[:_MOST_HEADER_ROWS] if numbers_in(i) >= enough), None)
+    top = next((i for i in rows[:_MAX_HEADER_ROWS] if numbers_in(i) >= enough), None)
     if top is None or (header := axis_row(grid, top)) is None:
         return None
     above = axis_row(grid, top - 1) if top > first else None
@@ -101,15 +101,15 @@ def find_axis_row(grid: Grid, first: int, vendor: str) -> AxisRow | None:
 
 def _is_affixed_axis(grid: Grid, row: AxisRow) -> bool:
     """Whether headings such as "X400" are an axis, where "s001" above an axis column is a name."""
-    if any(map(is_number, row.cells)) or not row.start or not is_monotonic(rough(row.numbers)):
+    if any(map(is_number, row.cells)) or not row.start or not is_monotonic(values_in(row.numbers)):
         return False
-    below = (grid.cells(index, _MOST_LABELS) for index in range(row.index + 1, len(grid))[:20])
+    below = (grid.cells(index, _MAX_LABELS) for index in range(row.index + 1, len(grid))[:20])
     leads = [next((cell for cell in cells if cell.strip()), "") for cells in below]
     if 2 * sum(map(is_number, leads)) < len(leads):
         return True
     # R puts an X before a heading that is a number, and numbers the rows.
-    marked = row.unit or (row.cells[row.start][0] == "X" and not is_counter(rough(row.numbers)))
-    return bool(marked) and (labels.is_sample_label(row.corner) or is_counter(rough(leads)))
+    marked = row.unit or (row.cells[row.start][0] == "X" and not is_counter(values_in(row.numbers)))
+    return bool(marked) and (labels.is_sample_label(row.corner) or is_counter(values_in(leads)))
 
 
 def is_damaged_axis_value(cell: str, beside: Floats) -> bool:
@@ -125,19 +125,19 @@ def is_damaged_axis_value(cell: str, beside: Floats) -> bool:
 
 def _runs_across(grid: Grid, header: AxisRow, vendor: str) -> bool:
     below = range(header.index + 1, len(grid))
-    across = rough(header.numbers)
+    across = values_in(header.numbers)
     ordered = is_monotonic(across, 0.9)
     named = any(map(labels.is_sample_label, (*header.cells[: header.start], header.cells[-1])))
     if not below:
         return named or (ordered and across.size > 4)
     if ordered and _EXCITATION_DOWN.match(header.corner):
         return True
-    probes = [grid.cells(index, _MOST_LABELS)[:_MOST_LABELS] for index in below[:400]]
+    probes = [grid.cells(index, _MAX_LABELS)[:_MAX_LABELS] for index in below[:400]]
     probes = [cells for cells in probes if len(filled(cells)) > 1]
     if not probes:
         return named
     edge = min(filled(header.cells)[0], *(filled(cells)[0] for cells in probes))
-    down = rough([cells[edge] for cells in probes])
+    down = values_in([cells[edge] for cells in probes])
     down = down[~np.isnan(down)]
     if header.start == edge:
         # No corner cell: the first row is an axis only if the first column cannot be one.

@@ -64,13 +64,19 @@ def _decimal_mark(cell: str) -> str:
 
 @dataclass(frozen=True)
 class Notation:
-    """`mark` settles the cells, such as 1,234, that read two ways. It is "" if nothing does."""
+    """How a table writes numbers.
+
+    `mark`, the decimal mark, settles cells such as 1,234. It is "" if nothing shows it.
+    """
 
     mark: str
 
     @classmethod
     def of(cls, cells: Iterable[str], delimiter: str, fallback: str | None = None) -> "Notation":
-        """What the first cells show. `fallback` is the mark of another part of the same table."""
+        """Infer the notation from the first cells.
+
+        `fallback` is the mark of another part of the same table.
+        """
         certain, open_marks, ungrouped, marked = set(), set(), False, 0
         for cell in islice(cells, _EVIDENCE_CELLS):
             if isinstance(cell, Exact):

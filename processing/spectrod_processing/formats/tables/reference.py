@@ -28,9 +28,19 @@ _UNIT_IN_HEADING = re.compile(r"(.*?\S)(?: +\((.+)\)| *\[(.+)\]|\((.*(?:/|%|pp[m
 
 @dataclass(frozen=True)
 class ReferenceTable:
-    """`values` has a row for each sample and a column for each analyte; NaN is left out.
+    """The known amounts of each analyte in each sample.
 
-    `notes` tell the user what was left out. `units` has the analytes whose unit is stated.
+    Attributes
+    ----------
+    samples, analytes : list of str
+    values : ndarray, shape (n_samples, n_analytes)
+        NaN leaves that sample out for that analyte.
+    groups, batches, roles : list of str, optional
+        A label for each sample, where the table has such a column.
+    notes : list of str
+        What was left out, in words for the user.
+    units : dict
+        The unit of each analyte that states one.
     """
 
     samples: list[str]
@@ -63,7 +73,10 @@ def _stem(name: str) -> str:
 
 
 def read_grid(grid: Grid, names: Collection[str]) -> ReferenceTable:
-    """`names` are the spectra's, which show whether the samples run down or across."""
+    """Read a reference table from a grid of cells.
+
+    `names` are the spectra's, which show whether the samples run down or across.
+    """
     top = _header_row(grid)
     indices = [i for i in range(top + 1, len(grid)) if not _is_remark(grid, i)]
     header = grid.cells(top)

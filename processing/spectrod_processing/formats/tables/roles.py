@@ -9,8 +9,8 @@ from spectrod_processing.errors import InputError
 from spectrod_processing.formats import labels
 from spectrod_processing.formats.contents import NoTableError
 from spectrod_processing.formats.tables.body import Body
-from spectrod_processing.formats.tables.grid import Grid, spread
-from spectrod_processing.formats.tables.layout import is_counter, is_monotonic, rough
+from spectrod_processing.formats.tables.grid import Grid, subsample
+from spectrod_processing.formats.tables.layout import is_counter, is_monotonic, values_in
 from spectrod_processing.formats.tables.notation import is_number
 from spectrod_processing.formats.text import cell_text, fold
 from spectrod_processing.spectrum import Floats
@@ -30,6 +30,8 @@ _FRAME = r"frame|roi|row"
 
 @dataclass(frozen=True)
 class Curve:
+    """The columns, name and units of one spectrum."""
+
     x: int
     y: int
     name: str
@@ -39,7 +41,10 @@ class Curve:
 
 @dataclass(frozen=True)
 class Roles:
-    """`keys` are the columns of a long table that tell its spectra apart; `name` is one of them."""
+    """What the columns of a table hold.
+
+    `keys` are the columns of a long table that tell its spectra apart; `name` is one of them.
+    """
 
     curves: list[Curve]
     labelled: bool
@@ -48,10 +53,10 @@ class Roles:
 
 
 def assign_roles(grid: Grid, body: Body, headings: list[list[str]], vendor: str) -> Roles:
-    """`headings` are the rows above the data, nearest first."""
+    """Find the axes and spectra among the columns. `headings` come nearest row first."""
     middle = len(body.rows) // 2
     start = [grid.cells(index) for index in body.rows[:40]]
-    probes = [*start[:3], *map(grid.cells, spread(body.rows, 50))]
+    probes = [*start[:3], *map(grid.cells, subsample(body.rows, 50))]
     numeric = [n for n in range(body.width) if any(map(is_number, _column(probes, n)))]
     if len(numeric) < 2:
         raise NoTableError("no spectrum found: the table has a single column of numbers")
@@ -70,7 +75,7 @@ def assign_roles(grid: Grid, body: Body, headings: list[list[str]], vendor: str)
     elif _has_axis_last(numeric, texts, probes[3:]):
         axes = numeric[-1:]
     else:
-        axes = _unlabelled_axes(numeric, {n: rough(_column(start, n)) for n in numeric[:6]})
+        axes = _unlabelled_axes(numeric, {n: values_in(_column(start, n)) for n in numeric[:6]})
     # A camera's frame and row numbers tell spectra apart wherever they stand.
     frames = [n for n in numeric if n > axes[0] and kinds and _is_headed(texts[n], _FRAME)]
     spreads = [n for n in numeric if _is_headed(texts[n], _SPREAD) and len(numeric) > 2]
@@ -129,7 +134,7 @@ def _column(rows: list[list[str]], column: int) -> list[str]:
 
 
 def _numbers(rows: list[list[str]], column: int) -> Floats:
-    values = rough(_column(rows, column))
+    values = values_in(_column(rows, column))
     return values[~np.isnan(values)]
 
 
@@ -144,7 +149,7 @@ def _labelled_axes(
     """The columns of the most useful kind of axis."""
     columns: dict[str, int] = {kind: n for n, kind in kinds.items()}
     if {"wavenumber", "wavelength"} <= set(columns):
-        per_cm, nm = (rough(_column(probes, columns[k])) for k in ("wavenumber", "wavelength"))
+        per_cm, nm = (values_in(_column(probes, columns[k])) for k in ("wavenumber", "wavelength"))
         if (np.abs(per_cm * nm - 1e7) < 1e4).sum() > 1:
             del columns["wavenumber"]  # an absolute one, which would pass for a Raman shift
     best = min(columns, key=_AXIS_PREFERENCE.index)

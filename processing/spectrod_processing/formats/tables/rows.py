@@ -16,15 +16,15 @@ from spectrod_processing.formats.contents import (
     cut_short,
 )
 from spectrod_processing.formats.dates import parse_time, since
-from spectrod_processing.formats.tables.facts import Facts, last_value_doubt
 from spectrod_processing.formats.tables.grid import Grid, filled
 from spectrod_processing.formats.tables.layout import (
     AxisRow,
     axis_row,
     is_damaged_axis_value,
     is_monotonic,
-    rough,
+    values_in,
 )
+from spectrod_processing.formats.tables.metadata import Metadata, last_value_doubt
 from spectrod_processing.formats.tables.notation import Notation, is_missing, is_number
 from spectrod_processing.formats.text import cell_text, fold
 from spectrod_processing.spectrum import Floats, Scalar, Spectrum
@@ -44,7 +44,8 @@ class _Header:
     """The remaining columns that have a heading."""
 
 
-def read_rows(grid: Grid, first: AxisRow, facts: Facts) -> Contents:
+def read_rows(grid: Grid, first: AxisRow, metadata: Metadata) -> Contents:
+    """Read a spectrum from each row below the header `first`."""
     warnings: list[str] = []
     header = _header(grid, first, warnings)
     rows: list[tuple[_Header, int]] = []
@@ -63,12 +64,12 @@ def read_rows(grid: Grid, first: AxisRow, facts: Facts) -> Contents:
         rows.pop()
     elif _is_total(grid, rows):
         warnings.append(f"{grid.place(rows.pop()[1])} holds totals and is left out")
-    (template,) = facts.describe([Spectrum(np.zeros(1), np.zeros(1))])
+    (template,) = metadata.describe([Spectrum(np.zeros(1), np.zeros(1))])
 
     def load(position: int) -> Spectrum:
-        return _spectrum(grid, *rows[position], template, facts)
+        return _spectrum(grid, *rows[position], template, metadata)
 
-    return Contents(facts.vendor or "table", len(rows), load, warnings, True, cut, doubt)
+    return Contents(metadata.vendor or "table", len(rows), load, warnings, True, cut, doubt)
 
 
 def _header(grid: Grid, row: AxisRow, warnings: list[str]) -> _Header:
@@ -141,7 +142,7 @@ def _repeated_header(grid: Grid, index: int, header: _Header, after_data: bool) 
     row = axis_row(grid, index) if header.row.corner else None
     # A few rising values in the last row are rather a spectrum that is named "sample".
     likely = row and (len(row.numbers) > 16 or index + 1 < len(grid))
-    return row if row and likely and is_monotonic(rough(row.numbers)) else None
+    return row if row and likely and is_monotonic(values_in(row.numbers)) else None
 
 
 def _ending(grid: Grid, header: _Header, index: int) -> tuple[str, str]:
@@ -184,14 +185,14 @@ def _is_total(grid: Grid, rows: list[tuple[_Header, int]]) -> bool:
     cells, column = grid.cells(index), header.row.start
     if len(rows) < 2 or not any(labels.is_total_label(cells[n]) for n in filled(cells)[:1]):
         return False
-    *others, total = rough(["".join(grid.cells(i)[column : column + 1]) for _, i in rows])
+    *others, total = values_in(["".join(grid.cells(i)[column : column + 1]) for _, i in rows])
     # A spreadsheet's automatic sum takes in a header that is a number.
     sums = np.nansum(others) + np.array([0.0, header.x[0]])
     return not np.isfinite(total) or bool(np.isclose(sums, total, rtol=0.01).any())
 
 
 def _spectrum(
-    grid: Grid, header: _Header, index: int, template: Spectrum, facts: Facts
+    grid: Grid, header: _Header, index: int, template: Spectrum, metadata: Metadata
 ) -> Spectrum:
     cells = grid.cells(index)
     y = _values(grid, header, index, cells)
@@ -201,13 +202,15 @@ def _spectrum(
 
     name = text(header.name_column)
     time = parse_time(text(header.time_column) or name) or template.time
-    if facts.vendor == "labspec":
+    if metadata.vendor == "labspec":
         # The cells before a LabSpec spectrum are its place in the map or series.
-        if time and fold(facts.get(r"axistype\[2\]")) == "time" and is_number(name):
-            unit = labels.SECONDS.get(fold(facts.get(r"axisunit\[2\]")), 1.0)
-            time = since(time, float(rough([name])[0]) * unit)
+        if time and fold(metadata.get(r"axistype\[2\]")) == "time" and is_number(name):
+            unit = labels.SECONDS.get(fold(metadata.get(r"axisunit\[2\]")), 1.0)
+            time = since(time, float(values_in([name])[0]) * unit)
         name = ""
-    elif facts.vendor == "ocean" and _MILLISECONDS.fullmatch(stamp := text(header.row.start - 1)):
+    elif metadata.vendor == "ocean" and _MILLISECONDS.fullmatch(
+        stamp := text(header.row.start - 1)
+    ):
         time = since(_UNIX_EPOCH, int(stamp) / 1000)
     meta: dict[str, Scalar] = {
         **{f"column {heading}": text(n) for n, heading in header.others.items()},

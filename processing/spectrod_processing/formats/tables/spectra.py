@@ -6,15 +6,16 @@ from spectrod_processing.formats.labels import axis_kind, is_sample_label
 from spectrod_processing.formats.tables import enlighten, workbook
 from spectrod_processing.formats.tables.columns import read_columns
 from spectrod_processing.formats.tables.commas import with_decimal_commas_joined
-from spectrod_processing.formats.tables.facts import Facts, data_start, vendor_of
 from spectrod_processing.formats.tables.grid import Grid, spectrum_delimiter, text_grid
 from spectrod_processing.formats.tables.layout import find_axis_row
+from spectrod_processing.formats.tables.metadata import Metadata, data_start, vendor_of
 from spectrod_processing.formats.tables.notation import is_number
 from spectrod_processing.formats.tables.rows import read_rows
 from spectrod_processing.spectrum import Spectrum
 
 
 def read_text(lines: list[str]) -> Contents:
+    """Read the spectra of delimited text, in whichever layout."""
     grid = text_grid(lines, spectrum_delimiter)
     if enlighten.recognises(grid):
         return enlighten.read(grid)
@@ -35,7 +36,7 @@ def _read_grid(grid: Grid) -> Contents:
         rows = [grid.cells(index)[: names.index("Z Axis")] for index in range(len(grid))]
         grid = Grid(rows, grid.lines, grid.delimiter, grid.closed)
     if header := find_axis_row(grid, first, vendor):
-        return read_rows(grid, header, Facts.of(grid, range(header.index), vendor))
+        return read_rows(grid, header, Metadata.of(grid, range(header.index), vendor))
     return read_columns(grid, first)
 
 

@@ -23,6 +23,7 @@ def recognises(data: bytes) -> bool:
 
 
 def sheets(data: bytes) -> dict[str, Grid]:
+    """Read each visible sheet into a grid, by title."""
     import openpyxl
 
     if not zipfile.is_zipfile(io.BytesIO(data)):

@@ -38,11 +38,11 @@ _EXPOSURE = (
     r"(?:acq\. time|exposure(?: time)?|int[ei]gration times?|integrationszeit"
     r"|tiempo de integraci.n|temps d.int.gration)(?: ?[(\[].*)?"
 )
-_MOST_LINES = 400
+_MAX_LINES = 400
 
 
 @dataclass
-class Facts:
+class Metadata:
     """The "key: value" entries of the lines that are not data, in any of the usual spellings."""
 
     vendor: str
@@ -50,13 +50,13 @@ class Facts:
     entries: dict[str, str] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, grid: Grid, rows: Iterable[int], vendor: str = "") -> "Facts":
-        return cls._of_lines([grid.text(row)[:300] for row in islice(rows, _MOST_LINES)], vendor)
+    def of(cls, grid: Grid, rows: Iterable[int], vendor: str = "") -> "Metadata":
+        return cls._of_lines([grid.text(row)[:300] for row in islice(rows, _MAX_LINES)], vendor)
 
     @classmethod
-    def by_column(cls, grid: Grid, rows: range, columns: list[int]) -> list["Facts"]:
-        """Where each spectrum's settings stand above it, as in ENLIGHTEN's export of a session."""
-        table = [grid.cells(row) for row in rows[:_MOST_LINES]]
+    def by_column(cls, grid: Grid, rows: range, columns: list[int]) -> list["Metadata"]:
+        """Read each column's own entries, which ENLIGHTEN's export of a session has above it."""
+        table = [grid.cells(row) for row in rows[:_MAX_LINES]]
 
         def line(cells: list[str], column: int) -> str:
             own = cells[1:] if len(cells) == 2 else cells[column : column + 1]
@@ -65,12 +65,12 @@ class Facts:
         return [cls._of_lines([line(cells, n) for cells in table], "enlighten") for n in columns]
 
     @classmethod
-    def _of_lines(cls, lines: list[str], vendor: str) -> "Facts":
-        facts = cls(_vendor(lines) or vendor, lines)
+    def _of_lines(cls, lines: list[str], vendor: str) -> "Metadata":
+        metadata = cls(_vendor(lines) or vendor, lines)
         for line in lines:
             if (entry := _ENTRY.fullmatch(line.rstrip(' \t;,"'))) and entry[2]:
-                facts.entries.setdefault(fold(entry[1]), entry[2])
-        return facts
+                metadata.entries.setdefault(fold(entry[1]), entry[2])
+        return metadata
 
     def entry(self, keys: str) -> tuple[str, str]:
         """The first entry whose key matches, as key and value."""
@@ -183,7 +183,7 @@ def vendor_of(grid: Grid) -> str:
 
 def data_start(grid: Grid) -> int:
     """The row after the line with which some vendors announce their data, else 0."""
-    for index in range(min(len(grid), _MOST_LINES)):
+    for index in range(min(len(grid), _MAX_LINES)):
         text = grid.text(index)
         if text[:1].isdigit() and index > 100 and grid.text(index - 100)[:1].isdigit():
             break
