@@ -23,6 +23,8 @@ class DeliveryError(SpectrodError):
 
 
 class Receiver(Protocol):
+    """Someone to be told of alarms."""
+
     def deliver(self, transitions: Sequence[Transition]) -> None:
         """Pass these on, in order, or raise `DeliveryError`."""
 
@@ -88,6 +90,8 @@ class AppriseUrl:
 
 
 class UrlReceiver:
+    """Sends text through Apprise."""
+
     def __init__(self, station: str, url: str) -> None:
         self._station = station
         self._url = AppriseUrl(url)
@@ -143,6 +147,7 @@ class CommandReceiver:
 
 
 def make_receiver(station: str, settings: NotifySettings, folder: Path) -> Receiver:
+    """Return the receiver of a `[notify]` table, or raise `InputError`."""
     if settings.url:
         return UrlReceiver(station, settings.url.get_secret_value())
     return CommandReceiver(station, settings.command, folder)

@@ -19,8 +19,7 @@ _STAMP = "%Y%m%dT%H%M%SZ"
 
 
 def spare_bytes(settings: StationSettings, folder: Path) -> int:
-    """What a copy must leave free on the station's own disk: it may neither trip the disk alarm
-    nor make retention drop spectra."""
+    """Return what a copy must leave free, so as to trip neither the disk alarm nor retention."""
     if folder.stat().st_dev != settings.station.data_dir.stat().st_dev:
         return 0
     return max(settings.watch.disk_free, settings.storage.min_free or 0)
@@ -29,6 +28,7 @@ def spare_bytes(settings: StationSettings, folder: Path) -> int:
 def back_up(
     path: Path, target: Path, spare_bytes: int, stop: threading.Event | None = None
 ) -> None:
+    """Copy the database at `path` to `target`, or raise `StoreError`. See `copy_database`."""
     try:
         copy_database(path, target, spare_bytes, stop)
     except sqlite3.Error as error:
@@ -43,6 +43,7 @@ class BackupFolder:
         self._prefix = re.sub(r"[^\w-]", "_", station) + "-"
 
     def path_at(self, time: float) -> Path:
+        """Return the name of a backup made at that time."""
         return self.folder / f"{self._prefix}{datetime.fromtimestamp(time, UTC):{_STAMP}}.db"
 
     def _dated(self, suffix: str) -> dict[float, Path]:
@@ -54,10 +55,11 @@ class BackupFolder:
         return found
 
     def newest(self, now: float) -> float | None:
-        """When the last one was made. One dated ahead of the clock must not put off the next."""
+        """Return when the last one was made, leaving out any dated ahead of the clock."""
         return max((time for time in self._dated(".db") if time <= now), default=None)
 
     def clear_unfinished(self) -> None:
+        """Delete copies that a kill cut short."""
         for path in self._dated(".db.partial").values():
             path.unlink(missing_ok=True)
 

@@ -54,6 +54,7 @@ class Series:
 
 
 def all_series(connection: Connection) -> list[Series]:
+    """Return every series that has a result."""
     return [Series(*row) for row in connection.exec_driver_sql(_SERIES)]
 
 

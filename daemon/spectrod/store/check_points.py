@@ -13,7 +13,7 @@ from spectrod_processing.spectrum import Scalar
 
 @dataclass(frozen=True)
 class CheckPoint:
-    """`value` is as found, before any renewal, or None if the spectrum could not be read."""
+    """One point. `value` is as found before any renewal, or None if it could not be read."""
 
     quantity: str
     value: float | None

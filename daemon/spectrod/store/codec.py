@@ -20,7 +20,7 @@ def _by_byte(array: np.ndarray[Any, Any]) -> bytes:
 
 
 def pack_array(values: Floats) -> bytes:
-    """One byte for the form (a count of decimals, or a float width), then the numbers."""
+    """Pack an array (n,): a byte for its form (decimals, or a float width), then the numbers."""
     with np.errstate(over="ignore", invalid="ignore"):
         for decimals in range(_MAX_DECIMALS + 1):
             whole = np.rint(values * 10.0**decimals)
@@ -34,6 +34,7 @@ def pack_array(values: Floats) -> bytes:
 
 
 def unpack_array(data: bytes) -> Floats:
+    """Return exactly the values that `pack_array` was given."""
     form = data[0]
     dtype = np.dtype({_FLOAT64: "<f8", _FLOAT32: "<f4"}.get(form, "<i4"))
     planes = np.frombuffer(zlib.decompress(data[1:]), np.uint8).reshape(dtype.itemsize, -1)
@@ -62,7 +63,7 @@ def _json(value: object) -> bytes:
 
 
 def pack_signal(spectrum: Spectrum) -> bytes:
-    """All of a spectrum but its axis."""
+    """Pack all of a spectrum but its axis."""
     header = {
         "name": spectrum.name,
         "x_unit": spectrum.x_unit,
@@ -76,6 +77,7 @@ def pack_signal(spectrum: Spectrum) -> bytes:
 
 
 def unpack_signal(data: bytes, x: Floats) -> Spectrum:
+    """Return the spectrum that `pack_signal` packed, on the axis `x`."""
     text, y, marks = _split(data)
     header = json.loads(text)
     header["time"] = header["time"] and datetime.fromisoformat(header["time"])
@@ -86,15 +88,18 @@ def unpack_signal(data: bytes, x: Floats) -> Spectrum:
 
 
 def pack_spectrum(spectrum: Spectrum) -> bytes:
+    """Pack a spectrum with its axis."""
     return _join(pack_array(spectrum.x), pack_signal(spectrum))
 
 
 def unpack_spectrum(data: bytes) -> Spectrum:
+    """Undo `pack_spectrum`."""
     axis, signal = _split(data)
     return unpack_signal(signal, unpack_array(axis))
 
 
 def pack_corrections(corrections: Corrections) -> bytes:
+    """Pack corrections, with the spectra among them."""
     fields = {f.name: getattr(corrections, f.name) for f in dataclasses.fields(corrections)}
     curves = {name: value for name, value in fields.items() if isinstance(value, Spectrum)}
     numbers = {n: value for n, value in fields.items() if value is not None and n not in curves}
@@ -102,6 +107,7 @@ def pack_corrections(corrections: Corrections) -> bytes:
 
 
 def unpack_corrections(data: bytes) -> Corrections:
+    """Undo `pack_corrections`."""
     header, *curves = _split(data)
     fields, names = json.loads(header)
     return Corrections(**fields | dict(zip(names, map(unpack_spectrum, curves), strict=True)))

@@ -24,6 +24,7 @@ def cause_of(error: Exception) -> BaseException:
 
 
 def is_corruption(error: Exception) -> bool:
+    """Say whether SQLite found the file damaged, or no database at all."""
     code = getattr(cause_of(error), "sqlite_errorcode", 0)
     return code & 0xFF in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
 
@@ -58,6 +59,7 @@ def writing_engine(path: Path) -> Engine:
 
 
 def open_read_only(path: Path) -> sqlite3.Connection:
+    """Open the driver's own connection, which starts no transaction by itself."""
     uri = f"{path.absolute().as_uri()}?mode=ro"
     return sqlite3.connect(uri, uri=True, isolation_level=None, check_same_thread=False)
 
@@ -85,6 +87,7 @@ class Reader:
 
     @contextmanager
     def connect(self) -> Iterator[Connection]:
+        """Lend a connection, and turn its errors into `StoreError`."""
         try:
             with self._engine.connect() as connection:
                 yield connection

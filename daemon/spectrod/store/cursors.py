@@ -58,6 +58,7 @@ class Cursors:
         return self._generation == self._store.generation
 
     def load(self) -> None:
+        """Read the positions from the database."""
         generation = self._store.generation
         with self._store.reader.connect() as connection:
             self._saved = _stored(connection, self._output, self._tables)
@@ -68,7 +69,7 @@ class Cursors:
         self.positions = {t: min(p, positions.get(t, 0)) for t, p in self.positions.items()}
 
     def save(self) -> None:
-        """A failure only means that rows are sent again after a restart."""
+        """Store the positions. A failure only means that rows are sent again after a restart."""
         if self.positions == self._saved:
             return
         rows = [

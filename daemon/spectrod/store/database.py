@@ -23,6 +23,7 @@ CORRUPT = "corrupt"
 
 
 def unused_name(path: Path, label: str) -> Path:
+    """Return a name such as `spectrod-LABEL-1.db` beside `path` that no file has."""
     names = (path.with_name(f"{path.stem}-{label}-{n}.db") for n in count(1))
     return next(name for name in names if not name.exists())
 
@@ -35,7 +36,7 @@ def move_database(path: Path, target: Path) -> None:
 
 
 class Database:
-    """For one thread at a time, in the process that holds the data folder's lock."""
+    """The database file, for one thread at a time in the process that holds its folder."""
 
     def __init__(self, data_dir: Path) -> None:
         self.path = data_dir / DATABASE_NAME
@@ -49,6 +50,7 @@ class Database:
         return self.path.with_name(self.path.name + suffix)
 
     def open(self) -> None:
+        """Open the file, creating, upgrading or replacing it as need be."""
         size = self.path.stat().st_size if self.path.exists() else None
         emptied = size == 0 and self._copy.path.exists()
         if emptied or (size and size <= CHECKED_AT_START_BYTES and find_damage(self.path)):
@@ -92,10 +94,12 @@ class Database:
         return (self._notice.read_text() or "a new name") if self._notice.exists() else None
 
     def forget_replaced(self) -> None:
+        """Note that people have been told of the replacement."""
         self._notice.unlink(missing_ok=True)
 
     @contextmanager
     def begin(self) -> Iterator[Connection]:
+        """Lend the connection for one transaction."""
         with self._engine.begin() as connection:
             yield connection
 
@@ -107,6 +111,7 @@ class Database:
             return [tuple(row) for row in cursor.fetchall()]
 
     def vacuum(self, pages: int) -> None:
+        """Cut up to this many unused pages off the file."""
         # As a script: the driver would otherwise stop after the first page.
         with self._engine.connect() as connection:
             connection.connection.cursor().executescript(f"PRAGMA incremental_vacuum({pages})")
@@ -121,5 +126,6 @@ class Database:
             log.warning("%s: %s", self._copy.path, error.strerror)
 
     def close(self) -> None:
+        """Close the connection. `open` may follow."""
         self.is_open = False
         self._engine.dispose()

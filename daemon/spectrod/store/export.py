@@ -20,12 +20,15 @@ _TIMES = ("time", "received", "last_time")
 
 @dataclass(frozen=True)
 class Selection:
+    """Which rows to export. Times are seconds since 1970, and None leaves a field open."""
+
     since: float | None = None
     until: float | None = None
     measurement: str | None = None
     origin: str | None = None
 
     def on(self, time: ColumnElement[Any], name: ColumnElement[Any]) -> list[ColumnElement[bool]]:
+        """Return the conditions, given a table's columns of time and measurement."""
         named = [] if self.measurement is None else [name == self.measurement]
         return between(time, self.since, self.until) + named
 
@@ -149,6 +152,7 @@ def unknown_spectra(
 
 
 def spectrum_json(spectrum: Spectrum) -> dict[str, Any]:
+    """Return a spectrum as plain data, with None for what is not finite."""
     y = [value if math.isfinite(value) else None for value in spectrum.y.tolist()]
     units = {"x_unit": spectrum.x_unit, "y_unit": spectrum.y_unit}
     return {"sample": spectrum.name, **units, "x": spectrum.x.tolist(), "y": y}

@@ -17,6 +17,7 @@ def revisions(scripts: Path = SCRIPTS) -> list[str]:
 
 
 def revision_of(connection: Connection) -> str | None:
+    """Return the database's revision, or None for an empty one."""
     if not inspect(connection).has_table("alembic_version"):
         return None
     revision: str | None = connection.scalar(text("SELECT version_num FROM alembic_version"))
@@ -43,6 +44,7 @@ def _create(connection: Connection, revision: str) -> None:
 
 
 def migrate(engine: Engine, path: Path, scripts: Path = SCRIPTS) -> None:
+    """Create the tables, or copy the file and upgrade it. A failure leaves it unchanged."""
     known = revisions(scripts)
     with engine.connect() as connection:
         with connection.begin():

@@ -49,18 +49,21 @@ class Scope:
     unsent_too: bool = False
 
     def is_young(self, time: float) -> bool:
+        """Say whether a row of that time is too recent to go."""
         return self.before <= time <= self.now
 
     def spares(self, time: float) -> bool:
+        """Say whether a row is passed over because it is dated in the future."""
         return time > self.now and self.bytes == math.inf
 
     def is_unsent(self, table: str, row_id: int | None) -> bool:
+        """Say whether some output has yet to receive a row."""
         return row_id is not None and row_id > self.sent.get(table, row_id)
 
 
 @dataclass
 class Batch:
-    """`after` is the acquisition to go on from, and `is_last` says that no more can go now."""
+    """What one transaction dropped. The next goes on `after` that acquisition, unless `is_last`."""
 
     after: int
     is_last: bool = False

@@ -46,6 +46,7 @@ def pages(
 
 
 def result_of(row: AnyRow) -> Result:
+    """Return a row of the `results` table as a `Result`."""
     flags = tuple(row.flags.split(";")) if row.flags else ()
     return Result(row.analyte, row.value, row.unit, row.low, row.high, row.lod, row.status, flags)
 
@@ -72,12 +73,14 @@ def load_spectra(
 
 
 def load_corrections(connection: Connection, corrections_id: str | None) -> Corrections:
+    """Return the corrections with which an acquisition was quantified."""
     if corrections_id is None:
         return Corrections()
     return codec.unpack_corrections(_blob(connection, corrections_id))
 
 
 def load_model(connection: Connection, model_id: str) -> Model | None:
+    """Return a stored model, or None if there is none of that id."""
     data = connection.scalar(select(schema.models.c.data).where(schema.models.c.id == model_id))
     return None if data is None else Model.from_bytes(data, f"model {model_id}")
 

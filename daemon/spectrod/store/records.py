@@ -74,6 +74,7 @@ def _packed_corrections(corrections: Corrections) -> tuple[str, bytes]:
 
 
 def put_corrections(connection: Connection, corrections: Corrections) -> str | None:
+    """Store corrections once, and return their id; None if there are none."""
     if corrections == Corrections():
         return None
     blob_id, data = _packed_corrections(corrections)
@@ -91,13 +92,14 @@ def _put_axis(connection: Connection, spectrum: Spectrum) -> str:
 
 
 def put_model(connection: Connection, model: Model) -> str:
+    """Store a model once, and return its id."""
     if connection.scalar(_HAS_MODEL, {"id": model.id}) is None:
         connection.execute(insert(schema.models), {"id": model.id, "data": model.to_bytes()})
     return model.id
 
 
 def put_results(connection: Connection, results: Sequence[Result], **shared: object) -> None:
-    """`shared` gives the other columns: acquisition_id, measurement, origin, time and model_id."""
+    """Write results. `shared` has acquisition_id, measurement, origin, time and model_id."""
     rows = [vars(result) | {"flags": ";".join(result.flags)} | shared for result in results]
     if rows:
         connection.execute(_RESULT, rows)

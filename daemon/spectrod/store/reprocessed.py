@@ -20,6 +20,8 @@ Pending: TypeAlias = tuple[int, str, str | None]
 
 @dataclass(frozen=True)
 class Reprocessed:
+    """A model's results for a stored acquisition."""
+
     acquisition_uid: str
     results: Sequence[Result]
 
@@ -60,7 +62,7 @@ def to_reprocess(
 
 
 def put_reprocessed(connection: Connection, model_id: str, new: Reprocessed) -> bool:
-    """False if the acquisition is gone or already has them, so that a repeat doubles nothing."""
+    """Write them. False if the acquisition is gone or has them already."""
     row = connection.execute(_UNDONE, {"uid": new.acquisition_uid, "model_id": model_id}).first()
     if row:
         put_results(

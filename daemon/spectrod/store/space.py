@@ -12,8 +12,10 @@ _RESERVE_BYTES = 8 * 2**20
 
 @dataclass(frozen=True)
 class Space:
-    """In bytes. `used` holds data and `unused` is free inside the database. `log` is the
-    write-ahead log. `free` is what the disk will have once those two are given back."""
+    """Room in bytes: `used` by data, `unused` inside the database, and in the write-ahead `log`.
+
+    `free` is what the disk will have once the last two are given back.
+    """
 
     used: int
     unused: int
@@ -22,6 +24,7 @@ class Space:
 
 
 def measure(store: Store) -> Space:
+    """Return the room that the database takes now."""
     with store.exclusive():
         size, pages, unused = (
             int(str(store.pragma(name)[0][0]))
@@ -63,9 +66,11 @@ class Reserve:
         return 0 if self._path.exists() else _RESERVE_BYTES
 
     def hold(self) -> None:
+        """Take the room."""
         with self._path.open("wb") as file:
             for _ in range(_RESERVE_BYTES // 2**16):
                 file.write(os.urandom(2**16))
 
     def release(self) -> None:
+        """Give the room back."""
         self._path.unlink(missing_ok=True)

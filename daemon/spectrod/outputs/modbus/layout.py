@@ -38,6 +38,8 @@ class Quantity(NamedTuple):
 
 
 class Register(NamedTuple):
+    """One line of the printed map."""
+
     address: int
     type: str
     name: str
@@ -53,6 +55,7 @@ class Layout(BaseModel):
     alarms: tuple[str, ...]
 
     def including(self, other: "Layout") -> "Layout":
+        """Return this layout with the new entries of another at its end."""
         values = tuple(dict.fromkeys([*self.values, *other.values]))
         alarms = tuple(dict.fromkeys([*self.alarms, *other.alarms]))
         if len(values) > MAX_VALUES or len(alarms) > MAX_ALARMS:
@@ -63,9 +66,11 @@ class Layout(BaseModel):
         return Layout(values=values, alarms=alarms)
 
     def value_addresses(self) -> Iterable[tuple[int, Quantity]]:
+        """Yield the first address of each block, with what it holds."""
         return ((VALUES_START + VALUE_SIZE * n, each) for n, each in enumerate(self.values))
 
     def alarm_addresses(self) -> Iterable[tuple[int, str]]:
+        """Yield each alarm's address and name."""
         return enumerate(self.alarms, ALARMS_START)
 
     def registers(self, used: "Layout") -> Iterator[Register]:

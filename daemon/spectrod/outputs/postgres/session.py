@@ -45,7 +45,7 @@ def parse_url(url: str) -> dict[str, Any]:
 
 
 class Session:
-    """Each statement is a transaction of its own, so a link that is cut holds no lock."""
+    """A connection whose statements each commit, so that a link which is cut holds no lock."""
 
     def __init__(self, parameters: Mapping[str, Any], timeout_s: float) -> None:
         self._parameters, self._timeout_s = parameters, timeout_s
@@ -55,6 +55,7 @@ class Session:
         self.place = f"database {parameters.get('dbname', '')}".strip()
 
     def open(self) -> None:
+        """Connect and set the timeouts, or raise `LinkError`."""
         defaults = {
             "application_name": "spectrod",
             "connect_timeout": max(min(int(self._timeout_s), _MAX_CONNECT_S), 2),
@@ -72,6 +73,7 @@ class Session:
             raise LinkError(f"{self.place} is in {encoding}; create one with ENCODING 'UTF8'")
 
     def run(self, statement: str, values: Mapping[str, object] | None = None) -> list[Any]:
+        """Run a statement and return its rows, or raise `LinkError`."""
         if self._connection is None:
             raise LinkError(f"{self.place}: not connected")
         # libpq waits for ever on a server or proxy that is there but does not answer.
@@ -105,6 +107,7 @@ class Session:
                 wire.shutdown(socket.SHUT_RDWR)
 
     def close(self) -> None:
+        """Disconnect. Never raises."""
         for resource in (self._connection, self._wire):
             if resource:
                 resource.close()
