@@ -45,7 +45,7 @@ def measure(bench: Stepped, count: int) -> None:
             results = [result(name, random.uniform(0, 5.1)) for name in ANALYTES]
             facts = new_id(now), "btex", "probe", now, now
             batch.append(Acquisition(*facts, [], results, model=small_model()))
-        bench.station.recorder.record(*batch)
+        bench.station.recorder.record(batch)
 
 
 def held(bench: Stepped, statement: str) -> list[tuple]:

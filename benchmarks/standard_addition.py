@@ -11,12 +11,12 @@ import numpy as np
 from spectrod.demo.scaffold import write_station
 from spectrod.demo.templates import template
 from spectrod.demo.tour import with_free_ports
-from spectrod.station.desk import Desk
-from spectrod.station.jobs import Errand
+from spectrod.station.assembly import Assembly
+from spectrod.station.jobs import OneOffJob
 from spectrod.station.plan import make_plan
-from spectrod.station.rack import Rack
+from spectrod.station.runtime import Runtime
+from spectrod.station.state import LATEST
 from spectrod.station.station import Station
-from spectrod.store.keys import LATEST
 from spectrod_drivers.base import Context
 from spectrod_drivers.simulators import Bench, Scenario
 from spectrod_processing.formats import read_spectra, write_spectra
@@ -88,16 +88,20 @@ def through_the_wire(text: str, level_ng_ml: float, seed: int) -> Result:
                 pure = []
                 for name in INTERFERENTS:
                     bench.sample.hold({name: 10.0})
-                    pure.append(Errand(name, Rack.acquire).result_on(Rack(table, Context())))
+                    pure.append(
+                        OneOffJob(name, Assembly.acquire).result_on(Assembly(table, Context()))
+                    )
                 write_spectra(addition.interferents, pure)
                 bench.sample.hold(None)
-            desk = Desk(settings)
+            runtime = Runtime(settings)
             try:
-                station = Station(make_plan(settings), desk)
-                Errand("oil", station.jobs["oil"].run).result_on(station.workers["fluor"].rack)
-                return Result(**desk.store.get(LATEST + "oil")["results"][0])
+                station = Station(make_plan(settings), runtime)
+                OneOffJob("oil", station.jobs["oil"].run).result_on(
+                    station.workers["fluor"].assembly
+                )
+                return runtime.store.get(LATEST["oil"]).results[0]
             finally:
-                desk.close()
+                runtime.close()
 
 
 def wire() -> None:

@@ -19,9 +19,9 @@ from pybaselines import Baseline
 from scipy.optimize import nnls
 from threadpoolctl import threadpool_limits
 
-from spectrod.station.desk import Desk
 from spectrod.station.plan import load_plan
 from spectrod.station.quantify import as_stored
+from spectrod.station.runtime import Runtime
 from spectrod.station.station import Station
 from spectrod_drivers.base import Health
 from spectrod_drivers.simulators.raman import NEAT, raman_spectrum
@@ -81,16 +81,19 @@ def acquisitions(folder: Path) -> None:
     raman_model().save(folder / "btex.model")
     (folder / "station.toml").write_text(STATION)
     plan = load_plan(folder)
-    with closing(Desk(plan.settings)) as desk, closing(sqlite3.connect(folder / "t.db")) as other:
-        station = Station(plan, desk)
+    with (
+        closing(Runtime(plan.settings)) as runtime,
+        closing(sqlite3.connect(folder / "t.db")) as other,
+    ):
+        station = Station(plan, runtime)
         station.prepare()
         recorder, peer = station.recorder, script(other)
 
         def take(spectrum: Spectrum) -> None:
-            recorder.record(recorder.analyse("btex", as_stored(spectrum, Health())))
+            recorder.take(["btex"], as_stored(spectrum, Health()))
 
         rounds = [(rates(take, spectra), rates(peer, spectra)) for _ in range(ROUNDS)]
-        with desk.store.reader.connect() as connection:
+        with runtime.store.reader.connect() as connection:
             stored, changes = connection.exec_driver_sql(
                 "SELECT count(*), (SELECT count(*) FROM alarm_log) FROM spectra"
             ).one()

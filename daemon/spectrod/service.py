@@ -1,4 +1,4 @@
-"""What runs beside the instruments: an output, the web page, housekeeping."""
+"""What runs beside the instruments: an output, the web page, maintenance."""
 
 import logging
 import threading
@@ -14,7 +14,7 @@ log = logging.getLogger("spectrod")
 
 
 class ServiceStatus(BaseModel):
-    """`fault` is "" while it works. `backlog` counts what waits to be sent."""
+    """How a service does. `fault` is "" while it works; `backlog` counts what waits to go."""
 
     name: str
     fault: str = ""
@@ -22,7 +22,7 @@ class ServiceStatus(BaseModel):
 
 
 class Service(Protocol):
-    """Its constructor checks its settings and does no I/O, so that `check` can build it."""
+    """A part with a life of its own. Building one does no I/O, so that `check` can try it."""
 
     name: str
 
@@ -32,7 +32,7 @@ class Service(Protocol):
         """Return within a few seconds, whatever the far end does. Safe without `start`."""
 
     def status(self) -> ServiceStatus:
-        """From memory, at once."""
+        """Answer from memory, at once."""
 
 
 def explain(error: Exception) -> str:
@@ -47,12 +47,12 @@ def explain(error: Exception) -> str:
 class Backoff:
     """Waits that double up to a cap, and never give up."""
 
-    def __init__(self, first_s: float, longest_s: float) -> None:
+    def __init__(self, first_s: float, max_s: float) -> None:
         self._first_s = self._next_s = first_s
-        self._longest_s = longest_s
+        self._max_s = max_s
 
     def next_s(self) -> float:
-        wait_s, self._next_s = self._next_s, min(2 * self._next_s, self._longest_s)
+        wait_s, self._next_s = self._next_s, min(2 * self._next_s, self._max_s)
         return wait_s
 
     def reset(self) -> None:
@@ -66,7 +66,7 @@ class Loop(ABC):
         self,
         name: str,
         clock: Clock,
-        longest_wait_s: float = 30.0,
+        max_wait_s: float = 30.0,
         wake: threading.Event | None = None,
     ) -> None:
         self.name = name
@@ -75,7 +75,7 @@ class Loop(ABC):
         self.stopping = threading.Event()
         self.wake = wake or threading.Event()
         """Cuts short the wait after a step that worked."""
-        self._backoff = Backoff(0.5, longest_wait_s)
+        self._backoff = Backoff(0.5, max_wait_s)
         self._thread = threading.Thread(target=self._run, name=name, daemon=True)
 
     @abstractmethod
@@ -83,17 +83,17 @@ class Loop(ABC):
         """Do what is due, and return the seconds until the next step."""
 
     def finish(self) -> None:
-        """Runs in the thread after its last step."""
+        """Wind up, in the thread, after its last step."""
         return
 
     def start(self) -> None:
         self._thread.start()
 
-    def stop(self, patience_s: float = 2.0) -> None:
+    def stop(self, timeout_s: float = 2.0) -> None:
         self.stopping.set()
         self.wake.set()
         if self._thread.is_alive():
-            self._thread.join(patience_s)
+            self._thread.join(timeout_s)
 
     def status(self) -> ServiceStatus:
         return ServiceStatus(name=self.name, fault=self.fault)

@@ -1,16 +1,13 @@
 """A station at a glance, as the command line, the web page and the outputs show it."""
 
 import sqlite3
-from collections.abc import Callable
 from importlib.metadata import version
-from typing import Any
 
 from pydantic import BaseModel, Field
 
 from spectrod.alarms.alarm import Alarm, State
 from spectrod.service import ServiceStatus
 from spectrod.settings.fields import Severity
-from spectrod.store.keys import LATEST, PAUSED, SAMPLE
 from spectrod.times import Time
 from spectrod_drivers.base import Condition
 from spectrod_processing.result import Status
@@ -93,14 +90,3 @@ class StationStatus(BaseModel):
     measurements: list[MeasurementStatus]
     alarms: list[AlarmStatus]
     outputs: list[ServiceStatus] = []
-
-
-def remembered(name: str, recall: Callable[[str], Any], now: float) -> dict[str, Any]:
-    """The fields of a `MeasurementStatus` that the store's remembered state gives."""
-    latest = recall(LATEST + name) or {}
-    return latest | {
-        "name": name,
-        "paused": bool(recall(PAUSED + name)),
-        "next_sample": recall(SAMPLE + name) or "",
-        "age_s": now - latest["time"] if latest else None,
-    }

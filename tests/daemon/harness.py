@@ -5,10 +5,10 @@ from typing import ClassVar
 
 import numpy as np
 
+from spectrod.control.building import build_station
 from spectrod.control.commands import Commands
-from spectrod.station.desk import Desk
 from spectrod.station.plan import load_plan
-from spectrod.station.station import Station
+from spectrod.station.runtime import Runtime
 from spectrod.store.export import Selection, table_rows
 from spectrod.store.records import Acquisition
 from spectrod.times import new_id
@@ -128,17 +128,17 @@ class Stepped:
     def _open(self, text, carry_on):
         self.text = text
         plan = load_plan(write_station(self.folder, text))
-        self.desk = Desk(plan.settings, self.clock)
-        self.store = self.desk.store
+        self.runtime = Runtime(plan.settings, self.clock)
+        self.store = self.runtime.store
         try:
-            self.station = Station(plan, self.desk)
+            self.station = build_station(plan, self.runtime)
         except Exception:
-            self.desk.close()
+            self.runtime.close()
             raise
         self.station.prepare(carry_on)
-        self.commands = Commands(self.desk, self.station)
+        self.commands = Commands(self.runtime, self.station)
         self.worker = next(iter(self.station.workers.values()))
-        self.device = self.worker.rack.device
+        self.device = self.worker.assembly.device
 
     def restart(self, text=None, *, down_s=0.0, crashed=False):
         self.close()
@@ -147,17 +147,17 @@ class Stepped:
 
     def close(self):
         for worker in self.station.workers.values():
-            worker.rack.close()
-        self.desk.close()
+            worker.assembly.close()
+        self.runtime.close()
 
     def run(self, name="btex"):
         """Connect if need be, and run a measurement or check once."""
         tables = self.station.settings.measurements | self.station.settings.checks
         worker = self.station.workers[tables[name].instrument]
         self.commands.measure(name)
-        if not worker.rack.is_open:
+        if not worker.assembly.is_open:
             worker.step()
-        if worker.rack.is_open:
+        if worker.assembly.is_open:
             worker.step()
 
     def feed(self, benzene, toluene=0.0, *, after_s=10.0, status="good", flags=(), time=None):
@@ -167,17 +167,19 @@ class Stepped:
         results = [result("benzene", benzene, status, flags), result("toluene", toluene)]
         spectra = [mixture(benzene=benzene or 0, toluene=toluene or 0)]
         self.station.recorder.record(
-            Acquisition(
-                new_id(now),
-                "btex",
-                "probe",
-                time or now,
-                now,
-                spectra,
-                results,
-                model=small_model(),
-                in_order=time is None,
-            )
+            [
+                Acquisition(
+                    new_id(now),
+                    "btex",
+                    "probe",
+                    time or now,
+                    now,
+                    spectra,
+                    results,
+                    model=small_model(),
+                    in_order=time is None,
+                )
+            ]
         )
 
     def supervise(self, after_s=0.0):

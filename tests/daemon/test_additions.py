@@ -41,7 +41,7 @@ class Line(Stepped):
         stack.callback(self.close)
 
     def after_dose(self, number, action):
-        pump = self.worker.rack.pump
+        pump = self.worker.assembly.pump
 
         def dose(volume_ul):
             dosed_ul = type(pump).dose(pump, volume_ul)
@@ -114,7 +114,7 @@ def test_without_a_valve_nothing_measures_until_a_person_renews_the_sample(line)
     assert (len(station.rows()), station.pump.runs) == (1, 3)
     assert ["spectrod renewed" in message for message in station.events("refused")] == [True] * 2
     with pytest.raises(SpectrodError, match="holds added standard"):
-        station.worker.rack.acquire()
+        station.worker.assembly.acquire()
     station.bench.sample.refill()
     station.commands.renewed("fluor", by="Ada")
     station.run("single")
@@ -143,7 +143,7 @@ def test_a_stop_abandons_the_series(line):
     assert station.events("abandoned") == [
         "the series was abandoned after 1 of 4 scans: fluor: stopped"
     ]
-    assert station.worker.rack.cuvette.spike()
+    assert station.worker.assembly.cuvette.spike()
 
 
 def test_a_kill_leaves_an_event_and_a_cuvette_that_is_not_measured(line):
@@ -163,7 +163,7 @@ def test_a_kill_leaves_an_event_and_a_cuvette_that_is_not_measured(line):
 
 def test_a_damaged_mark_is_still_a_mark(line):
     station = line(QUICK)
-    (station.worker.rack.context.state_dir / "spiked.json").write_bytes(b"")
+    (station.worker.assembly.context.state_dir / "spiked.json").write_bytes(b"")
     station.run("oil")
     assert (station.rows(), len(station.events("refused"))) == ([], 1)
 
@@ -178,7 +178,7 @@ def test_nobody_can_renew_or_refill_in_the_middle_of_a_series(line):
     station.after_dose(3, meddle)
     station.run("oil")
     assert len(station.values()) == 1
-    assert station.worker.rack.cuvette.spike()
+    assert station.worker.assembly.cuvette.spike()
 
 
 def test_a_series_is_not_begun_without_enough_standard(line):

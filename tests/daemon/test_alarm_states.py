@@ -21,7 +21,7 @@ def play(station, script):
 
 def told(station):
     return [
-        each.happening for each in station.desk.outbox.oldest("duty", 99) if each.alarm == "high"
+        each.happening for each in station.runtime.outbox.oldest("duty", 99) if each.alarm == "high"
     ]
 
 
@@ -89,10 +89,10 @@ def test_out_of_service_hides_it_until_it_is_back_in(stepped):
 def test_state_and_waiting_messages_survive_a_restart_without_a_repeat(stepped):
     station = stepped(HIGH)
     play(station, [9, "acknowledge"])
-    waiting = station.desk.outbox.oldest("duty", 9)
+    waiting = station.runtime.outbox.oldest("duty", 9)
     station.restart(crashed=True)
     assert play(station, [9]) == ["acknowledged"]
-    assert station.desk.outbox.oldest("duty", 9) == waiting
+    assert station.runtime.outbox.oldest("duty", 9) == waiting
 
 
 def test_removing_an_active_alarm_sends_no_all_clear(stepped):
@@ -105,7 +105,7 @@ def test_removing_an_active_alarm_sends_no_all_clear(stepped):
 
 def test_reminders_come_while_it_is_unacknowledged(stepped):
     station = stepped(HIGH + '[watch]\noff = "*"')
-    outbox = station.desk.outbox
+    outbox = station.runtime.outbox
     station.feed(9)
     outbox.remove("duty", outbox.oldest("duty", 9))
     station.supervise(599)

@@ -47,7 +47,7 @@ class World:
     def attach(self, station):
         def acquire():
             self.count += 1
-            stream = station.worker.rack.valve.at
+            stream = station.worker.assembly.valve.at
             amounts = dict(self.streams[stream])
             amounts["benzene"] = amounts.get("benzene", 0) + self.film
             spectrum = mixture(seed=self.count, **{k: v * self.power for k, v in amounts.items()})
@@ -88,7 +88,7 @@ def test_a_span_above_the_limit_is_charted_and_stays_out_of_results_and_alarms(c
     before = station.clock.elapsed
     station.run("span")
     assert station.clock.elapsed - before == pytest.approx(60)
-    assert station.worker.rack.valve.at == 1
+    assert station.worker.assembly.valve.at == 1
     assert sample(station) == (2, "good")
     assert station.clock.elapsed - before == pytest.approx(80)
     (point,) = station.rows("checks")
@@ -199,7 +199,7 @@ def test_a_shift_standard_renews_axis_and_power(checked):
     station, world = checked(STANDARD + 'renew = ["axis", "power"]')
     world.axis_error, world.power = 1.2, 0.95
     station.run("span")
-    corrections = station.station.recorder.corrections("btex")
+    corrections = station.station.recorder.renewals.in_force["btex"]
     assert (corrections.axis_shift, corrections.gain) == pytest.approx((-1.2, 1 / 0.95), rel=0.03)
     assert sample(station) == (2, "good")
     station.run("span")
@@ -244,7 +244,7 @@ def test_a_background_that_is_declined_or_disturbed(checked, monkeypatch):
     station.run("zero")
     assert sample(station) == (2, "good")
     assert (active(station), condition(station)) == (["zero.check-failed"], "maintenance")
-    station.device.perform = lambda action: station.worker.rack.valve.select(1)
+    station.device.perform = lambda action: station.worker.assembly.valve.select(1)
     station.run("zero")
     assert sample(station) == (2, "suspect")
     station.device.perform = lambda action: None

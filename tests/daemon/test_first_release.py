@@ -78,9 +78,9 @@ def test_its_model_still_gives_the_stored_numbers(station):
 
 def test_its_alarm_and_its_waiting_message_carry_on(station):
     assert station.state() == "unacknowledged"
-    assert station.store.get("sample/btex") == "borehole 3"
+    assert station.station.status().measurements[0].next_sample == "borehole 3"
     station.feed(1)
-    waiting = station.desk.outbox.oldest("duty", 9)
+    waiting = station.runtime.outbox.oldest("duty", 9)
     assert [(each.alarm, each.happening) for each in waiting] == [
         ("high", "raised"),
         ("high", "cleared"),

@@ -2,11 +2,11 @@
 
 import shutil
 import sqlite3
+from types import SimpleNamespace
 
-from spectrod.station.daemon import Daemon
+from spectrod.control.daemon import Daemon
 from spectrod.station.plan import load_plan
 from spectrod.store import database
-from spectrod.store.keys import RUNNING
 from tests.daemon.harness import ALARM, FOLDER_STATION, STATION, Stepped, write_station
 from tests.daemon.test_store import fill_up, make_room
 from tests.receivers import webhook
@@ -23,7 +23,7 @@ def test_a_backlog_written_in_part_leaves_the_alarm_as_its_log_has_it(stepped, t
     fill_up(station.store)
     for value in [9] * 5 + [1]:
         station.feed(value)
-    station.store.submit(disk_is_full)
+    station.store.commit(SimpleNamespace(write=disk_is_full))
     station.feed(1)
     make_room(station.store)
     assert not station.store.flush()
@@ -36,7 +36,7 @@ def test_a_backlog_written_in_part_leaves_the_alarm_as_its_log_has_it(stepped, t
 
 def test_after_a_crash_on_a_full_disk_active_alarms_are_told_again(stepped, monkeypatch):
     station = stepped(FOLDER_STATION + ALARM)
-    station.store.put(RUNNING, True)
+    station.runtime.note_start()
     station.feed(9)
     station.close()
     monkeypatch.setattr(database.Database, "open", disk_is_full)

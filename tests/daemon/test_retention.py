@@ -119,12 +119,12 @@ def test_an_alarm_that_stays_active_keeps_a_day_of_spectra_and_its_end(stepped):
 
 def test_old_history_goes_whole_and_its_summaries_and_blobs_with_it(stepped):
     station = stepped(storing('keep_results = "2d"'))
-    station.desk.events.record("note", "btex", "old")
+    station.runtime.events.record("note", "btex", "old")
     station.feed(9)
     tidy(station)
     live_through(station, DAY + DAY // 2)
     add(station, 600, own_axis=True)
-    station.desk.events.record("note", "btex", "new")
+    station.runtime.events.record("note", "btex", "new")
     live_through(station, DAY + DAY // 2)
     station.clock.advance(7 * HOUR + 30)
     tidy(station)

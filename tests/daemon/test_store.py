@@ -124,7 +124,7 @@ def test_alarms_go_out_while_the_database_is_full_and_nothing_is_lost(stepped):
     for value in [1] * 10 + [9] * 3:
         station.feed(value)
         station.supervise()
-    sent = [each.alarm for each in station.desk.outbox.oldest("duty", 9)]
+    sent = [each.alarm for each in station.runtime.outbox.oldest("duty", 9)]
     assert sent == ["station.database", "high"]
     assert len(station.rows()) < 28
     make_room(station.store)
@@ -214,7 +214,7 @@ def test_corruption_found_while_running_keeps_alarms_and_their_messages(stepped)
     station.restart()
     assert [row["value"] for row in station.rows()] == [8, 0]
     assert station.state() == "unacknowledged"
-    assert [each.alarm for each in station.desk.outbox.oldest("duty", 9)] == [
+    assert [each.alarm for each in station.runtime.outbox.oldest("duty", 9)] == [
         "high",
         "station.database-replaced",
     ]

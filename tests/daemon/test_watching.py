@@ -1,5 +1,7 @@
 """The worker, and the built-in alarms."""
 
+from datetime import datetime, timedelta
+
 import pytest
 
 from spectrod.station.cuvette import Spike
@@ -8,6 +10,7 @@ from spectrod_drivers.errors import InstrumentError, LinkError
 from spectrod_processing.errors import SpectrodError
 from spectrod_processing.model import Model
 from tests.daemon.harness import ALARM, STATION, Scripted
+from tests.support import eventually
 
 RAISED, RETURNED = "unacknowledged", "returned-unacknowledged"
 
@@ -17,9 +20,7 @@ def events(station, kind):
 
 
 def tick(station):
-    station.station.tick(
-        station.station.jobs["btex"], "btex", station.station.settings.measurements["btex"]
-    )
+    station.station.scheduler.tick("btex")
 
 
 def test_reconnection_backs_off_to_a_cap_and_never_gives_up(stepped):
@@ -176,7 +177,7 @@ def test_a_spectrum_that_breaks_the_calculation_is_stored_as_invalid(stepped, mo
     }
 
 
-def test_an_errand_does_not_wait_for_an_instrument_that_is_away(stepped):
+def test_a_one_off_job_does_not_wait_for_an_instrument_that_is_away(stepped):
     station = stepped()
     station.device.open_error = LinkError("no such port")
     station.worker.step()
@@ -197,8 +198,51 @@ def test_a_named_sample_and_a_note(stepped):
 
 def test_the_no_data_alarm_says_why_a_measurement_is_refused(stepped):
     station = stepped()
-    station.worker.rack.cuvette.mark_spiked(Spike())
+    station.worker.assembly.cuvette.mark_spiked(Spike())
     station.run()
     station.supervise(61)
     (alarm,) = (each for each in station.station.status().alarms if each.active)
     assert (alarm.name, "holds added standard" in alarm.detail) == ("btex.no-data", True)
+
+
+def test_a_spectrum_is_dropped_if_the_valve_moved_while_it_was_taken(stepped, monkeypatch):
+    valve = '[instruments.probe.valve]\ndriver = "scripted-valve"'
+    station, acquire = stepped(f'{STATION}stream = 2\npurge = "1s"\n{valve}'), Scripted.acquire
+    station.run()
+    assert len(station.rows()) == 2
+
+    def disturbed(device):
+        station.worker.assembly.valve.at = 3
+        return acquire(device)
+
+    monkeypatch.setattr(Scripted, "acquire", disturbed)
+    station.run()
+    assert len(station.rows()) == 2
+    assert "the valve moved" in events(station, "failed")[0]["message"]
+
+
+def test_the_schedule_carries_on_when_the_clock_is_set_back(stepped, monkeypatch):
+    station = stepped(STATION.replace('"10s"', '"50ms"'))
+    scheduler, ticks = station.station.scheduler, []
+
+    class Wall(datetime):
+        behind = timedelta()
+
+        @classmethod
+        def now(cls, tz=None):
+            return datetime.now(tz) - cls.behind
+
+    for module in ("spectrod.station.scheduler", "apscheduler.schedulers.base"):
+        monkeypatch.setattr(f"{module}.datetime", Wall)
+    monkeypatch.setattr(station.worker, "submit", ticks.append)
+    scheduler.begin("btex", 0.05)
+    scheduler.start()
+    try:
+        eventually(lambda: ticks)
+        Wall.behind = timedelta(hours=1)
+        station.clock.wall -= 3600
+        station.supervise()
+        before = len(ticks)
+        eventually(lambda: len(ticks) > before + 2, 10)
+    finally:
+        scheduler.stop()

@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from spectrod.station.station import STOP_PATIENCE_S
+from spectrod.station.station import STOP_TIMEOUT_S
 from tests.deploy.unit import DEPLOY, setting
 from tests.support import need_private_mounts, need_program
 
@@ -43,7 +43,7 @@ def test_systemd_accepts_the_unit_and_rates_it_well_confined(root):
     assert float(re.search(r"exposure level .*: ([\d.]+)", rating)[1]) <= 2.0
     assert setting("Type") == "notify"
     for limit in ("WatchdogSec", "TimeoutStopSec"):
-        assert float(setting(limit).removesuffix("s")) > 4 * STOP_PATIENCE_S
+        assert float(setting(limit).removesuffix("s")) > 4 * STOP_TIMEOUT_S
 
 
 def test_the_services_user_can_be_made(root):

@@ -8,11 +8,11 @@ import sys
 
 import pytest
 
+from spectrod.control.daemon import Daemon
 from spectrod.demo.scaffold import write_station
 from spectrod.demo.simulation import simulating
 from spectrod.demo.templates import template, template_names
 from spectrod.demo.tour import with_free_ports
-from spectrod.station.daemon import Daemon
 from spectrod.station.plan import make_plan
 from spectrod_processing.formats import read_spectra
 from tests.process.running import exported, running, started, status_of

@@ -6,10 +6,10 @@ import subprocess
 import pytest
 
 from spectrod.control.client import commanding
+from spectrod.control.daemon import Daemon
 from spectrod.demo.scaffold import write_station
 from spectrod.demo.simulation import simulating
 from spectrod.demo.tour import with_free_ports
-from spectrod.station.daemon import Daemon
 from spectrod.station.plan import make_plan
 from spectrod.store.connect import Reader
 from spectrod.store.export import Selection, table_rows

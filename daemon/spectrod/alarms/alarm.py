@@ -6,7 +6,7 @@ from typing import Literal, TypeAlias
 
 from pydantic import BaseModel
 
-from spectrod.settings.alarms import Happening
+from spectrod.settings.alarms import AlarmEvent
 from spectrod.settings.fields import SEVERITIES, Severity
 
 State: TypeAlias = Literal[
@@ -18,10 +18,51 @@ State: TypeAlias = Literal[
     "suppressed",
     "out-of-service",
 ]
+REMOVED = "removed from the station file"
+
+
+@dataclass(frozen=True)
+class Finding:
+    """Whether an alarm's condition is present, and the value or the words that show it."""
+
+    alarm: str
+    present: bool
+    value: float | None = None
+    detail: str = ""
+
+
+@dataclass(frozen=True)
+class Transition:
+    """A change of an alarm, as the alarm log holds it. `uid` also names its notifications."""
+
+    uid: str
+    time: float
+    alarm: str
+    state: State
+    value: float | None
+    unit: str
+    happening: AlarmEvent | Literal["test"]
+    active: bool
+    severity: Severity
+    measurement: str
+    message: str
+    by: str = ""
+    reason: str = ""
+    acquisition_uid: str | None = None
+
+    @property
+    def is_announced(self) -> bool:
+        """Whether receivers hear of it. Nobody may take a removed alarm for an all-clear."""
+        if self.happening == "shelved":
+            return self.reason != REMOVED
+        return self.state not in ("shelved", "suppressed", "out-of-service")
 
 
 class Alarm(BaseModel):
-    """`present` is the condition, after its delays. `active` follows it, unless latched."""
+    """An alarm's definition and state.
+
+    `present` is the condition, after its delays. `active` follows it, unless latched.
+    """
 
     name: str
     message: str
@@ -55,7 +96,7 @@ class Alarm(BaseModel):
             return "acknowledged" if self.acknowledged else "unacknowledged"
         return "normal" if self.acknowledged else "returned-unacknowledged"
 
-    def sense(self, present: bool) -> Happening | None:
+    def sense(self, present: bool) -> AlarmEvent | None:
         """Follow the condition."""
         came, self.present = present and not self.present, present
         if came and not (self.active and not self.acknowledged):
@@ -67,45 +108,45 @@ class Alarm(BaseModel):
             return "cleared"
         return None
 
-    def acknowledge(self) -> Happening | None:
-        """Also resets a latched alarm whose condition has gone."""
+    def acknowledge(self) -> AlarmEvent | None:
+        """Acknowledge, which also resets a latched alarm whose condition has gone."""
         was_acknowledged, self.acknowledged = self.acknowledged, True
         if self.active and not self.present:
             self.active = False
             return "cleared"
         return None if was_acknowledged else "acknowledged"
 
-    def reveal(self) -> Happening:
-        """After being hidden, an alarm that is still active sounds as if new."""
+    def reveal(self) -> AlarmEvent:
+        """End its hiding. An alarm that is still active sounds as if new."""
         if self.active and not self.is_hidden:
             self.acknowledged = False
             return "raised"
         return "unshelved"
 
+    def transition(self, event: AlarmEvent, time: float, by: str, reason: str) -> Transition:
+        """The log entry for an event that has left the alarm as it is now. It has no id yet."""
+        return Transition(
+            uid="",
+            time=time,
+            alarm=self.name,
+            state=self.state,
+            value=self.value,
+            unit=self.unit,
+            happening=event,
+            active=self.active,
+            severity=self.severity,
+            measurement=self.measurement,
+            message=f"{self.message}: {self.detail}" if self.detail else self.message,
+            by=by,
+            reason=reason,
+        )
+
 
 def by_urgency(alarms: Iterable[Alarm]) -> list[Alarm]:
+    """Sort: active, shown and unacknowledged ones first, and then by severity."""
+
     def urgency(alarm: Alarm) -> tuple[object, ...]:
         calm = (not alarm.active, alarm.is_hidden, alarm.state == "normal", alarm.acknowledged)
         return (*calm, -SEVERITIES.index(alarm.severity), alarm.name)
 
     return sorted(alarms, key=urgency)
-
-
-@dataclass(frozen=True)
-class Transition:
-    """A row of the alarm log. `uid` also names every notification of it."""
-
-    uid: str
-    time: float
-    alarm: str
-    state: State
-    value: float | None
-    unit: str
-    happening: Happening | Literal["test"]
-    active: bool
-    severity: Severity
-    measurement: str
-    message: str
-    by: str = ""
-    reason: str = ""
-    acquisition_uid: str | None = None

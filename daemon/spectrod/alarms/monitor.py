@@ -1,89 +1,46 @@
 """Runs a measurement's rules on its results."""
 
-from collections.abc import Sequence
-from itertools import groupby
+from collections.abc import Iterator, Sequence
 
-from sqlalchemy import select
-
-from spectrod.alarms.board import Board
+from spectrod.alarms.alarm import Finding
 from spectrod.alarms.rule import Rule
-from spectrod.store import schema
-from spectrod.store.keys import RULE
-from spectrod.store.queries import pages, result_of
-from spectrod.store.records import Acquisition
-from spectrod.store.writer import Change, Store
+from spectrod_processing.result import Result, Status
 
 
 def over_range_alarm(measurement: str) -> str:
+    """The name of a measurement's built-in alarm on saturation."""
     return f"{measurement}.over-range"
 
 
 class Monitor:
-    """Called under `store.lock`."""
+    """The limits on one measurement. `watched` holds the analytes that have one."""
 
-    def __init__(self, measurement: str, rules: Sequence[Rule], board: Board, store: Store) -> None:
+    def __init__(self, measurement: str, rules: Sequence[Rule]) -> None:
         self.rules = rules
         self.watched = {analyte for rule in rules for analyte in rule.analytes}
-        self._measurement = measurement
-        self._board = board
-        self._store = store
+        self._over_range = over_range_alarm(measurement)
 
-    def restore(self, now: float) -> None:
-        """Take up the delays where they stood, and refill the windows from the stored results."""
-        try:
-            for rule in self.rules:
-                if rule.window_s and (last := self._store.get(RULE + rule.name, {}).get("last")):
-                    self._refill(rule, last)
-        finally:
-            for rule in self.rules:
-                rule.restore(self._store.get(RULE + rule.name, {}), now)
+    def status_of(self, results: Sequence[Result]) -> Status:
+        """The worst status among the watched analytes; without any, among the valid results."""
+        statuses = {r.status for r in results if r.analyte in self.watched}
+        if not self.watched:
+            statuses = {r.status for r in results} - {"invalid"}
+        if not statuses or "invalid" in statuses:
+            return "invalid"
+        return "suspect" if "suspect" in statuses else "good"
 
-    def _refill(self, rule: Rule, last: float) -> None:
-        table = schema.results.c
-        # The values just before the window say how long the first one inside it stands for.
-        query = select(schema.results).where(
-            table.measurement == self._measurement,
-            table.origin == "live",
-            table.analyte.in_(rule.analytes),
-            table.time.between(last - 1.5 * rule.window_s, last + 1e-3),
-        )
-        order = table.time, table.id
-        rows = (row for page in pages(self._store.reader, query, *order, size=4000) for row in page)
-        for (time, _), group in groupby(rows, lambda row: (row.time, row.acquisition_id)):
-            rule.replay(time, [result_of(row) for row in group])
-
-    def evaluate(self, acquisition: Acquisition, is_newest: bool) -> list[Change]:
-        # A file dated in the future would otherwise make all later data look old.
-        time = min(acquisition.time, acquisition.received)
-        watched = [result for result in acquisition.results if result.analyte in self.watched]
-        changes: list[Change] = []
-
-        def sense(name: str, present: bool, value: float | None, detail: str) -> None:
-            changes.extend(
-                self._board.sense(
-                    name,
-                    present,
-                    value=value,
-                    detail=detail,
-                    time=time,
-                    acquisition_uid=acquisition.uid,
-                )
-            )
-
+    def evaluate(
+        self, time: float, results: Sequence[Result], in_order: bool, is_newest: bool
+    ) -> Iterator[Finding]:
+        """Give one acquisition's results to each rule, and say what they decide."""
+        watched = [result for result in results if result.analyte in self.watched]
         for rule in self.rules:
-            if verdict := rule.evaluate(time, watched, acquisition.in_order):
+            if decision := rule.evaluate(time, watched, in_order):
                 doubted = [r for r in watched if r.analyte in rule.analytes and r.status != "good"]
                 flags = ", ".join(dict.fromkeys(flag for r in doubted for flag in r.flags))
                 detail = f"the value is suspect ({flags})" if doubted else ""
-                sense(rule.name, verdict.exceeded, verdict.value, detail)
-            self._store.put(RULE + rule.name, rule.timers())
+                yield Finding(rule.name, decision.exceeded, decision.value, detail)
         if saturated := [result.analyte for result in watched if "saturated" in result.flags]:
-            sense(over_range_alarm(self._measurement), True, None, ", ".join(saturated))
+            yield Finding(self._over_range, True, detail=", ".join(saturated))
         elif is_newest and all(result.status == "good" for result in watched):
-            sense(over_range_alarm(self._measurement), False, None, "")
-        return changes
-
-    def clock_stepped(self, step_s: float) -> None:
-        for rule in self.rules:
-            rule.clock_stepped(step_s)
-            self._store.put(RULE + rule.name, rule.timers())
+            yield Finding(self._over_range, False)

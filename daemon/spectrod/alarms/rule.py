@@ -1,10 +1,9 @@
 """A limit with its deadband and delays: from results to "raise", "clear" or no change."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
-from spectrod.alarms.windows import Average, Latest, Reading, Rise, Window
+from spectrod.alarms.windows import Average, Latest, Level, Rise, Window
 from spectrod.settings.alarms import AlarmSettings
 from spectrod_drivers.durations import format_duration
 from spectrod_processing.result import Result
@@ -13,7 +12,7 @@ _SAME_TIME_S = 1e-6
 
 
 @dataclass(frozen=True)
-class Verdict:
+class Decision:
     exceeded: bool
     value: float
 
@@ -42,38 +41,38 @@ class _Track:
         self.over_since: float | None = None
         self.clear_since: float | None = None
 
-    def add(self, time: float, value: float | None, good: bool) -> Verdict | None:
+    def add(self, time: float, value: float | None, good: bool) -> Decision | None:
         self.last = time
-        reading = self.window.add(time, value, good)
-        excess = self._excess(reading, 0.0) if reading else None
+        level = self.window.add(time, value, good)
+        excess = self._excess(level, 0.0) if level else None
         if excess is not None:
             self.clear_since = None
             self.over_since = time if self.over_since is None else self.over_since
             lasted = time - self.over_since + _SAME_TIME_S >= self._settings.on_delay
-            return Verdict(True, excess) if lasted else None
-        if reading is None or not reading.trusted:
+            return Decision(True, excess) if lasted else None
+        if level is None or not level.trusted:
             self.clear_since = None
             return None
         self.over_since = None
-        if self._excess(reading, self._settings.deadband) is not None:
+        if self._excess(level, self._settings.deadband) is not None:
             self.clear_since = None
             return None
         self.clear_since = time if self.clear_since is None else self.clear_since
         lasted = time - self.clear_since + _SAME_TIME_S >= self._settings.off_delay
-        return Verdict(False, reading.highest) if lasted else None
+        return Decision(False, level.highest) if lasted else None
 
-    def _excess(self, reading: Reading, margin: float) -> float | None:
+    def _excess(self, level: Level, margin: float) -> float | None:
         """The value that lies past a limit drawn in by `margin`, if one does."""
         below = self._settings.below
-        if self._above is not None and reading.highest > self._above - margin:
-            return reading.highest
-        if below is not None and reading.lowest is not None and reading.lowest < below + margin:
-            return reading.lowest
+        if self._above is not None and level.highest > self._above - margin:
+            return level.highest
+        if below is not None and level.lowest is not None and level.lowest < below + margin:
+            return level.lowest
         return None
 
 
 class Rule:
-    """Runs on the times of acquisition. Data older than the newest can raise, but never clear."""
+    """A limit, run on the times of acquisition. Data older than the newest never clear it."""
 
     def __init__(
         self,
@@ -119,7 +118,7 @@ class Rule:
             return None, False
         return combine(mine, as_floor=self.settings.below is None and self.settings.rise is None)
 
-    def evaluate(self, time: float, results: Sequence[Result], in_order: bool) -> Verdict | None:
+    def evaluate(self, time: float, results: Sequence[Result], in_order: bool) -> Decision | None:
         value, good = self._value(results)
         last = self._track.last
         if in_order and last is not None and time + self._offset_s < last:
@@ -129,8 +128,8 @@ class Rule:
             return self._track.add(max(time, last or time), value, good)
         if self._late is None or time < (self._late.last or time):
             self._late = _Track(self.settings, self._period_s)
-        verdict = self._late.add(time, value, good)
-        return verdict if verdict and verdict.exceeded else None
+        decision = self._late.add(time, value, good)
+        return decision if decision and decision.exceeded else None
 
     def replay(self, time: float, results: Sequence[Result]) -> None:
         """Refill the window with stored results, oldest first."""
@@ -146,7 +145,7 @@ class Rule:
         times = {name: getattr(self._track, name) for name in ("last", "over_since", "clear_since")}
         return {name: time - self._offset_s for name, time in times.items() if time is not None}
 
-    def restore(self, timers: dict[str, Any], now: float) -> None:
+    def restore(self, timers: Mapping[str, float], now: float) -> None:
         for name, time in timers.items():
             setattr(self._track, name, time)
         # A board without a clock of its own may wake up in the past.

@@ -10,8 +10,8 @@ _PIECES = 2000
 
 
 @dataclass(frozen=True)
-class Reading:
-    """`lowest` to `highest` spans what the quantity may be, where doubtful data leave a choice.
+class Level:
+    """What a quantity may be: `lowest` to `highest`, where doubtful data leave a choice.
 
     Either end can raise an alarm; `highest` alone is known where only a floor can be given.
     Only a `trusted` reading can clear one.
@@ -23,13 +23,13 @@ class Reading:
 
 
 class Window(Protocol):
-    def add(self, time: float, value: float | None, good: bool) -> Reading | None:
+    def add(self, time: float, value: float | None, good: bool) -> Level | None:
         """Take the next value (None if invalid), and say what the quantity now is, if known."""
 
 
 class Latest:
-    def add(self, time: float, value: float | None, good: bool) -> Reading | None:
-        return None if value is None else Reading(value, value, good)
+    def add(self, time: float, value: float | None, good: bool) -> Level | None:
+        return None if value is None else Level(value, value, good)
 
 
 @dataclass(slots=True)
@@ -41,11 +41,11 @@ class _Piece:
 
 
 class Average:
-    """Each value stands for the time since the one before, but never for a gap in the data."""
+    """A time-weighted mean. Each value stands for the time since the last, but not for a gap."""
 
-    def __init__(self, length_s: float, least_coverage: float, period_s: float) -> None:
+    def __init__(self, length_s: float, min_coverage: float, period_s: float) -> None:
         self._length_s = length_s
-        self._least_s = least_coverage * length_s * (1 - 1e-9)
+        self._min_covered_s = min_coverage * length_s * (1 - 1e-9)
         self._period_s = period_s
         self._pieces: deque[_Piece] = deque()
         self._steps: deque[float] = deque(maxlen=9)
@@ -54,7 +54,7 @@ class Average:
         self.is_blind = False
         """Whether a whole window has passed and too little of it is covered."""
 
-    def add(self, time: float, value: float | None, good: bool) -> Reading | None:
+    def add(self, time: float, value: float | None, good: bool) -> Level | None:
         self.extend(time, value, good)
         opening = time - self._length_s
         area = covered = good_area = good_covered = 0.0
@@ -65,16 +65,16 @@ class Average:
             if piece.good:
                 good_area += span * piece.value
                 good_covered += span
-        self.is_blind = covered < self._least_s and (self._first or 0.0) <= opening
+        self.is_blind = covered < self._min_covered_s and (self._first or 0.0) <= opening
         if value is None:
             return None
-        if covered < self._least_s:
+        if covered < self._min_covered_s:
             # Even if the rest of the window held nothing, the average would be this high.
-            return Reading(None, area / self._length_s, trusted=False)
-        if good_covered < self._least_s:
-            return Reading(area / covered, area / covered, trusted=False)
+            return Level(None, area / self._length_s, trusted=False)
+        if good_covered < self._min_covered_s:
+            return Level(area / covered, area / covered, trusted=False)
         means = area / covered, good_area / good_covered
-        return Reading(min(means), max(means), good)
+        return Level(min(means), max(means), good)
 
     def extend(self, time: float, value: float | None, good: bool) -> None:
         """Take a value without working out the average."""
@@ -111,7 +111,7 @@ class Rise:
         self._length_s = length_s
         self._points: deque[tuple[float, float, bool]] = deque()
 
-    def add(self, time: float, value: float | None, good: bool) -> Reading | None:
+    def add(self, time: float, value: float | None, good: bool) -> Level | None:
         if value is None:
             return None
         points, opening = self._points, time - self._length_s
@@ -125,4 +125,4 @@ class Rise:
         (time_0, before, good_0), (time_1, after, _) = points[0], points[1]
         if time_0 < opening:
             before += (after - before) * (opening - time_0) / (time_1 - time_0)
-        return Reading(value - before, value - before, good and good_0)
+        return Level(value - before, value - before, good and good_0)

@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 from spectrod.cli.logs import start_logging
 from spectrod.cli.status_view import live_status
+from spectrod.control.daemon import Daemon
 from spectrod.signals import handling
-from spectrod.station.daemon import Daemon
 from spectrod.station.plan import Plan
 
 

@@ -72,20 +72,20 @@ def commanding(settings: StationSettings) -> Iterator[Call]:
             yield lambda command, /, **arguments: ask_daemon(settings, command, arguments)
             return
         from spectrod.control.commands import Commands
-        from spectrod.station.desk import Desk
+        from spectrod.station.runtime import Runtime
 
         try:
-            desk = Desk(settings)
+            runtime = Runtime(settings)
         except FolderInUseError as error:
             in_use = error
             threading.Event().wait(0.25)  # a daemon that is starting or stopping
             continue
         try:
-            commands = Commands(desk)
+            commands = Commands(runtime)
             yield lambda command, /, **arguments: run_command(commands, command, arguments)  # noqa: B023
-            if not desk.store.flush():
-                raise SpectrodError(desk.store.fault)
+            if not runtime.store.flush():
+                raise SpectrodError(runtime.store.fault)
         finally:
-            desk.close()
+            runtime.close()
         return
     raise in_use

@@ -8,15 +8,14 @@ from typing import Annotated, Any, TypeAlias
 
 from pydantic import Field, validate_call
 
+from spectrod.station.assembly import Assembly, RefusedError, context_for
 from spectrod.station.cuvette import Spike
-from spectrod.station.desk import Desk
-from spectrod.station.jobs import Errand
-from spectrod.station.rack import Rack, RefusedError
-from spectrod.station.station import Station, context_for
+from spectrod.station.jobs import OneOffJob
+from spectrod.station.runtime import Runtime
+from spectrod.station.station import Station
 from spectrod.status import AlarmStatus
 from spectrod.store import codec
 from spectrod.store.browse.acquisitions import find_acquisition
-from spectrod.store.keys import PAUSED, SAMPLE, SERIES
 from spectrod.store.lab import put_lab_values
 from spectrod.store.records import put_model
 from spectrod.store.reprocessed import Reprocessed, put_reprocessed
@@ -32,11 +31,11 @@ Remark: TypeAlias = Annotated[str, Field(max_length=1000)]
 class Commands:
     """Each public method is a command: it takes and returns plain data, or raises `InputError`.
 
-    Without `station`, no daemon runs, and the caller holds the data folder through `desk`.
+    Without `station`, no daemon runs, and the caller holds the data folder through `runtime`.
     """
 
-    def __init__(self, desk: Desk, station: Station | None = None) -> None:
-        self._desk = desk
+    def __init__(self, runtime: Runtime, station: Station | None = None) -> None:
+        self._runtime = runtime
         self._station = station
 
     @property
@@ -47,10 +46,10 @@ class Commands:
 
     def _log(self, kind: str, source: str, message: str, by: str) -> None:
         message += f" ({by})" if by else ""
-        self._desk.events.record(kind, source, message, level=logging.INFO)
+        self._runtime.events.record(kind, source, message, level=logging.INFO)
 
     def _measurement(self, name: str) -> str:
-        return choose(name, self._desk.settings.measurements, "measurement")
+        return choose(name, self._runtime.settings.measurements, "measurement")
 
     def ping(self) -> None:
         return
@@ -60,52 +59,48 @@ class Commands:
 
     @validate_call
     def acknowledge(self, alarm: str, by: Person = "", reason: Remark = "") -> dict[str, Any]:
-        changed = self._desk.board.acknowledge(alarm, by, reason)
+        changed = self._runtime.alarms.acknowledge(alarm, by, reason)
         return AlarmStatus.of(changed).model_dump(mode="json")
 
     @validate_call
     def shelve(
         self, alarm: str, seconds: float, by: Person = "", reason: Remark = ""
     ) -> dict[str, Any]:
-        changed = self._desk.board.shelve(alarm, seconds, by, reason)
+        changed = self._runtime.alarms.shelve(alarm, seconds, by, reason)
         return AlarmStatus.of(changed).model_dump(mode="json")
 
     @validate_call
     def unshelve(self, alarm: str, by: Person = "", reason: Remark = "") -> dict[str, Any]:
-        changed = self._desk.board.unshelve(alarm, by, reason)
+        changed = self._runtime.alarms.unshelve(alarm, by, reason)
         return AlarmStatus.of(changed).model_dump(mode="json")
 
     @validate_call
     def measure(self, name: str) -> None:
         """Queue a measurement or a check now, even a paused one."""
-        station = self._running
-        jobs = station.jobs | {check.name: check for check in station.checks}
-        name = choose(name, jobs, "measurement or check")
-        table = (station.settings.measurements | station.settings.checks)[name]
-        station.workers[table.instrument].submit(jobs[name])
+        self._running.submit(name)
 
     @validate_call
     def pause(self, measurement: str, paused: bool = True, by: Person = "") -> None:
         """Measurements on one folder pause together, since each spectrum is taken only once."""
-        desk, tables = self._desk, self._desk.settings.measurements
+        runtime, tables = self._runtime, self._runtime.settings.measurements
         name = self._measurement(measurement)
         instrument = tables[name].instrument
         names = [name]
-        if desk.settings.instruments[instrument].is_source:
+        if runtime.settings.instruments[instrument].is_source:
             names = [other for other, table in tables.items() if table.instrument == instrument]
         for name in names:
-            desk.store.put(PAUSED + name, paused or None)
+            runtime.pause(name, paused)
             self._log(
                 "paused" if paused else "resumed", name, "paused" if paused else "resumed", by
             )
             if self._station and paused:
-                self._station.worker_of(name).withdraw(self._station.jobs[name])
+                self._station.withdraw(name)
 
     @validate_call
     def name_sample(self, measurement: str, sample: Person, by: Person = "") -> None:
         """Name a measurement's acquisitions from now on; "" ends that."""
         name, sample = self._measurement(measurement), sample.strip()
-        self._desk.store.put(SAMPLE + name, sample or None)
+        self._runtime.name_sample(name, sample)
         self._log("sample", name, f"the sample is {sample or 'unnamed'}", by)
 
     @validate_call
@@ -119,38 +114,40 @@ class Commands:
         self, acquisition: str, values: dict[str, float | None], by: Person = ""
     ) -> None:
         """Set what the laboratory found in a sample, by analyte. None removes a value."""
-        desk = self._desk
-        with desk.store.reader.connect() as connection:
+        runtime = self._runtime
+        with runtime.store.reader.connect() as connection:
             row = find_acquisition(connection, acquisition).summary
-        with desk.store.transaction() as connection:
-            if changes := put_lab_values(connection, row.id, values, by, desk.clock.now()):
+        with runtime.store.transaction() as connection:
+            if changes := put_lab_values(connection, row.id, values, by, runtime.clock.now()):
                 sample = "the sample" if row.sample == row.id else row.sample
                 message = f"{sample} of {iso(row.time, 'seconds')}: {', '.join(changes)}"
                 message += f" ({by})" if by else ""
-                desk.events.change("lab-value", row.measurement, message, logging.INFO)(connection)
+                runtime.events.new("lab-value", row.measurement, message, logging.INFO).write(
+                    connection
+                )
 
     @validate_call
     def renewed(self, instrument: str, by: Person = "") -> None:
         """Someone has replaced the spiked sample in the cuvette."""
-        with self._desk.store.lock:
+        with self._runtime.series_lock:
             instrument = self._between_series(instrument)
-            self._rack(instrument).cuvette.mark_renewed()
+            self._assembly(instrument).cuvette.mark_renewed()
             self._log("renewed", instrument, "the sample was renewed", by)
 
     @validate_call
     def refill(self, instrument: str, volume_ul: float | None = None, by: Person = "") -> float:
         """Someone has filled the pump's syringe. Returns what it holds."""
-        with self._desk.store.lock:
+        with self._runtime.series_lock:
             instrument = self._between_series(instrument)
-            if (pump := self._rack(instrument).pump) is None:
+            if (pump := self._assembly(instrument).pump) is None:
                 raise InputError(f"{instrument} has no pump")
             left_ul = pump.refill(volume_ul)
             self._log("refilled", instrument, f"the syringe was filled to {left_ul:g} µL", by)
         return left_ul
 
     def _between_series(self, instrument: str) -> str:
-        instrument = choose(instrument, self._desk.settings.instruments, "instrument")
-        if self._station and (name := self._desk.store.get(SERIES + instrument)):
+        instrument = choose(instrument, self._runtime.settings.instruments, "instrument")
+        if self._station and (name := self._runtime.series_on(instrument)):
             raise InputError(
                 f"{instrument} is making the additions of {name}; wait for that series to end"
             )
@@ -159,38 +156,40 @@ class Commands:
     @validate_call
     def begin_additions(self, instrument: str, by: Person = "") -> None:
         """Give the cuvette to a person. Nothing else measures it until they say `renewed`."""
-        self._with_rack(instrument, Errand("additions", lambda r: r.cuvette.mark_spiked(Spike())))
+        self._with_assembly(
+            instrument, OneOffJob("additions", lambda r: r.cuvette.mark_spiked(Spike()))
+        )
         self._log("spiked", instrument, "additions by hand begin", by)
 
     @validate_call
     def scan_additions(self, instrument: str) -> str:
         """A packed spectrum of the cuvette that `begin_additions` set aside."""
 
-        def work(rack: Rack) -> str:
-            if rack.cuvette.spike() != Spike():
-                rack.cuvette.mark_spiked(Spike())
+        def work(assembly: Assembly) -> str:
+            if assembly.cuvette.spike() != Spike():
+                assembly.cuvette.mark_spiked(Spike())
                 raise RefusedError("the sample was said to be renewed during the series")
-            return base64.b64encode(codec.pack_spectrum(rack.spectrometer.acquire())).decode()
+            return base64.b64encode(codec.pack_spectrum(assembly.spectrometer.acquire())).decode()
 
-        return str(self._with_rack(instrument, Errand("additions", work)))
+        return str(self._with_assembly(instrument, OneOffJob("additions", work)))
 
     @validate_call
     def abandon_additions(self, instrument: str, cause: Remark) -> None:
-        instrument = choose(instrument, self._desk.settings.instruments, "instrument")
-        self._desk.events.record("abandoned", instrument, f"the series was abandoned {cause}")
+        instrument = choose(instrument, self._runtime.settings.instruments, "instrument")
+        self._runtime.events.record("abandoned", instrument, f"the series was abandoned {cause}")
 
-    def _rack(self, instrument: str) -> Rack:
-        context = context_for(self._desk.settings, instrument, self._desk.store.data_dir)
-        return Rack(self._desk.settings.instruments[instrument], context)
+    def _assembly(self, instrument: str) -> Assembly:
+        context = context_for(self._runtime.settings, instrument, self._runtime.store.data_dir)
+        return Assembly(self._runtime.settings.instruments[instrument], context)
 
-    def _with_rack(self, instrument: str, errand: Errand[Any]) -> Any:
+    def _with_assembly(self, instrument: str, job: OneOffJob[Any]) -> Any:
         """In the instrument's worker if it has one, else here."""
-        instrument = choose(instrument, self._desk.settings.instruments, "instrument")
-        if self._desk.settings.instruments[instrument].is_source:
+        instrument = choose(instrument, self._runtime.settings.instruments, "instrument")
+        if self._runtime.settings.instruments[instrument].is_source:
             raise InputError(f"{instrument} is a folder, which cannot be told to measure")
         if self._station and instrument in self._station.workers:
-            return errand.result_from(self._station.workers[instrument])
-        return errand.result_on(self._rack(instrument))
+            return job.result_from(self._station.workers[instrument])
+        return job.result_on(self._assembly(instrument))
 
     @validate_call
     def acquire(
@@ -202,11 +201,11 @@ class Commands:
     ) -> list[str]:
         """Packed spectra, which the station neither stores nor evaluates."""
 
-        def work(rack: Rack) -> list[str]:
-            spectra = (rack.acquire(stream, purge_s) for _ in range(count))
+        def work(assembly: Assembly) -> list[str]:
+            spectra = (assembly.acquire(stream, purge_s) for _ in range(count))
             return [base64.b64encode(codec.pack_spectrum(each)).decode() for each in spectra]
 
-        return list(self._with_rack(instrument, Errand("acquire", work)))
+        return list(self._with_assembly(instrument, OneOffJob("acquire", work)))
 
     @validate_call
     def perform(
@@ -219,25 +218,25 @@ class Commands:
     ) -> None:
         """One of a driver's own actions, such as "background"."""
 
-        def work(rack: Rack) -> None:
-            rack.select(stream, purge_s)
-            rack.spectrometer.perform(action)
-            rack.confirm_stream()
+        def work(assembly: Assembly) -> None:
+            assembly.select(stream, purge_s)
+            assembly.spectrometer.perform(action)
+            assembly.confirm_stream()
 
-        instrument = choose(instrument, self._desk.settings.instruments, "instrument")
-        action = choose(action, getattr(self._rack(instrument).device, "actions", ()), "action")
-        self._with_rack(instrument, Errand(action, work))
+        instrument = choose(instrument, self._runtime.settings.instruments, "instrument")
+        action = choose(action, getattr(self._assembly(instrument).device, "actions", ()), "action")
+        self._with_assembly(instrument, OneOffJob(action, work))
         self._log("action", instrument, f"{action} done", by)
 
     @validate_call
     def add_model(self, data: str) -> None:
         """Copy a model, in base64, into the database."""
         model = Model.from_bytes(base64.b64decode(data))
-        with self._desk.store.transaction() as connection:
+        with self._runtime.store.transaction() as connection:
             put_model(connection, model)
 
     @validate_call
     def add_results(self, model_id: str, batch: Sequence[Reprocessed]) -> int:
         """Store reprocessed results beside the old. Returns how many acquisitions were new."""
-        with self._desk.store.transaction() as connection:
+        with self._runtime.store.transaction() as connection:
             return sum(map(partial(put_reprocessed, connection, model_id), batch))

@@ -26,9 +26,9 @@ class Control:
 
     def __init__(self, station: Station) -> None:
         self._station = station
-        self.plan, self.settings, self.clock = station.plan, station.settings, station.desk.clock
-        self.reader = station.desk.store.reader
-        self.commands = Commands(station.desk, station)
+        self.plan, self.settings, self.clock = station.plan, station.settings, station.runtime.clock
+        self.reader = station.runtime.store.reader
+        self.commands = Commands(station.runtime, station)
         self.status, self.is_alive = station.status, station.is_alive
         self._in_use = {m.model.id: m.model for m in self.plan.measurements.values() if m.model}
         self._stored_model = lru_cache(maxsize=1)(lambda key: self.read(load_model, key))
@@ -45,11 +45,13 @@ class Control:
 
     def alarms(self) -> list[AlarmStatus]:
         """Every alarm with its state, the most severe first."""
-        return list(map(AlarmStatus.of, self._station.desk.board.snapshot()))
+        return list(map(AlarmStatus.of, self._station.runtime.alarms.snapshot()))
 
     def latching_alarms(self) -> list[str]:
         """The alarms that stay active until they are reset."""
-        return sorted(alarm.name for alarm in self._station.desk.board.snapshot() if alarm.latch)
+        return sorted(
+            alarm.name for alarm in self._station.runtime.alarms.snapshot() if alarm.latch
+        )
 
     def known_measurement(self, name: str) -> str:
         """Resolve the name of a measurement or check, of the station file or of the history."""

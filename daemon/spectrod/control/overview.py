@@ -2,19 +2,18 @@
 
 import time
 
-from spectrod.alarms.alarm import Alarm, by_urgency
+from spectrod.alarms.alarm import by_urgency
 from spectrod.control.client import NotRunningError, ask_daemon
 from spectrod.settings import StationSettings
+from spectrod.station.overview import stored_status
+from spectrod.station.state import ALARM
 from spectrod.status import (
     AlarmStatus,
     InstrumentStatus,
-    MeasurementStatus,
     StationStatus,
-    remembered,
 )
 from spectrod.store.connect import Reader
-from spectrod.store.keys import ALARM
-from spectrod.store.state import load_state
+from spectrod.store.state import read_state
 
 
 def current_status(settings: StationSettings) -> StationStatus:
@@ -25,11 +24,7 @@ def current_status(settings: StationSettings) -> StationStatus:
 
 
 def _stored_status(settings: StationSettings) -> StationStatus:
-    reader, state, now = Reader(settings.station.data_dir), {}, time.time()
-    if reader.path.exists():
-        with reader.connect() as connection:
-            state = load_state(connection)
-    alarms = (Alarm(**value) for key, value in state.items() if key.startswith(ALARM))
+    state, now = read_state(Reader(settings.station.data_dir)), time.time()
     return StationStatus(
         station=settings.station.name,
         running=False,
@@ -45,8 +40,8 @@ def _stored_status(settings: StationSettings) -> StationStatus:
             for name, table in settings.instruments.items()
         ],
         measurements=[
-            MeasurementStatus(**remembered(name, state.get, now), instrument=table.instrument)
+            stored_status(name, table.instrument, state, now)
             for name, table in settings.measurements.items()
         ],
-        alarms=[AlarmStatus.of(alarm) for alarm in by_urgency(alarms)],
+        alarms=[AlarmStatus.of(alarm) for alarm in by_urgency(state.all(ALARM).values())],
     )

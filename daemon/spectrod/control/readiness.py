@@ -5,15 +5,15 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+from spectrod.control.building import build_station
 from spectrod.control.client import is_running
 from spectrod.control.overview import current_status
 from spectrod.service import explain
 from spectrod.settings import StationSettings
-from spectrod.station.desk import Desk
-from spectrod.station.jobs import Errand
+from spectrod.station.assembly import Assembly, context_for
+from spectrod.station.jobs import OneOffJob
 from spectrod.station.plan import Plan
-from spectrod.station.rack import Rack
-from spectrod.station.station import Station, context_for
+from spectrod.station.runtime import Runtime
 from spectrod.store.lock import lock_folder
 from spectrod_drivers.base import Health
 
@@ -29,11 +29,11 @@ class Finding:
 def try_building(plan: Plan) -> None:
     """Raise whatever `run` would raise about the file. The station's own data stay untouched."""
     with tempfile.TemporaryDirectory() as scratch:
-        desk = Desk(plan.settings, data_dir=Path(scratch))
+        runtime = Runtime(plan.settings, data_dir=Path(scratch))
         try:
-            Station(plan, desk)
+            build_station(plan, runtime)
         finally:
-            desk.close()
+            runtime.close()
 
 
 def _finding(settings: StationSettings, name: str, health: Health) -> Finding:
@@ -56,9 +56,9 @@ def instrument_findings(settings: StationSettings) -> Iterator[Finding]:
         return
     with lock_folder(settings.station.data_dir):
         for name, table in settings.instruments.items():
-            rack = Rack(table, context_for(settings, name, settings.station.data_dir))
+            assembly = Assembly(table, context_for(settings, name, settings.station.data_dir))
             try:
-                health = Errand("check", Rack.health).result_on(rack)
+                health = OneOffJob("check", Assembly.health).result_on(assembly)
             except Exception as error:
                 health = Health("failure", explain(error).removeprefix(f"{name}: "))
             yield _finding(settings, name, health)

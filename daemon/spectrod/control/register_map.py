@@ -2,14 +2,13 @@
 
 from contextlib import closing
 
+from spectrod.control.building import build_station
 from spectrod.control.client import is_running
 from spectrod.control.overview import current_status
 from spectrod.outputs.extras import naming_missing_extra
 from spectrod.settings import StationSettings, load_settings
-from spectrod.station.desk import Desk
 from spectrod.station.plan import make_plan
-from spectrod.station.services import inventory_of
-from spectrod.station.station import Station
+from spectrod.station.runtime import Runtime
 from spectrod_processing.errors import InputError, SpectrodError
 
 with naming_missing_extra():
@@ -25,9 +24,9 @@ def register_map(settings: StationSettings) -> list[Register]:
     if is_running(settings):
         return _served(settings)
     plan = make_plan(load_settings(settings.path))
-    with closing(Desk(plan.settings)) as desk:
-        needed = needed_by(inventory_of(Station(plan, desk)))
-        return list(allocate(desk.store, needed).registers(needed))
+    with closing(Runtime(plan.settings)) as runtime:
+        needed = needed_by(build_station(plan, runtime).inventory())
+        return list(allocate(runtime.store, needed).registers(needed))
 
 
 def _served(settings: StationSettings) -> list[Register]:

@@ -20,7 +20,7 @@ class Backup(Loop):
     def __init__(
         self, settings: StationSettings, folder: Path, store: Store, events: Events, clock: Clock
     ) -> None:
-        super().__init__("storage.backup", clock, longest_wait_s=3600.0)
+        super().__init__("storage.backup", clock, max_wait_s=3600.0)
         self._settings = settings
         self._backups = BackupFolder(folder, settings.station.name)
         self._store, self._events = store, events

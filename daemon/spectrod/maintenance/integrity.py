@@ -18,7 +18,7 @@ class Integrity(Loop):
     """Checks the database every `every_s`, and has a damaged one replaced."""
 
     def __init__(self, every_s: float, store: Store, events: Events, clock: Clock) -> None:
-        super().__init__("storage.check", clock, longest_wait_s=_POLL_S)
+        super().__init__("storage.check", clock, max_wait_s=_POLL_S)
         self._every_s = every_s
         self._store, self._events = store, events
 

@@ -18,7 +18,7 @@ class Heartbeat(Loop):
     def __init__(
         self, station: str, settings: HeartbeatSettings, is_alive: Callable[[], bool], clock: Clock
     ) -> None:
-        super().__init__("heartbeat", clock, longest_wait_s=min(settings.every, 30.0))
+        super().__init__("heartbeat", clock, max_wait_s=min(settings.every, 30.0))
         self._station = station
         self._every_s = settings.every
         self._url = settings.url.get_secret_value()

@@ -9,9 +9,9 @@ from spectrod_drivers.durations import Duration, PositiveDuration
 from spectrod_drivers.settings import Settings
 from spectrod_processing.errors import InputError
 
-LONGEST_WINDOW_S = 31 * 86400.0
+MAX_WINDOW_S = 31 * 86400.0
 
-Happening: TypeAlias = Literal[
+AlarmEvent: TypeAlias = Literal[
     "raised", "cleared", "reminder", "acknowledged", "shelved", "unshelved"
 ]
 
@@ -24,12 +24,12 @@ class AlarmSettings(Settings):
     above: float | None = None
     below: float | None = None
     rise: float | None = Field(None, gt=0)
-    per: PositiveDuration = Field(60.0, le=LONGEST_WINDOW_S)
+    per: PositiveDuration = Field(60.0, le=MAX_WINDOW_S)
     event: Literal["unknown-compound"] | None = None
     deadband: float = Field(0.0, ge=0)
     on_delay: Duration = 0.0
     off_delay: Duration = 0.0
-    average: PositiveDuration | None = Field(None, le=LONGEST_WINDOW_S)
+    average: PositiveDuration | None = Field(None, le=MAX_WINDOW_S)
     coverage: float = Field(0.75, gt=0, le=1)
     severity: Severity = "high"
     latch: bool = False
@@ -72,7 +72,7 @@ class NotifySettings(Settings):
     command: tuple[str, ...] = ()
     severity: Severity = "low"
     alarms: Words = ("*",)
-    on: tuple[Happening, ...] | None = None
+    on: tuple[AlarmEvent, ...] | None = None
     remind: Duration = 3600.0
     most: int = Field(20, ge=1)
     per: PositiveDuration = 600.0
@@ -84,11 +84,11 @@ class NotifySettings(Settings):
         return self
 
     @property
-    def happenings(self) -> tuple[Happening, ...]:
-        """A relay follows every change; people are spared what they did themselves."""
+    def happenings(self) -> tuple[AlarmEvent, ...]:
+        """What it is told of. A relay follows every change; people are spared their own actions."""
         if self.on is not None:
             return self.on
-        return get_args(Happening) if self.command else ("raised", "cleared", "reminder")
+        return get_args(AlarmEvent) if self.command else ("raised", "cleared", "reminder")
 
 
 class HeartbeatSettings(Settings):

@@ -12,7 +12,7 @@ from spectrod_drivers.durations import PositiveDuration
 from spectrod_drivers.settings import Settings
 from spectrod_processing.errors import InputError
 
-SHORTEST_PERIOD_S = 0.01
+MIN_PERIOD_S = 0.01
 _DAYS = ("sun", "mon", "tue", "wed", "thu", "fri", "sat")
 
 
@@ -91,7 +91,7 @@ class Scheduled(Settings):
             period_s = self.period_s
         except ValueError as error:
             raise InputError(f"cron = {self.cron!r} is not valid: {error}") from None
-        if period_s < SHORTEST_PERIOD_S:
+        if period_s < MIN_PERIOD_S:
             raise InputError("every must be at least 10ms")
         return self
 

@@ -10,7 +10,7 @@ from spectrod_drivers.settings import Settings
 from spectrod_processing.errors import InputError
 
 _DAY_S = 86400.0
-_LEAST_MB = {"max_size": 1, "min_free": 10}
+_MIN_MB = {"max_size": 1, "min_free": 10}
 
 
 class StorageSettings(Settings):
@@ -28,7 +28,7 @@ class StorageSettings(Settings):
     def _consistent(self) -> Self:
         if self.keep_spectra and self.keep_results and self.keep_spectra > self.keep_results:
             raise InputError("a spectrum goes with its results; shorten keep_spectra")
-        for key, least in _LEAST_MB.items():
+        for key, least in _MIN_MB.items():
             if (size := getattr(self, key)) is not None and size < least * 10**6:
                 raise InputError(f'{key} must be at least "{least}MB"')
         if self.backup_dir is None and self.model_fields_set & {"backup_every", "backups"}:

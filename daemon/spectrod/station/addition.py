@@ -2,20 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 from spectrod.service import explain
 from spectrod.settings import StationSettings
 from spectrod.settings.addition import AdditionSettings
 from spectrod.settings.station import in_table
+from spectrod.station.assembly import Assembly, RefusedError
 from spectrod.station.cuvette import Spike
-from spectrod.station.desk import Desk
 from spectrod.station.plan import Measurement
 from spectrod.station.quantify import as_stored, doubt, has_trouble
-from spectrod.station.rack import Rack, RefusedError
 from spectrod.station.recorder import Recorder
+from spectrod.station.runtime import Runtime
+from spectrod.station.state import SERIES
 from spectrod.station.worker import Job
-from spectrod.store.keys import SERIES
 from spectrod_drivers.base import Pump
 from spectrod_drivers.settings import Settings
 from spectrod_processing.errors import InputError, UnusableSpectrumError
@@ -24,20 +23,21 @@ from spectrod_processing.methods.standard_addition import Procedure, check_refer
 from spectrod_processing.result import Result
 from spectrod_processing.spectrum import Spectrum
 
-if TYPE_CHECKING:
-    from spectrod.station.station import Station
-
 
 class Addition(Job):
-    """While it runs, the store names it under `SERIES`, so that a kill leaves a trace."""
+    """Makes one series. The store names it under `SERIES` meanwhile, so a kill leaves a trace."""
 
     def __init__(
-        self, measurement: Measurement, table: AdditionSettings, recorder: Recorder, desk: Desk
+        self,
+        measurement: Measurement,
+        table: AdditionSettings,
+        recorder: Recorder,
+        runtime: Runtime,
     ) -> None:
         self.name = measurement.name
         self._schedule, self._table = measurement.settings, table
-        self._key = SERIES + measurement.settings.instrument
-        self._recorder, self._desk = recorder, desk
+        self._key = SERIES[measurement.settings.instrument]
+        self._recorder, self._runtime = recorder, runtime
         self._procedure = Procedure(
             table.measure, table.peak, table.lobe, 0, table.stock, table.factor
         )
@@ -46,14 +46,14 @@ class Addition(Job):
         check_references(self._blanks, self._interferents)
         self._scans: list[Spectrum] = []
 
-    def run(self, rack: Rack) -> None:
-        schedule, table, store = self._schedule, self._table, self._desk.store
+    def run(self, assembly: Assembly) -> None:
+        schedule, table, store = self._schedule, self._table, self._runtime.store
         self.retry, self._scans = True, []
-        pump = self._ready_pump(rack)
-        rack.present(schedule.stream, schedule.purge)
-        rack.select(table.hold)
-        store.put(self._key, self.name)
-        store.flush()
+        pump = self._ready_pump(assembly)
+        assembly.present(schedule.stream, schedule.purge)
+        assembly.select(table.hold)
+        with self._runtime.series_lock:
+            store.commit(self._key.set(self.name))
 
         added: list[float] = []
         dosed_ul = 0.0
@@ -61,52 +61,50 @@ class Addition(Job):
             if level:
                 # From here on a repeat costs standard, so a failure waits for the next tick.
                 self.retry = False
-                rack.cuvette.mark_spiked(Spike(table.hold, schedule.purge or 0.0))
+                assembly.cuvette.mark_spiked(Spike(table.hold, schedule.purge or 0.0))
                 dosed_ul += pump.dose(table.dose_ul)
-                rack.context.sleep(table.mix)
+                assembly.context.sleep(table.mix)
             amount = table.stock * dosed_ul / (1000 * table.volume_ml)
             for _ in range(table.scans):
-                scan = rack.spectrometer.acquire()
-                rack.confirm_stream()
+                scan = assembly.spectrometer.acquire()
+                assembly.confirm_stream()
                 scan = scan.replace(meta={**scan.meta, "added": amount})
-                self._scans.append(as_stored(scan, rack.health()))
+                self._scans.append(as_stored(scan, assembly.health()))
                 added.append(amount)
 
-        acquisition = self._recorder.analyse(self.name, self._scans[0])
+        acquisition = self._recorder.quantify(self.name, self._scans[0], self._recorder.now())
         acquisition = replace(acquisition, spectra=self._scans, results=[self._result(added)])
-        with store.lock:
-            store.put(self._key, None)
-            self._recorder.record(acquisition)
-        rack.select(schedule.stream)
+        if not self._recorder.record([acquisition], self._key.set(None)):
+            store.commit(self._key.set(None))
+        assembly.select(schedule.stream)
 
     def failed(self, cause: str) -> None:
-        table, store = self._table, self._desk.store
-        with store.lock:
-            if store.get(self._key):
-                store.put(self._key, None)
-                done = f"{len(self._scans)} of {(table.additions + 1) * table.scans} scans"
-                message = f"the series was abandoned after {done}: {cause}"
-                self._desk.events.record("abandoned", self.name, message, merge=self.retry)
+        table, store = self._table, self._runtime.store
+        if store.get(self._key):
+            store.commit(self._key.set(None))
+            done = f"{len(self._scans)} of {(table.additions + 1) * table.scans} scans"
+            message = f"the series was abandoned after {done}: {cause}"
+            self._runtime.events.record("abandoned", self.name, message, merge=self.retry)
 
-    def _ready_pump(self, rack: Rack) -> Pump[Settings]:
-        """A series that could not be finished is not begun."""
-        left_ul = rack.pump.remaining_ul() if rack.pump else 0.0
-        if rack.pump is None or left_ul < self._table.total_ul:
+    def _ready_pump(self, assembly: Assembly) -> Pump[Settings]:
+        """The pump, if it holds enough for a whole series."""
+        left_ul = assembly.pump.remaining_ul() if assembly.pump else 0.0
+        if assembly.pump is None or left_ul < self._table.total_ul:
             raise RefusedError(
                 f"the syringe has {left_ul:.4g} µL left, and a series takes "
                 f"{self._table.total_ul:g}; fill it, then run `spectrod refill`"
             )
-        return rack.pump
+        return assembly.pump
 
     def _result(self, added: Sequence[float]) -> Result:
-        """Never raises: a whole series is stored, whatever can be made of it."""
+        """Evaluate the scans. Never raises: a series is stored whatever can be made of it."""
         analyte, unit, scans = self._table.analyte, self._table.unit, self._scans
         try:
             found = evaluate(scans, added, self._procedure, self._blanks, self._interferents)
             result = found.result(analyte, unit)
         except Exception as error:
             message = f"the series gives no value: {explain(error)}"
-            self._desk.events.record("unusable", self.name, message, merge=True)
+            self._runtime.events.record("unusable", self.name, message, merge=True)
             flags = error.flags if isinstance(error, UnusableSpectrumError) else ("failed",)
             if any(scan.saturated is not None and scan.saturated.any() for scan in scans):
                 flags += ("saturated",)
@@ -128,17 +126,19 @@ def _check_hold(settings: StationSettings, instrument: str, hold: int | None) ->
             raise InputError(f"hold = {hold} is the stream of {name}; choose a plugged port")
 
 
-def make_addition(measurement: Measurement, station: "Station") -> Job:
+def make_addition(
+    measurement: Measurement, settings: StationSettings, recorder: Recorder, runtime: Runtime
+) -> Job:
     with in_table(f"[measurements.{measurement.name}.addition]"):
         if (table := measurement.settings.addition) is None:
             raise InputError("the table is missing")
-        _check_hold(station.settings, measurement.settings.instrument, table.hold)
-        return Addition(measurement, table, station.recorder, station.desk)
+        _check_hold(settings, measurement.settings.instrument, table.hold)
+        return Addition(measurement, table, recorder, runtime)
 
 
-def report_killed_series(desk: Desk) -> None:
-    """At a start: an event for each series that the last run did not live to end."""
-    for key in desk.store.keys(SERIES):
-        name = desk.store.get(key)
-        desk.store.put(key, None)
-        desk.events.record("abandoned", name, "the series was abandoned: the program was killed")
+def report_killed_series(runtime: Runtime) -> None:
+    """Record an event for each series that the last run did not live to end."""
+    for instrument, name in runtime.store.all(SERIES).items():
+        message = "the series was abandoned: the program was killed"
+        event = runtime.events.new("abandoned", name, message)
+        runtime.store.commit(SERIES[instrument].set(None), event)

@@ -9,27 +9,27 @@ from spectrod_processing.files import write_durably
 
 @dataclass(frozen=True)
 class Spike:
-    """Any stream but `hold` washes it out in `purge_s`. Without these, only a person can."""
+    """Added standard. Any stream but `hold` washes it out in `purge_s`; else only a person can."""
 
     hold: int | None = None
     purge_s: float = 0.0
 
 
 class Cuvette:
-    """The mark is a file of its own, so that it outlives a kill and a lost database."""
+    """Marks a spiked sample in a file of its own, which outlives a kill and a lost database."""
 
     def __init__(self, context: Context) -> None:
         self._mark = (context.state_dir or context.folder) / "spiked.json"
 
     def mark_spiked(self, spike: Spike) -> None:
-        """Call it before the standard goes in."""
+        """Set the mark, before the standard goes in."""
         write_durably(self._mark, json.dumps(asdict(spike)).encode())
 
     def mark_renewed(self) -> None:
         self._mark.unlink(missing_ok=True)
 
     def spike(self) -> Spike | None:
-        """Nothing if the sample is fresh. A mark that cannot be read is still a mark."""
+        """The spike, or None if the sample is fresh. A mark that cannot be read still counts."""
         try:
             saved = json.loads(self._mark.read_bytes())
             return Spike(int(saved["hold"]), float(saved["purge_s"]))

@@ -19,13 +19,14 @@ SIMULATED = "Calibrated on simulated spectra: its numbers mean nothing on a real
 """The note that marks the models of the example stations."""
 NOTHING_MEASURED = "nothing is measured; add a [measurements.NAME] table"
 _FOLDER_STALE_S = 3600.0
-_LEAST_STALE_S = 60.0
+_MIN_STALE_S = 60.0
 
 
 @dataclass(frozen=True)
 class Measurement:
-    """`units` has the unit of each analyte. `corrections` are those that the file sets.
+    """A measurement's table with the files that it names.
 
+    `units` has the unit of each analyte. `corrections` are those that the file sets.
     `stale_after_s` is None where it has to follow from how long the measurement takes.
     """
 
@@ -38,13 +39,19 @@ class Measurement:
     is_source: bool
     stale_after_s: float | None
 
+    @property
+    def model_id(self) -> str | None:
+        return self.model.id if self.model else None
+
     def stale_s(self, cycle_s: float) -> float:
         """How long it may go without valid data, if its instrument's jobs take `cycle_s` in all."""
-        return self.stale_after_s or max(3 * max(self.settings.period_s, cycle_s), _LEAST_STALE_S)
+        return self.stale_after_s or max(3 * max(self.settings.period_s, cycle_s), _MIN_STALE_S)
 
 
 @dataclass(frozen=True)
 class Plan:
+    """All that a station file asks for, loaded and checked."""
+
     settings: StationSettings
     measurements: Mapping[str, Measurement]
 
@@ -56,14 +63,13 @@ class Plan:
             if alarm.measurement == measurement and not alarm.event
         ]
 
+    def measured_on(self, instrument: str) -> list[Measurement]:
+        return [m for m in self.measurements.values() if m.settings.instrument == instrument]
+
     def served_by(self, check: str) -> list[Measurement]:
         """The measurements that a check speaks for: by default, all with its instrument."""
         table = self.settings.checks[check]
-        mine = {
-            name: each
-            for name, each in self.measurements.items()
-            if each.model and each.settings.instrument == table.instrument
-        }
+        mine = {each.name: each for each in self.measured_on(table.instrument) if each.model}
         what = f"measurement with a model on {table.instrument}"
         served = [mine[choose(name, mine, what)] for name in table.measurement or mine]
         if table.renew and not served:

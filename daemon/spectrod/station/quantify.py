@@ -35,7 +35,7 @@ def has_trouble(spectrum: Spectrum) -> bool:
 
 
 def quantify(model: Model, spectrum: Spectrum, corrections: Corrections) -> list[Result]:
-    """Never raises: a spectrum that breaks the calculation is `invalid`, and is still stored."""
+    """Apply a model. Never raises: a spectrum that breaks the calculation is `invalid`."""
     try:
         results = model.apply(spectrum, corrections)
     except Exception as error:

@@ -1,7 +1,8 @@
 """Ticks. APScheduler only ever tells a worker that a job is due; it never runs one."""
 
 import logging
-from collections.abc import Callable
+from collections import Counter, deque
+from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
@@ -11,6 +12,10 @@ from apscheduler.triggers.base import BaseTrigger
 from apscheduler.triggers.interval import IntervalTrigger
 
 from spectrod.settings.schedule import Scheduled, cron_trigger
+from spectrod.station.state import PAUSED
+from spectrod.station.worker import Job, Worker
+from spectrod.store.events import Events
+from spectrod.store.writer import Store
 from spectrod_drivers.clock import Clock
 
 # Its own log would repeat, at every tick, what the event log says better.
@@ -31,10 +36,26 @@ class _Skipping(BaseTrigger):  # type: ignore[misc]
         return following
 
 
+@dataclass
+class _Entry:
+    """A job's place in the schedule. Times are on the monotonic clock."""
+
+    job: Job
+    worker: Worker
+    schedule: Scheduled
+    first: float = 0.0
+    ticked: float | None = None
+    missed: float | None = None
+
+
 class Scheduler:
-    def __init__(self, clock: Clock) -> None:
+    """Hands each measurement and check to its worker when it is due, and counts missed ticks."""
+
+    def __init__(self, clock: Clock, store: Store) -> None:
         self._clock = clock
-        self._schedules: dict[str, tuple[Scheduled, float]] = {}
+        self._store = store
+        self.entries: dict[str, _Entry] = {}
+        self._missed: deque[tuple[str, str, int]] = deque(maxlen=100_000)
         # Ticks return at once, so they run in the scheduler's own thread; none is ever too late.
         self._scheduler = BackgroundScheduler(
             timezone=UTC,
@@ -42,13 +63,48 @@ class Scheduler:
             job_defaults={"misfire_grace_time": None, "coalesce": True},
         )
 
-    def add(self, name: str, schedule: Scheduled, tick: Callable[[], None], first_s: float) -> None:
-        """An interval first ticks after `first_s`; a cron line at its own times."""
-        self._schedules[name] = (schedule, self._clock.monotonic() + first_s)
-        self._scheduler.add_job(tick, self._trigger(name), id=name)
+    def add(self, name: str, job: Job, worker: Worker, schedule: Scheduled) -> None:
+        self.entries[name] = _Entry(job, worker, schedule)
+
+    def begin(self, name: str, first_s: float) -> None:
+        """Let an interval first tick after `first_s`, and a cron line at its own times."""
+        entry = self.entries[name]
+        if first_s <= 0 and not entry.schedule.cron:
+            self.tick(name)
+        entry.first = self._clock.monotonic() + (first_s or entry.schedule.period_s)
+        self._scheduler.add_job(self.tick, self._trigger(name), [name], id=name)
+
+    def tick(self, name: str) -> None:
+        """Queue the job, unless it is paused. Returns at once, whatever the disk does."""
+        entry, now = self.entries[name], self._clock.monotonic()
+        waited_s, entry.ticked = 0.0 if entry.ticked is None else now - entry.ticked, now
+        if self._store.get(PAUSED[name]):
+            return
+        worker, is_new = entry.worker, entry.worker.submit(entry.job)
+        if not entry.job.loses_ticks:
+            return
+        if (skipped := int(waited_s / entry.schedule.period_s - 0.9)) > 0:
+            self._missed.append((name, "the program was held up", skipped))
+        if not is_new:
+            running = worker.job
+            busy = f"it was busy with {running.name}" if running else "it was connecting"
+            self._missed.append((name, f"{worker.name}: {worker.fault or busy}", 1))
+
+    def report_missed(self, events: Events) -> None:
+        """Record the ticks that gave no measurement, as one event for each run of a cause."""
+        counts: Counter[tuple[str, str]] = Counter()
+        while self._missed:
+            name, cause, count = self._missed.popleft()
+            counts[name, cause] += count
+        for (name, cause), count in counts.items():
+            entry, now = self.entries[name], self._clock.monotonic()
+            if now - (entry.missed or now) > max(10 * entry.schedule.period_s, 60.0):
+                events.end(name)
+            entry.missed = now
+            events.record("missed", name, f"tick missed: {cause}", merge=True, count=count)
 
     def _trigger(self, name: str) -> _Skipping:
-        schedule, first = self._schedules[name]
+        schedule, first = self.entries[name].schedule, self.entries[name].first
         if schedule.cron:
             return _Skipping(cron_trigger(schedule.cron))
         start = datetime.now(UTC) + timedelta(seconds=first - self._clock.monotonic())
@@ -58,9 +114,9 @@ class Scheduler:
         self._scheduler.start()
 
     def follow_clock(self) -> None:
-        """APScheduler goes by the wall clock: after a step back it would wait for the old time."""
-        for name in self._schedules:
-            self._scheduler.reschedule_job(name, trigger=self._trigger(name))
+        """Plan the ticks anew: after a step back APScheduler would wait for the old time."""
+        for job in self._scheduler.get_jobs():
+            job.reschedule(self._trigger(job.id))
 
     def stop(self) -> None:
         if self._scheduler.running:

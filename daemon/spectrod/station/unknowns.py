@@ -3,16 +3,14 @@
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 from spectrod.service import Loop
 from spectrod.settings.measurements import UnknownsSettings
+from spectrod.station.plan import Plan
+from spectrod.station.runtime import Runtime
 from spectrod.store.records import Acquisition
 from spectrod_processing.errors import InputError
 from spectrod_processing.methods.simplisma.scope import LIBRARY_METHODS, can_find_unknowns
-
-if TYPE_CHECKING:
-    from spectrod.station.station import Station
 
 _UNEXPLAINED = {"unknown-compound", "residual"}
 _NOTHING_FOUND = (
@@ -38,7 +36,7 @@ class _Recent:
     announced: set[str] = field(default_factory=set)
 
     def add(self, acquisition: Acquisition) -> bool:
-        """Says whether to search now."""
+        """Take an acquisition, and say whether to search now."""
         if all(result.status == "invalid" for result in acquisition.results):
             return False
         self.acquisitions.append(acquisition)
@@ -62,25 +60,27 @@ class _Recent:
 
 
 class UnknownSearch(Loop):
-    def __init__(self, station: "Station") -> None:
-        super().__init__("unknowns", station.clock)
-        self._station = station
+    """Observes every sample, and searches in a thread of its own."""
+
+    def __init__(self, plan: Plan, runtime: Runtime) -> None:
+        super().__init__("unknowns", runtime.clock)
+        self._plan = plan
+        self._store, self._events, self._alarms = runtime.store, runtime.events, runtime.alarms
         self._recent: dict[str, _Recent] = {}
         self._waiting: dict[str, tuple[Sequence[Acquisition], set[str]]] = {}
-        for name, measurement in station.plan.measurements.items():
+        for name, measurement in plan.measurements.items():
             settings, model = measurement.settings.unknowns, measurement.model
             if settings.enabled and model and can_find_unknowns(model):
                 window = max(settings.window, settings.after)
                 self._recent[name] = _Recent(settings, deque(maxlen=window))
             if any(library.method not in LIBRARY_METHODS for library in measurement.libraries):
                 raise InputError(f"[measurements.{name}.unknowns]: each must be a library model")
-        for name, alarm in station.settings.alarms.items():
+        for name, alarm in plan.settings.alarms.items():
             if alarm.event and alarm.measurement not in self._recent:
                 raise InputError(
                     f"[alarms.{name}]: only a library or simplisma model, with unknowns enabled "
                     "and no derivative or normalise step, looks for unknown compounds"
                 )
-        station.recorder.observers.append(self.observe)
 
     def observe(self, acquisition: Acquisition) -> None:
         recent = self._recent.get(acquisition.measurement)
@@ -96,14 +96,14 @@ class UnknownSearch(Loop):
     def finish(self) -> None:
         self.step()
 
-    def stop(self, patience_s: float = 8.0) -> None:
-        super().stop(patience_s)
+    def stop(self, timeout_s: float = 8.0) -> None:
+        super().stop(timeout_s)
 
     def _search(self, name: str, acquisitions: Sequence[Acquisition], announced: set[str]) -> None:
         from spectrod.store.unknowns import merge_unknown
         from spectrod_processing.methods.simplisma.unknowns import find_unknowns
 
-        measurement, desk = self._station.plan.measurements[name], self._station.desk
+        measurement = self._plan.measurements[name]
         if measurement.model is None:
             return
         found = find_unknowns(
@@ -114,11 +114,10 @@ class UnknownSearch(Loop):
         )
         if not found and not announced:
             announced.add("")
-            with desk.store.lock:
-                desk.store.submit(desk.events.change("unexplained", name, _NOTHING_FOUND))
+            self._events.record("unexplained", name, _NOTHING_FOUND)
         for unknown in found:
             times = [acquisition.time for acquisition in acquisitions]
-            label = merge_unknown(desk.store, name, unknown, times) or "an unknown compound"
+            label = merge_unknown(self._store, name, unknown, times) or "an unknown compound"
             if label in announced:
                 continue
             announced.add(label)
@@ -127,9 +126,11 @@ class UnknownSearch(Loop):
                 best = unknown.matches[0]
                 verdict = "it matches" if unknown.identity else "nothing matches well; nearest is"
                 message += f"; {verdict} {best.name} (score {best.score:.3f})"
-            with desk.store.lock:
-                changes = [desk.events.change("unknown-compound", name, message)]
-                for alarm, table in self._station.settings.alarms.items():
-                    if table.event and table.measurement == name:
-                        changes += desk.board.pulse(alarm, message)
-                desk.store.submit(*changes)
+            self._announce(name, message)
+
+    def _announce(self, name: str, message: str) -> None:
+        tables, alarms, now = self._plan.settings.alarms, self._alarms, self.clock.now()
+        mine = [alarm for alarm, t in tables.items() if t.event and t.measurement == name]
+        with alarms.lock:
+            raised = [each for alarm in mine for each in alarms.table.pulse(alarm, message, now)]
+            alarms.commit(raised, self._events.new("unknown-compound", name, message))

@@ -7,12 +7,12 @@ from dataclasses import replace
 
 from spectrod.service import Backoff, explain
 from spectrod.settings.instruments import DeviceSettings
-from spectrod.station.rack import Rack, RefusedError, worst
+from spectrod.station.assembly import Assembly, RefusedError, worst
 from spectrod.store.events import Events
 from spectrod_drivers.base import Context, Health
 from spectrod_drivers.errors import StoppedError
 
-LONGEST_RETRY_S = 10.0
+MAX_RETRY_S = 10.0
 STALL_MARGIN_S = 60.0
 """How far past what its driver announced a worker may run before it counts as stalled."""
 
@@ -28,19 +28,23 @@ class Job(ABC):
     is_check = False
 
     @abstractmethod
-    def run(self, rack: Rack) -> float | None:
+    def run(self, assembly: Assembly) -> float | None:
         """Do the work. May return the seconds after which it wants to run again."""
 
     def failed(self, cause: str) -> None:
-        """Told when `run` has raised."""
+        """Take note that `run` has raised."""
         return
 
 
 class Worker:
+    """Runs an instrument's jobs, each when it is due, until its context's `stop` is set."""
+
     def __init__(self, settings: DeviceSettings, context: Context, events: Events) -> None:
         self.name = context.name
         self.driver = settings.driver
-        self.rack = Rack(settings, replace(context, progress=self._on_progress, expect=self.expect))
+        self.assembly = Assembly(
+            settings, replace(context, progress=self._on_progress, expect=self.expect)
+        )
         self.fault = ""
         """Why the instrument does not work, until a job has succeeded again."""
         self.refusals: dict[str, str] = {}
@@ -57,18 +61,18 @@ class Worker:
         self._due: dict[Job, float] = {}
         self._lock = threading.Lock()
         self._wake = threading.Event()
-        self._backoff = Backoff(0.25, LONGEST_RETRY_S)
+        self._backoff = Backoff(0.25, MAX_RETRY_S)
         self._deadline: float | None = None
         self._thread = threading.Thread(target=self._run, name=f"worker {self.name}", daemon=True)
 
     def start(self) -> None:
         self._thread.start()
 
-    def join(self, patience_s: float) -> bool:
+    def join(self, timeout_s: float) -> bool:
         """Once the context's `stop` is set: wait for the thread, and say whether it ended."""
         self._wake.set()
         if self._thread.is_alive():
-            self._thread.join(max(patience_s, 0.0))
+            self._thread.join(max(timeout_s, 0.0))
         return not self._thread.is_alive()
 
     def submit(self, job: Job, delay_s: float = 0.0) -> bool:
@@ -98,6 +102,14 @@ class Worker:
         overdue = deadline is not None and self._clock.monotonic() > deadline
         return overdue or (has_died and not self._stop.is_set())
 
+    @property
+    def cycle_s(self) -> float:
+        """How long its jobs take in all. A first, long scan counts while it makes progress."""
+        cycle_s, job, since = sum(list(self.durations_s.values())), self.job, self.busy_since
+        if job and since is not None and job.name not in self.durations_s:
+            cycle_s += 0.0 if self.fault or self.is_stalled else self._clock.monotonic() - since
+        return cycle_s
+
     def health(self) -> Health:
         if self.is_stalled:
             return Health("failure", "the worker has stopped making progress")
@@ -117,7 +129,7 @@ class Worker:
     def step(self) -> None:
         """Connect, or run the next job, or wait for one."""
         self._wake.clear()
-        if not self.rack.is_open:
+        if not self.assembly.is_open:
             self._attempt(None)
             return
         now = self._clock.monotonic()
@@ -151,15 +163,15 @@ class Worker:
 
     def _work(self, job: Job | None) -> None:
         if job is None:
-            self.rack.open()
+            self.assembly.open()
         else:
-            again_s = job.run(self.rack)
+            again_s = job.run(self.assembly)
             self.refusals.pop(job.name, None)
             self.durations_s[job.name] = self._clock.monotonic() - (self.busy_since or 0.0)
             if again_s is not None:
                 self.submit(job, again_s)
             self._backoff.reset()
-        self._health = self.rack.health()
+        self._health = self.assembly.health()
         # Opening proves little while the job that failed has yet to succeed.
         if self.fault and (job or not self._due):
             self.fault = ""
@@ -180,7 +192,7 @@ class Worker:
 
     def _close(self) -> None:
         try:
-            self.rack.close()
+            self.assembly.close()
         except Exception as error:
             message = explain(error).removeprefix(f"{self.name}: ")
             self._events.record("unsafe", self.name, message, level=logging.ERROR, merge=True)

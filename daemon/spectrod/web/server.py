@@ -5,7 +5,7 @@ import logging
 import os
 import socket
 import threading
-from typing import Any
+from collections.abc import Callable
 
 from spectrod.control.control import Control
 from spectrod.service import ServiceStatus, explain
@@ -15,6 +15,7 @@ from spectrod.web.app import make_app
 from spectrod.web.http import HttpServer
 from spectrod.web.site import Site
 from spectrod.web.tuning import tune_process
+from spectrod_drivers.clock import Clock
 from spectrod_processing.errors import SpectrodError
 
 log = logging.getLogger("spectrod")
@@ -46,17 +47,17 @@ class WebServer:
 
     name = "web"
 
-    def __init__(self, station: Any) -> None:
-        self._control = control = Control(station)
-        self._settings = control.settings.web or WebSettings()
-        self._access = Access(self._settings, control.clock)
+    def __init__(self, settings: WebSettings, clock: Clock, control: Callable[[], Control]) -> None:
+        self._control = control
+        self._settings = settings
+        self._access = Access(settings, clock)
         self._running: tuple[HttpServer, Site, threading.Thread] | None = None
         self._fault = ""
         self.url = ""
         """Where it serves, once started."""
 
     def start(self) -> None:
-        site = Site(self._control, self._access)
+        site = Site(self._control(), self._access)
         server = HttpServer(make_app(site))
         listener = _listen(*self._settings.listen)
         self.url = f"http://{_address(*listener.getsockname()[:2])}/"

@@ -37,5 +37,5 @@ def record(bench, **changes):
     results = [result("benzene", 1.0), result("toluene", 2.0)]
     usual = Acquisition(new_id(now), "btex", "probe", now, now, [mixture()], results)
     acquisition = replace(usual, **{"model": small_model()} | changes)
-    bench.station.recorder.record(acquisition)
+    bench.station.recorder.record([acquisition])
     return acquisition

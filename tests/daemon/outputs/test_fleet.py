@@ -28,7 +28,7 @@ def fleet(central, tmp_path):
             bench.run()
             for value in values:
                 bench.feed(value, status="suspect" if value == 8 else "good")
-            bench.desk.events.record("note", "btex", f"hello from {name}")
+            bench.runtime.events.record("note", "btex", f"hello from {name}")
             drain(output := output_of(bench, "postgres"))
             if name == "stopped":
                 output.finish()

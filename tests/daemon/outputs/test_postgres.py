@@ -56,7 +56,7 @@ def test_results_alarms_and_events_arrive_exactly_and_in_order(copying, central)
         bench.feed(value, 1e300, flags=("below-lod", "fit-only"))
     bench.commands.acknowledge("high", "Zoë", "seen")
     for _ in range(2):
-        bench.desk.events.record("missed", "btex", "tick missed", merge=True)
+        bench.runtime.events.record("missed", "btex", "tick missed", merge=True)
         drain(output)
     assert len(stored(bench)) == 10
     assert copied(central) == stored(bench)
@@ -176,10 +176,10 @@ def test_a_stop_does_not_wait_for_a_dead_link(copying, central, postgres, relay)
     bench, output = copying('timeout = "1h"', through(link, central), clock=Clock())
     drain(output)
     link.up = False
-    bench.desk.events.record("missed", "btex", "tick missed")
+    bench.runtime.events.record("missed", "btex", "tick missed")
     output.start()
     eventually(lambda: output.status().backlog)
-    output.stop(patience_s=0.0)
+    output.stop(timeout_s=0.0)
     eventually(lambda: not output._thread.is_alive())
 
 

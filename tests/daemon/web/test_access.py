@@ -4,6 +4,7 @@ import socket
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
+from functools import partial
 
 import pytest
 from hypothesis import given, settings
@@ -11,6 +12,7 @@ from hypothesis import strategies as st
 from uvicorn import Server
 from uvicorn.protocols.http.h11_impl import H11Protocol
 
+from spectrod.control.control import Control
 from spectrod.settings import load_settings
 from spectrod.web import http, throttle
 from spectrod.web.access import SESSION_S
@@ -44,8 +46,9 @@ def test_a_short_token_is_refused_without_being_shown(stepped):
 
 
 def test_a_taken_port_is_named(served):
+    rig = served().rig
     with pytest.raises(SpectrodError, match=r"127\.0\.0\.1:\d+: the port is in use"):
-        WebServer(served().rig.station).start()
+        WebServer(rig.station.settings.web, rig.clock, partial(Control, rig.station)).start()
 
 
 def test_another_site_can_neither_read_nor_change(served):

@@ -159,8 +159,8 @@ class Forwarder(Output):
         finally:
             self._drop_link(cleanly=has_told)
 
-    def stop(self, patience_s: float = 3.0) -> None:
-        super().stop(patience_s)
+    def stop(self, timeout_s: float = 3.0) -> None:
+        super().stop(timeout_s)
         if link := self._link:
             link.interrupt()
             super().stop(1.0)

@@ -2,39 +2,41 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict, replace
-from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from spectrod.station.assembly import Assembly
 from spectrod.station.checks.check import Check, Outcome
-from spectrod.station.checks.gauges import AnalyteGauge, Reading, StandardGauge
+from spectrod.station.checks.gauges import AnalyteGauge, GaugeReading, StandardGauge
+from spectrod.station.plan import Plan
 from spectrod.station.quantify import as_stored
-from spectrod.station.rack import Rack
-from spectrod.store.check_points import CheckPoint, put_check_points
+from spectrod.station.recorder import Recorder
+from spectrod.station.runtime import Runtime
+from spectrod.station.worker import Worker
+from spectrod.store.check_points import CheckPoint, CheckPoints
 from spectrod.store.records import Acquisition
 from spectrod.times import new_id
 from spectrod_processing.control_chart import ACTION_SD, ControlChart
 from spectrod_processing.corrections import Corrections
 from spectrod_processing.spectrum import Scalar, Spectrum
 
-if TYPE_CHECKING:
-    from spectrod.station.station import Station
-
 _WARN_AT_SHARE = 0.75
 """Of `renew_up_to`, so that someone can plan a visit before renewals run out."""
 
 
 class ChartedCheck(Check):
-    def __init__(self, name: str, station: "Station") -> None:
-        super().__init__(name, station)
-        self._recorder = station.recorder
-        self._served = station.plan.served_by(name)
+    def __init__(
+        self, name: str, plan: Plan, worker: Worker, runtime: Runtime, recorder: Recorder
+    ) -> None:
+        super().__init__(name, plan, worker, runtime)
+        self._recorder = recorder
+        self._served = plan.served_by(name)
         gauge = StandardGauge if self.settings.kind == "standard" else AnalyteGauge
         self._gauge = gauge(self.settings, self._served)
         self._expected: dict[str, float] = {}
 
-    def _examine(self, rack: Rack) -> Outcome:
+    def _examine(self, assembly: Assembly) -> Outcome:
         corrections = self._corrections()
-        spectrum = self._acquire(rack)
+        spectrum = self._acquire(assembly)
         found = self._gauge.read(spectrum, corrections)
         memory, targets = self._last.memory, self._gauge.targets
         firsts = {**found.values, **memory.get("expected", {})}
@@ -50,7 +52,7 @@ class ChartedCheck(Check):
         plain, renewed, remark = found, False, ""
         if self.settings.renew and not found.problem:
             plain = self._gauge.read(spectrum, self._corrections(plain=True))
-            refusal = self._too_far(plain, 1.0) or self._renew(rack, spectrum, plain)
+            refusal = self._too_far(plain, 1.0) or self._renew(assembly, spectrum, plain)
             renewed = not refusal
             remark = (
                 f"not renewed, as {refusal}" if refusal else self._too_far(plain, _WARN_AT_SHARE)
@@ -63,18 +65,18 @@ class ChartedCheck(Check):
         memory = {"expected": self._expected, "charts": {k: asdict(v) for k, v in charts.items()}}
         return replace(self._outcome(points, found.problem, renewed, remark), memory=memory)
 
-    def _acquire(self, rack: Rack) -> Spectrum:
-        spectrum = rack.acquire(self.settings.stream, self.settings.purge)
-        return as_stored(spectrum, rack.device.health())
+    def _acquire(self, assembly: Assembly) -> Spectrum:
+        spectrum = assembly.acquire(self.settings.stream, self.settings.purge)
+        return as_stored(spectrum, assembly.device.health())
 
     def _corrections(self, plain: bool = False) -> Corrections:
-        """Those in force; if `plain`, without what this check has renewed."""
+        """The corrections in force; if `plain`, without what this check has renewed."""
         if not self._served:
             return Corrections()
         first = self._served[0]
         undone = self.settings.renewed_fields if plain else []
         written = {name: getattr(first.corrections, name) for name in undone}
-        return replace(self._recorder.corrections(first.name), **written)
+        return replace(self._recorder.renewals.in_force[first.name], **written)
 
     def _sd(self, name: str) -> float:
         return self._gauge.targets[name].tolerance.of(self._expected[name]) / ACTION_SD
@@ -83,8 +85,11 @@ class ChartedCheck(Check):
         unit = self._gauge.targets[name].unit
         return f"{name} reads {value:.4g} for {self._expected[name]:.4g} {unit}".rstrip()
 
-    def _too_far(self, plain: Reading, share: float) -> str:
-        """Renewals are bounded in total, so that small steps cannot follow a standard gone bad."""
+    def _too_far(self, plain: GaugeReading, share: float) -> str:
+        """Say which reading is past this share of `renew_up_to`, or "".
+
+        Renewals are bounded in total, so that small steps cannot follow a standard gone bad.
+        """
         for name, value in plain.values.items():
             expected = self._expected[name]
             if abs(value - expected) > share * self._gauge.targets[name].renew_up_to.of(expected):
@@ -92,15 +97,15 @@ class ChartedCheck(Check):
                 return f"without renewals {self._says(name, value)}, {where} renew_up_to"
         return plain.problem
 
-    def _renew(self, rack: Rack, spectrum: Spectrum, plain: Reading) -> str:
+    def _renew(self, assembly: Assembly, spectrum: Spectrum, plain: GaugeReading) -> str:
         """Renew if a second spectrum then reads right. Returns why not, or ""."""
         changes: dict[str, Mapping[str, Any]] = {}
         for measurement in self._served:
             offered = self._gauge.renewal(spectrum, plain, measurement)
             changes[measurement.name] = {key: offered[key] for key in self.settings.renewed_fields}
         trial = replace(self._corrections(), **changes[self._served[0].name])
-        left = self._gauge.read(self._acquire(rack), trial)
-        if (health := rack.device.health()).condition in ("out-of-spec", "failure"):
+        left = self._gauge.read(self._acquire(assembly), trial)
+        if (health := assembly.device.health()).condition in ("out-of-spec", "failure"):
             return health.message
         if left.problem:
             return f"afterwards {left.problem}"
@@ -108,11 +113,16 @@ class ChartedCheck(Check):
             if abs(value - self._expected[name]) > ACTION_SD * self._sd(name):
                 return f"afterwards {self._says(name, value)}"
         for name, fields in changes.items():
-            self._recorder.renew(name, **fields)
+            self._recorder.renewals.renew(name, **fields)
         return ""
 
     def _point(
-        self, name: str, found: Reading, plain: Reading, chart: ControlChart, renewed: bool
+        self,
+        name: str,
+        found: GaugeReading,
+        plain: GaugeReading,
+        chart: ControlChart,
+        renewed: bool,
     ) -> CheckPoint:
         value = found.values.get(name)
         verdict, reason = chart.judge()
@@ -130,7 +140,11 @@ class ChartedCheck(Check):
         return CheckPoint(name, value, self._expected[name], self._sd(name), unit, verdict, detail)
 
     def _record(
-        self, spectrum: Spectrum, corrections: Corrections, found: Reading, points: list[CheckPoint]
+        self,
+        spectrum: Spectrum,
+        corrections: Corrections,
+        found: GaugeReading,
+        points: list[CheckPoint],
     ) -> None:
         now = self._recorder.now()
         check = Acquisition(
@@ -146,14 +160,12 @@ class ChartedCheck(Check):
             model=self._gauge.model,
             corrections=corrections,
         )
-        self._recorder.record(
-            check, changes=[partial(put_check_points, check=check, points=points)]
-        )
+        self._recorder.record([check], CheckPoints(check, points))
 
     def _outcome(
         self, points: list[CheckPoint], problem: str, renewed: bool, remark: str
     ) -> Outcome:
-        """A bad reading that was set right still leaves a warning: past results were off."""
+        """Sum up. A bad reading that was set right still warns, since past results were off."""
         noted = [point for point in points if point.verdict != "good"]
         words = [
             self._says(point.quantity, point.value)

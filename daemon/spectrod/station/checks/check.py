@@ -4,29 +4,29 @@ import hashlib
 import logging
 from abc import abstractmethod
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, field, replace
+from typing import Any
 
-from spectrod.station.rack import Rack
-from spectrod.station.supervisor import Watch, built_in
-from spectrod.station.worker import Job
-from spectrod.store.keys import CHECK
+from spectrod.station.assembly import Assembly
+from spectrod.station.plan import Plan
+from spectrod.station.runtime import Runtime
+from spectrod.station.watches import Watch, built_in
+from spectrod.station.worker import Job, Worker
+from spectrod.store.state import Keys
 from spectrod_drivers.base import Health
 from spectrod_drivers.durations import format_duration
 from spectrod_processing.control_chart import Verdict
 
-if TYPE_CHECKING:
-    from spectrod.station.station import Station
-
 _REPEATS = 2
-_LONGEST_REPEAT_S = 600.0
+_MAX_REPEAT_S = 600.0
 _OVERDUE_MARGIN_S = 60.0
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """`casts_doubt` says that the instrument's results cannot be trusted until a check passes.
+    """What a check found.
 
+    `casts_doubt` says that the instrument's results cannot be trusted until a check passes.
     `time` is when the check ran under the settings and models that `setup` names, and `memory` is
     what its next run under them needs.
     """
@@ -39,56 +39,57 @@ class Outcome:
     setup: str = ""
 
 
+_OUTCOME = Keys("check/", Outcome)
+
+
 class Check(Job):
+    """A job that tests the analyser itself."""
+
     is_check = True
 
-    def __init__(self, name: str, station: "Station") -> None:
+    def __init__(self, name: str, plan: Plan, worker: Worker, runtime: Runtime) -> None:
         self.name = name
-        self.settings = station.settings.checks[name]
-        self._desk, self._clock = station.desk, station.clock
-        self._worker = station.workers[self.settings.instrument]
-        mine = [
-            measurement
-            for measurement in station.plan.measurements.values()
-            if measurement.settings.instrument == self.settings.instrument
-        ]
+        self.settings = plan.settings.checks[name]
+        self._store, self._events, self._clock = runtime.store, runtime.events, runtime.clock
+        self._worker = worker
+        mine = plan.measured_on(self.settings.instrument)
         self._sample_stream = mine[0].settings.stream if mine else None
         setup = (
             {k: v for k, v in self.settings if k not in ("every", "cron")},
-            station.settings.instruments[self.settings.instrument].settings,
+            plan.settings.instruments[self.settings.instrument].settings,
             [each.model.id for each in mine if each.model],
         )
         self._setup = hashlib.sha256(repr(setup).encode()).hexdigest()[:16]
         self._repeats = 0
         self._ran = self._clock.monotonic()
-        self._adopt(Outcome(**self._desk.store.get(CHECK + name, {})))
+        self._adopt(self._store.get(_OUTCOME[name]) or Outcome())
 
     @abstractmethod
-    def _examine(self, rack: Rack) -> Outcome:
+    def _examine(self, assembly: Assembly) -> Outcome:
         """Do the check. Its stream has not been selected yet."""
 
     def _adopt(self, outcome: Outcome) -> None:
-        """An edit of the file starts the charts anew, but only a run can lift a failure."""
+        """Take an outcome. An edit of the file starts the charts anew, but lifts no failure."""
         self._last = (
             outcome if outcome.setup == self._setup else replace(outcome, memory={}, time=None)
         )
-        self._worker.rack.doubts[self.name] = self._words() if outcome.casts_doubt else ""
+        self._worker.assembly.doubts[self.name] = self._words() if outcome.casts_doubt else ""
 
     def _words(self) -> str:
         return f"check {self.name}: {self._last.message}"
 
     def _conclude(self, outcome: Outcome) -> None:
         self._adopt(replace(outcome, time=self._clock.now(), setup=self._setup))
-        self._desk.store.put(CHECK + self.name, asdict(self._last))
         self._ran = self._clock.monotonic()
         level = logging.INFO if outcome.verdict == "good" else logging.WARNING
         message = f"{outcome.verdict}: {outcome.message}"
-        self._desk.events.record("check", self.name, message, level=level)
+        event = self._events.new("check", self.name, message, level)
+        self._store.commit(_OUTCOME[self.name].set(self._last), event)
 
-    def run(self, rack: Rack) -> float | None:
-        self._conclude(self._examine(rack))
+    def run(self, assembly: Assembly) -> float | None:
+        self._conclude(self._examine(assembly))
         # No cylinder stays open, and the sample starts to flush the line.
-        rack.select(self._sample_stream)
+        assembly.select(self._sample_stream)
         if self._last.verdict == "failed":
             return self._repeat_in_s()
         self._repeats = 0
@@ -99,11 +100,11 @@ class Check(Job):
             self._worker.submit(self, wait_s)
 
     def _repeat_in_s(self) -> float | None:
-        """One bubble must not cost a day of results, nor a lasting fault the whole cylinder."""
+        """When to repeat it. A bubble must not cost a day, nor a lasting fault the cylinder."""
         if not self.settings.is_scheduled or self._repeats >= _REPEATS:
             return None
         self._repeats += 1
-        return min(self.settings.period_s / 4, _LONGEST_REPEAT_S)
+        return min(self.settings.period_s / 4, _MAX_REPEAT_S)
 
     def due_in_s(self) -> float:
         """Seconds from the station's start to its first run; a restart does not put it off."""

@@ -23,7 +23,7 @@ _TOLERANCES_RENEWED = 4.0
 
 @dataclass(frozen=True)
 class Target:
-    """`expected` is None where the first reading sets it."""
+    """What a quantity should read. `expected` is None where the first reading sets it."""
 
     expected: float | None
     unit: str
@@ -32,8 +32,8 @@ class Target:
 
 
 @dataclass(frozen=True)
-class Reading:
-    """A quantity that could not be read has no entry in `values`, and `problem` says why."""
+class GaugeReading:
+    """A check's readings. One that failed is missing from `values`, and `problem` says why."""
 
     values: Mapping[str, float]
     problem: str = ""
@@ -46,11 +46,11 @@ class Gauge(ABC):
     """The one that gives a reading's `results`."""
 
     @abstractmethod
-    def read(self, spectrum: Spectrum, corrections: Corrections) -> Reading: ...
+    def read(self, spectrum: Spectrum, corrections: Corrections) -> GaugeReading: ...
 
     @abstractmethod
     def renewal(
-        self, spectrum: Spectrum, plain: Reading, measurement: Measurement
+        self, spectrum: Spectrum, plain: GaugeReading, measurement: Measurement
     ) -> dict[str, Any]:
         """Fields of `Corrections`. `plain` is the reading without this check's earlier renewals."""
 
@@ -109,7 +109,7 @@ class AnalyteGauge(Gauge):
         if "top-standard" in table.renew and self.model.method != "peak":
             raise InputError(f'a {self.model.method} model has no top standard; renew = "power"')
 
-    def read(self, spectrum: Spectrum, corrections: Corrections) -> Reading:
+    def read(self, spectrum: Spectrum, corrections: Corrections) -> GaugeReading:
         results = quantify(self.model, spectrum, corrections)
         values, problem = {}, ""
         # Other doubts are no bar: a zero lies outside most calibrations, and drift is a residual.
@@ -118,10 +118,10 @@ class AnalyteGauge(Gauge):
                 problem = f"{result.analyte} cannot be read ({', '.join(result.flags)})"
             else:
                 values[result.analyte] = result.value
-        return Reading(values, problem, results)
+        return GaugeReading(values, problem, results)
 
     def renewal(
-        self, spectrum: Spectrum, plain: Reading, measurement: Measurement
+        self, spectrum: Spectrum, plain: GaugeReading, measurement: Measurement
     ) -> dict[str, Any]:
         shares = [
             plain.values[name] / target.expected
@@ -153,18 +153,18 @@ class StandardGauge(Gauge):
         expected = {"shift": self._own.axis_shift or 0.0, "intensity": None} | given
         self.targets = _targets(table, expected, units, _STANDARD_TOLERANCES)
 
-    def read(self, spectrum: Spectrum, corrections: Corrections) -> Reading:
+    def read(self, spectrum: Spectrum, corrections: Corrections) -> GaugeReading:
         try:
             found = shift_standard.measure(spectrum, self._material)
         except InputError as error:
-            return Reading({}, str(error))
+            return GaugeReading({}, str(error))
         shift, gain = corrections.axis_shift, corrections.gain
         moved = 0.0 if shift is None else shift - (self._own.axis_shift or 0.0)
         raised = 1.0 if gain is None else gain / (self._own.gain or 1.0)
-        return Reading({"shift": found.shift - moved, "intensity": found.intensity * raised})
+        return GaugeReading({"shift": found.shift - moved, "intensity": found.intensity * raised})
 
     def renewal(
-        self, spectrum: Spectrum, plain: Reading, measurement: Measurement
+        self, spectrum: Spectrum, plain: GaugeReading, measurement: Measurement
     ) -> dict[str, Any]:
         found, own = self.read(spectrum, Corrections()).values, _calibrated(measurement)
         shift, intensity = (self.targets[name].expected for name in ("shift", "intensity"))

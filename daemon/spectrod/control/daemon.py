@@ -5,16 +5,13 @@ import threading
 from collections.abc import Callable
 from contextlib import ExitStack
 
+from spectrod.control.building import build_station
 from spectrod.control.commands import Commands
 from spectrod.control.server import ControlServer
 from spectrod.service import explain
-from spectrod.station.desk import Desk
 from spectrod.station.plan import Plan, load_plan
-from spectrod.station.station import Station
+from spectrod.station.runtime import Runtime
 from spectrod.station.systemd import Systemd
-from spectrod.status import VERSION
-from spectrod.store.keys import ALIVE, RUNNING, VALID
-from spectrod.times import iso
 from spectrod_drivers.clock import Clock
 from spectrod_processing.errors import InputError
 
@@ -35,22 +32,22 @@ class Daemon:
 
     def __enter__(self) -> "Daemon":
         with ExitStack() as stack:
-            self.desk = desk = Desk(self.plan.settings, self._clock)
-            stack.callback(desk.close)
-            self.station = Station(self.plan, desk)
+            self.runtime = runtime = Runtime(self.plan.settings, self._clock)
+            stack.callback(runtime.close)
+            self.station = build_station(self.plan, runtime)
             stack.callback(self._stop_station)
-            crashed = bool(desk.store.get(RUNNING))
-            self._note_start(crashed)
+            crashed = runtime.note_start()
+            self._warn()
             stack.callback(self._systemd.tell, "STOPPING=1")
             self.station.start(crashed)
-            if crashed and desk.store.fault:
+            if crashed and runtime.store.fault:
                 # An all-clear may have gone out that could not be stored. Were the limit passed
                 # again, the alarm would seem to be known already, and nobody would be told.
-                desk.board.repeat_active()
+                runtime.alarms.repeat_active()
             control = ControlServer(
-                desk.store.data_dir,
-                lambda: Commands(desk, self.station),
-                lambda text: desk.settings.redact(text),
+                runtime.store.data_dir,
+                lambda: Commands(runtime, self.station),
+                lambda text: runtime.settings.redact(text),
             )
             stack.callback(control.stop)
             self._systemd.tell("READY=1")
@@ -60,21 +57,6 @@ class Daemon:
     def __exit__(self, *exception: object) -> None:
         self._stack.close()
 
-    def _note_start(self, crashed: bool) -> None:
-        store, events = self.desk.store, self.desk.events
-        seen = max(map(store.get, [*store.keys(ALIVE), *store.keys(VALID)]), default=None)
-        store.put(RUNNING, True)
-        store.put(ALIVE, self._clock.now())
-        if seen is not None:
-            cause = "a crash, a kill or a power cut" if crashed else "a stop"
-            message = f"not running since {iso(seen, 'seconds')}, after {cause}"
-            if seen > self._clock.now():
-                message, seen = f"{message}; the clock is now behind that time", None
-            level = logging.WARNING if crashed else logging.INFO
-            events.record("gap", "station", message, level=level, since=seen)
-        events.record("started", "station", f"spectrod {VERSION} started", level=logging.INFO)
-        self._warn()
-
     def _warn(self) -> None:
         for warning in self.plan.warnings():
             log.warning("%s", warning)
@@ -82,15 +64,13 @@ class Daemon:
     def _stop_station(self) -> None:
         if not self.station.stop():
             self._report_hung()
-        self.desk.store.put(RUNNING, None)
-        self.desk.store.put(ALIVE, self._clock.now())
-        self.desk.events.record("stopped", "station", "stopped", level=logging.INFO)
+        self.runtime.note_stop()
 
     def _report_hung(self) -> None:
         for worker in self.station.workers.values():
             if not worker.join(0.0):
                 message = "its worker did not end in time; run `spectrod safe` to switch it off"
-                self.desk.events.record("unsafe", worker.name, message, level=logging.ERROR)
+                self.runtime.events.record("unsafe", worker.name, message, level=logging.ERROR)
 
     def reload(self) -> None:
         """Take up the station file and its models anew. If they are bad, nothing changes."""
@@ -99,24 +79,24 @@ class Daemon:
             plan = load_plan(self.plan.settings.path)
             if plan.settings.station.data_dir != self.plan.settings.station.data_dir:
                 raise InputError("a new data_dir needs a restart")
-            Station(plan, self.desk)
+            build_station(plan, self.runtime)
             self._switch(plan)
         except Exception as error:
             message = f"the old settings stay in force: {explain(error)}"
-            self.desk.events.record("reload-failed", "station", message, level=logging.ERROR)
+            self.runtime.events.record("reload-failed", "station", message, level=logging.ERROR)
         else:
-            self.desk.events.record("reloaded", "station", "reloaded", level=logging.INFO)
+            self.runtime.events.record("reloaded", "station", "reloaded", level=logging.INFO)
             self._warn()
         self._systemd.tell("READY=1")
 
     def _switch(self, plan: Plan) -> None:
         self.station.stop()
         try:
-            self.station = Station(plan, self.desk)
+            self.station = build_station(plan, self.runtime)
             self.station.start(carry_on=True)
         except Exception:
             self.station.stop()
-            self.station = Station(self.plan, self.desk)
+            self.station = build_station(self.plan, self.runtime)
             self.station.start(carry_on=True)
             raise
         self.plan = plan

@@ -1,7 +1,13 @@
 """An instrument with its valve and pump, opened and closed as one."""
 
+import hashlib
+import logging
+import re
+from dataclasses import replace
+from pathlib import Path
 from typing import cast
 
+from spectrod.settings import StationSettings
 from spectrod.settings.instruments import DeviceSettings
 from spectrod.station.cuvette import Cuvette
 from spectrod_drivers.base import (
@@ -12,7 +18,7 @@ from spectrod_drivers.base import (
     Source,
     Spectrometer,
     Valve,
-    gravity,
+    severity,
 )
 from spectrod_drivers.errors import DriverError, InstrumentError
 from spectrod_drivers.settings import Settings
@@ -24,15 +30,27 @@ class RefusedError(SpectrodError):
     """A job that must not run as things stand. The instrument itself is in order."""
 
 
+def context_for(settings: StationSettings, instrument: str, data_dir: Path) -> Context:
+    """A driver's surroundings, with a folder of its own under the data folder."""
+    folder = re.sub(r"[^a-z0-9_-]", "_", instrument)
+    if folder != instrument:
+        folder += "-" + hashlib.sha256(instrument.encode()).hexdigest()[:8]
+    state_dir = data_dir / "instruments" / folder
+    try:
+        state_dir.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        logging.getLogger("spectrod").warning("%s: %s", state_dir, error.strerror)
+    return Context(instrument, settings.folder, state_dir)
+
+
 def worst(*healths: Health) -> Health:
-    """The gravest condition, with the readings of all."""
-    gravest = max(healths, key=lambda health: gravity(health.condition))
+    """The most severe condition, with the readings of all."""
     values = {name: value for health in healths for name, value in health.values.items()}
-    return Health(gravest.condition, gravest.message, values)
+    return replace(max(healths, key=lambda health: severity(health.condition)), values=values)
 
 
-class Rack:
-    """Used by one thread: the instrument's worker, or a command that holds the data folder."""
+class Assembly:
+    """An instrument with its accessories. One thread uses it: its worker, or a command."""
 
     def __init__(self, settings: DeviceSettings, context: Context) -> None:
         self.context = context
@@ -61,14 +79,14 @@ class Rack:
         return cast(Source[Settings], self.device)
 
     def open(self) -> None:
-        """After an error the caller closes the rack, as after any other."""
+        """Open every device. After an error the caller closes the assembly."""
         self._stream = None
         for device in self.devices:
             device.open()
         self.is_open = True
 
     def close(self) -> None:
-        """Closes every device, then raises if one could not be made safe."""
+        """Close every device, then raise if one could not be made safe."""
         self.is_open = False
         errors = []
         for device in self.devices:
@@ -100,7 +118,7 @@ class Rack:
             raise InstrumentError(f"{self.context.name}: the valve moved during the measurement")
 
     def present(self, stream: int | None, purge_s: float | None) -> None:
-        """As `select`, but added standard is washed out too. If it cannot be, this refuses."""
+        """Select a stream and wash out any added standard; refuse if that cannot be done."""
         if (spike := self.cuvette.spike()) is None:
             self.select(stream, purge_s)
             return

@@ -1,0 +1,123 @@
+"""All alarms of a station, and the transitions that conditions and operators cause."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+
+from spectrod.alarms.alarm import REMOVED, Alarm, Finding, Transition
+from spectrod.settings.alarms import AlarmEvent
+from spectrod_drivers.durations import format_duration
+from spectrod_drivers.settings import choose
+from spectrod_processing.errors import InputError
+
+MAX_SHELVING_S = 31 * 86400.0
+_DEFINITION = {"name", "message", "severity", "measurement", "unit", "latch", "in_service"}
+
+
+class AlarmTable:
+    """Alarms by name. Each change takes the time, and returns its transitions without ids."""
+
+    def __init__(self, alarms: Mapping[str, Alarm]) -> None:
+        self.alarms = {name: alarm.model_copy() for name, alarm in alarms.items()}
+        self._changed: set[str] = set()
+
+    def __getitem__(self, name: str) -> Alarm:
+        return self.alarms[choose(name, self.alarms, "alarm")]
+
+    def take_changed(self) -> dict[str, Alarm | None]:
+        """Copies of the alarms that changed since the last call; None for one that was removed."""
+        changed, self._changed = self._changed, set()
+        return {name: (a := self.alarms.get(name)) and a.model_copy() for name in changed}
+
+    def define(self, definitions: Sequence[Alarm], now: float) -> list[Transition]:
+        """Take the station file's alarms. Each keeps the state it had under that name."""
+        transitions: list[Transition] = []
+        known, defined = dict(self.alarms), {}
+        for definition in definitions:
+            old = known.pop(definition.name, None)
+            alarm = (old or definition).model_copy(
+                update=definition.model_dump(include=_DEFINITION)
+            )
+            defined[alarm.name] = alarm
+            event: AlarmEvent | None = None
+            if old and old.in_service != alarm.in_service:
+                event = alarm.reveal() if alarm.in_service else "shelved"
+            transitions += self._note(alarm, event, now, reason="the station file changed")
+        self.alarms = defined
+        self._changed.update(known)
+        for alarm in known.values():
+            if alarm.state != "normal":
+                gone = Alarm(**alarm.model_dump(include=_DEFINITION - {"in_service"}))
+                transitions.append(gone.transition("shelved", now, "", REMOVED))
+        return transitions
+
+    def sense(
+        self, findings: Iterable[Finding], time: float, acquisition_uid: str | None = None
+    ) -> list[Transition]:
+        """Tell alarms their conditions. An alarm that is switched off takes no notice."""
+        transitions: list[Transition] = []
+        for finding in findings:
+            alarm = self.alarms.get(finding.alarm)
+            if alarm is None or not (finding.present or alarm.active):
+                continue
+            was_present, event = alarm.present, alarm.sense(finding.present)
+            if finding.present or event:
+                alarm.value, alarm.detail = finding.value, finding.detail
+            if event or was_present != finding.present:
+                transitions += self._note(alarm, event, time)
+        return [replace(each, acquisition_uid=acquisition_uid) for each in transitions]
+
+    def pulse(self, name: str, detail: str, now: float) -> list[Transition]:
+        """Raise a latched alarm for a single event. Acknowledging resets it."""
+        return self.sense([Finding(name, True, detail=detail), Finding(name, False)], now)
+
+    def suppress(self, name: str, suppressed: bool, reason: str, now: float) -> list[Transition]:
+        """Hide an alarm by design, or end that."""
+        alarm = self.alarms.get(name)
+        if alarm is None or alarm.suppressed == suppressed:
+            return []
+        alarm.suppressed = suppressed
+        return self._note(alarm, "shelved" if suppressed else alarm.reveal(), now, reason=reason)
+
+    def acknowledge(self, name: str, by: str, reason: str, now: float) -> list[Transition]:
+        return self._note(self[name], self[name].acknowledge(), now, by, reason)
+
+    def shelve(
+        self, name: str, seconds: float, by: str, reason: str, now: float
+    ) -> list[Transition]:
+        if not 0 < seconds <= MAX_SHELVING_S:
+            raise InputError(f"shelve for over 0s and at most {format_duration(MAX_SHELVING_S)}")
+        alarm = self[name]
+        alarm.shelved_until, alarm.acknowledged = now + seconds, True
+        reason = f"for {format_duration(seconds)}" + (f": {reason}" if reason else "")
+        return self._note(alarm, "shelved", now, by, reason)
+
+    def unshelve(self, name: str, by: str, reason: str, now: float) -> list[Transition]:
+        alarm = self[name]
+        was_shelved, alarm.shelved_until = alarm.shelved_until is not None, None
+        return self._note(alarm, alarm.reveal() if was_shelved else None, now, by, reason)
+
+    def end_shelvings(self, now: float) -> list[Transition]:
+        """Unshelve the alarms whose time has run out."""
+        transitions: list[Transition] = []
+        for alarm in self.alarms.values():
+            until = alarm.shelved_until
+            # Too far off means that the clock was set back while the station was down.
+            if until is not None and not 0 < until - now <= MAX_SHELVING_S + 60:
+                transitions += self.unshelve(alarm.name, "", "the shelving ran out", now)
+        return transitions
+
+    def clock_stepped(self, step_s: float) -> None:
+        """Move the ends of shelvings with the clock."""
+        for alarm in self.alarms.values():
+            if alarm.shelved_until is not None:
+                alarm.shelved_until += step_s
+                self._changed.add(alarm.name)
+
+    def _note(
+        self, alarm: Alarm, event: AlarmEvent | None, time: float, by: str = "", reason: str = ""
+    ) -> list[Transition]:
+        alarm.state = alarm.derive_state()
+        self._changed.add(alarm.name)
+        if event in ("raised", "cleared"):
+            alarm.since = time
+        return [alarm.transition(event, time, by, reason)] if event else []
