@@ -6,6 +6,7 @@ from typing import Literal, TypeAlias
 Verdict: TypeAlias = Literal["good", "warning", "failed"]
 
 WARNING_SD, ACTION_SD = 2.0, 3.0
+# The allowances k and decision intervals h of EN 14181, annex C.
 _DRIFT_SLACK, _DRIFT_LIMIT = 0.501, 2.85
 _PRECISION_SLACK, _PRECISION_LIMIT = 1.85, 6.90
 # Nobody is there to reset a sum after a repair. Capped, it falls back within three good points.
@@ -14,9 +15,16 @@ _CAP = 1.5
 
 @dataclass(frozen=True)
 class ControlChart:
-    """The cumulative sums of one check.
+    """The state of the charts of one check.
 
-    All in standard deviations, `scatter` in their square. `last` is the latest deviation.
+    Attributes
+    ----------
+    up, down : float
+        The CUSUMs of drift, in standard deviations.
+    scatter : float
+        The CUSUM of precision, in their square.
+    last : float or None
+        The latest deviation, in standard deviations.
     """
 
     up: float = 0.0
@@ -25,6 +33,7 @@ class ControlChart:
     last: float | None = None
 
     def after(self, deviation: float) -> "ControlChart":
+        """Return the state after a further `deviation`, in standard deviations."""
         step = 0.0 if self.last is None else (deviation - self.last) ** 2 / 2
         return ControlChart(
             up=_summed(self.up + deviation - _DRIFT_SLACK, _DRIFT_LIMIT),
@@ -34,11 +43,11 @@ class ControlChart:
         )
 
     def adjusted(self) -> "ControlChart":
-        """The analyser was set right, so its drift starts anew."""
+        """Return the state after the analyser was set right: its drift starts anew."""
         return replace(self, up=0.0, down=0.0, last=None)
 
     def judge(self) -> tuple[Verdict, str]:
-        """The verdict on the latest point, and its reason. Precision is tested before drift."""
+        """Judge the latest point, and give the reason. Precision is tested before drift."""
         distance = abs(self.last or 0.0)
         if distance > ACTION_SD:
             return "failed", "is out of tolerance"

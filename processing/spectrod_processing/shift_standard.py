@@ -22,21 +22,28 @@ _MIN_SNR = 10.0
 
 @dataclass(frozen=True)
 class Material:
-    """Band positions in cm⁻¹. `marks` tell the material from its look-alikes and must be present.
+    """The tabulated bands of a reference material.
 
-    A band that is not listed may reach `unlisted` times the main band's height: room lights add
-    lines, and the tables leave out bands that are too broad to serve.
+    Attributes
+    ----------
+    main : float
+        The strongest, in cm⁻¹.
+    required, others : tuple of float
+        Those that tell it from its look-alikes and must be present, and the rest, in cm⁻¹.
+    max_unlisted : float
+        How high another band may be, over the main one: room lights add lines, and the tables leave
+        out bands that are too broad to serve.
     """
 
     main: float
-    marks: tuple[float, ...] = ()
+    required: tuple[float, ...] = ()
     others: tuple[float, ...] = ()
-    unlisted: float = 0.5
+    max_unlisted: float = 0.5
 
 
 # Cyclohexane and polystyrene as in ASTM E1840; silicon at its customary value.
 MATERIALS = {
-    "silicon": Material(520.7, unlisted=0.6),
+    "silicon": Material(520.7, max_unlisted=0.6),
     "polystyrene": Material(
         1001.4, (620.9, 795.8, 1031.8, 1602.3), (1155.3, 1450.5, 1583.1, 2852.4, 2904.5, 3054.3)
     ),
@@ -48,6 +55,8 @@ MATERIALS = {
 
 @dataclass(frozen=True)
 class Band:
+    """A measured band: its position and full width at half height in cm⁻¹, and its net height."""
+
     position: float
     height: float
     width: float
@@ -55,13 +64,21 @@ class Band:
 
 @dataclass(frozen=True)
 class ShiftCheck:
-    """The error of the axis and the strength of the signal, from one shift standard.
+    """What a spectrum of a reference material says about the instrument.
 
-    `shift` is to be added to the axis. `peaks` pairs each tabulated band with the one found.
-
-    `intensity` is the main band's height over its background, for each second of exposure where
-    `per_second` is set. `spread` is the RMS error of position that the shift leaves, and `width`
-    the main band's full width at half height, both in cm⁻¹.
+    Attributes
+    ----------
+    material : str
+    shift : float
+        To be added to the axis, in cm⁻¹.
+    intensity : float
+        The main band's height over its background; for each second of exposure if `per_second`.
+    peaks : tuple of (float, float)
+        Each tabulated position and the one found, in cm⁻¹.
+    spread : float
+        The RMS error of position that the shift leaves, in cm⁻¹.
+    width : float
+        The main band's full width at half height, in cm⁻¹.
     """
 
     material: str
@@ -73,7 +90,7 @@ class ShiftCheck:
     per_second: bool
 
     def corrections(self, reference: "ShiftCheck | None" = None) -> Corrections:
-        """The axis correction, and the gain that restores the power of an earlier check."""
+        """Return the axis correction, and the gain that restores the power at `reference`."""
         if reference is None:
             return Corrections(axis_shift=self.shift)
         if reference.material != self.material:
@@ -86,26 +103,24 @@ class ShiftCheck:
 def measure(
     spectrum: Spectrum, material: str | None = None, laser_nm: float | None = None
 ) -> ShiftCheck:
-    """Compare a spectrum with a material's bands, or find the material that it is.
+    """Measure the axis error and the intensity on a reference material.
 
     Parameters
     ----------
     spectrum : Spectrum
-        A Raman spectrum of the material.
     material : {"silicon", "polystyrene", "cyclohexane"}, optional
-        By default each is tried.
+        By default, whichever the spectrum is.
     laser_nm : float, optional
         The laser's wavelength, for a spectrum saved in nm.
 
     Returns
     -------
     ShiftCheck
-        The `shift` to add to the axis, in cm⁻¹, and the main band's `intensity`.
 
     Raises
     ------
     InputError
-        If the spectrum is of something else, or saturated.
+        If the spectrum is something else, or is clipped.
     """
     if material is not None and material not in MATERIALS:
         raise InputError(f"unknown shift standard {material!r}; use {', '.join(MATERIALS)}")
@@ -141,10 +156,10 @@ def _measure(spectrum: Spectrum, name: str) -> ShiftCheck:
     _refuse_clipped(spectrum, main)
     matched = _match(bands, material, main)
     _refuse_unlisted([band for band in bands if band not in matched.values()], material, main)
-    missing = [mark for mark in material.marks if low < mark < high and mark not in matched]
+    missing = [at for at in material.required if low < at < high and at not in matched]
     if missing:
         raise UnusableSpectrumError(f"it lacks the band at {missing[0]:g} cm⁻¹")
-    if material.marks and len(matched) < MIN_BANDS:
+    if material.required and len(matched) < MIN_BANDS:
         raise UnusableSpectrumError(f"{len(matched)} bands match, and {MIN_BANDS} are needed")
 
     errors = np.array([expected - band.position for expected, band in matched.items()])
@@ -164,7 +179,7 @@ def _measure(spectrum: Spectrum, name: str) -> ShiftCheck:
 
 def _match(bands: list[Band], material: Material, main: Band) -> dict[float, Band]:
     matched = {material.main: main}
-    for expected in (*material.marks, *material.others):
+    for expected in (*material.required, *material.others):
         place = expected + main.position - material.main
         nearest = min(bands, key=lambda band: abs(band.position - place))
         if abs(nearest.position - place) <= TOLERANCE_CM1:
@@ -180,10 +195,10 @@ def _refuse_clipped(spectrum: Spectrum, main: Band) -> None:
 
 def _refuse_unlisted(unlisted: list[Band], material: Material, main: Band) -> None:
     # C-H stretches overlap and, under a green laser, outgrow the main band.
-    if material.marks:
+    if material.required:
         unlisted = [band for band in unlisted if not 2800 < band.position < 3100]
     tallest = max(unlisted, key=lambda band: band.height, default=None)
-    if tallest and tallest.height > material.unlisted * main.height:
+    if tallest and tallest.height > material.max_unlisted * main.height:
         raise UnusableSpectrumError(f"it has a strong band at {tallest.position:.0f} cm⁻¹")
 
 
@@ -197,10 +212,9 @@ def _bands(spectrum: Spectrum) -> list[Band]:
     step = float(np.median(np.diff(x)))
     net = y - _floor(y, max(3, round(1.5 * _WIDEST_CM1 / step)))
     net -= np.quantile(net, 0.3)
-    noise = noise_sd(y)
     reach = max(1, round(TOLERANCE_CM1 / step))
     tops = (net == _running(net, reach).max(axis=1)) & (x >= _LOWEST_CM1)
-    tops &= net > max(_MIN_SNR * noise, 0.01 * net[x >= _LOWEST_CM1].max(initial=0))
+    tops &= net > max(_MIN_SNR * noise_sd(y), 0.01 * net[x >= _LOWEST_CM1].max(initial=0))
     found = (_describe(x, net, int(top)) for top in np.flatnonzero(tops[1:-1]) + 1)
     return [band for band in found if band]
 

@@ -3,12 +3,13 @@
 from spectrod_processing.numerics.shifting import shift_rows
 from spectrod_processing.numerics.smoothing import blur, smooth
 from spectrod_processing.numerics.statistics import MAD_TO_SD, noise_sd, robust_sd, student_t
-from spectrod_processing.numerics.widths import band_sigmas
+from spectrod_processing.numerics.widths import band_sigmas, dominant_sigma
 
 __all__ = [
     "MAD_TO_SD",
     "band_sigmas",
     "blur",
+    "dominant_sigma",
     "noise_sd",
     "robust_sd",
     "shift_rows",

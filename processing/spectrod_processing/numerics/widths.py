@@ -1,4 +1,4 @@
-"""How wide a spectrum's bands are."""
+"""How wide bands are: the sharpest, which shifts and noise act on, or those that dominate."""
 
 import math
 
@@ -36,3 +36,31 @@ def band_sigmas(rows: Floats) -> Floats:
     )
     best = ((power - 6 * noise) @ response).argmax(axis=1)
     return np.asarray(widths[best] * math.sqrt(7 / 3))
+
+
+def dominant_sigma(rows: Floats) -> float:
+    """Estimate the width of the bands that dominate a series of spectra.
+
+    For Gaussian bands, σ³ times the energy of the curvature peaks at √1.5 times their own σ.
+    A background peaks later. Noise and cosmic rays drop out, as only products of different
+    spectra are summed.
+
+    Parameters
+    ----------
+    rows : ndarray, shape (spectra, channels)
+
+    Returns
+    -------
+    float
+        The bands' standard deviation σ, in channels.
+    """
+    count, size = rows.shape
+    transforms = np.fft.rfft(np.diff(rows, 2) * np.hanning(size - 2) ** 0.25)
+    total = np.abs(transforms.sum(axis=0)) ** 2
+    own = np.sum(np.abs(transforms) ** 2, axis=0) * (count > 1)
+    sigmas = 1.15 ** np.arange(max(3, int(np.log(size / 8) / np.log(1.15))))
+    frequencies = 2 * np.pi * np.fft.rfftfreq(size - 2)
+    gains = sigmas[:, None] ** 3 * np.exp(-(np.outer(sigmas, frequencies) ** 2))
+    energy = gains @ (total - own)
+    peaks = (np.diff(energy, append=-np.inf) <= 0) & (energy > 0.25 * gains @ own)
+    return float(sigmas[peaks.argmax() if peaks.any() else energy.argmax()] / 1.5**0.5)

@@ -21,9 +21,23 @@ _WORTH = 0.04
 def pin_absences(
     contributions: Floats, compounds: Sequence[int], cost: Callable[[Floats], float]
 ) -> tuple[Floats, bool]:
-    """The contributions with a new column wherever a plane of zeros is found, and if all have one.
+    """Correct the contributions so that samples without a compound read zero.
 
-    `cost` judges the spectra that follow. It tells a true absence from a lowest level above zero.
+    Parameters
+    ----------
+    contributions : ndarray, shape (spectra, components)
+    compounds : sequence of int
+        The columns to try.
+    cost : callable
+        Judges the spectra that follow from some contributions. It tells a true absence from a
+        lowest level above zero.
+
+    Returns
+    -------
+    contributions : ndarray, shape (spectra, components)
+        With a new column wherever a plane of zeros was found.
+    complete : bool
+        Whether every compound has one.
     """
     pinned, evidence = contributions.copy(), []
     for j in compounds:

@@ -10,32 +10,50 @@ from functools import partial
 
 import numpy as np
 
-from spectrod_processing.resolution.filters import band_sigma, curvature, moved, unit_rows
+from spectrod_processing.numerics import dominant_sigma, shift_rows
+from spectrod_processing.resolution.filters import curvature, unit_rows
 from spectrod_processing.resolution.rank import bands_of, variation
 from spectrod_processing.spectrum import Floats
 
 # Variation below this share of the largest counts as noise: much at first, so that wide shifts
 # are seen as a whole, then ever less. Each stage also has its own smoothing, in band widths.
 _STAGES = ((3e-2, 2.0), (1e-2, 1.5), (1e-3, 1.0), (1e-4, 1.0))
-_MOST_STEPS = 8
+_MAX_STEPS = 8
 
 
 def find_shifts(
-    x: Floats, rows: Floats, sigma: float, background: float | None, least_rank: int = 1
+    x: Floats, rows: Floats, sigma: float, background: float | None, min_rank: int = 1
 ) -> Floats:
-    """What to add to each row's axis, with median zero. `sigma` is the bands' width in channels.
+    """Find the shifts that align a series of mixtures with each other.
 
     The last stage is least squares at the rank found. There, whatever the data leave open returns
     to zero, such as the shift between two pure compounds that no mixture links.
+
+    Parameters
+    ----------
+    x : ndarray, shape (channels,)
+        The rising axis.
+    rows : ndarray, shape (spectra, channels)
+    sigma : float
+        The bands' standard deviation, in channels.
+    background : float or None
+        The width, in channels, beyond which a feature is baseline; None if there is none.
+    min_rank : int
+        The fewest components that the series holds.
+
+    Returns
+    -------
+    ndarray, shape (spectra,)
+        What to add to each row's axis, in its unit, with median zero.
     """
     shifts = np.zeros(len(rows))
-    if least_rank >= len(rows):
+    if min_rank >= len(rows):
         return shifts
     for floor, smoothing in _STAGES:
         bands = curvature(rows, smoothing * sigma)
         shifts = _descend(x, bands, shifts, sigma, partial(_rank_weights, floor=floor))
-    found = variation(bands_of(moved(x, rows, shifts), sigma, background), sigma)
-    rank, points = max(found.significant, least_rank), x.size / (3 * sigma)
+    found = variation(bands_of(shift_rows(x, rows, shifts, "quintic"), sigma, background), sigma)
+    rank, points = max(found.significant, min_rank), x.size / (3 * sigma)
     return _descend(x, bands, shifts, sigma, partial(_residual_weights, rank=rank, points=points))
 
 
@@ -45,8 +63,8 @@ def _descend(
     """Gauss-Newton steps on tr(DᵀWD), where W comes from the Gram matrix as it stands."""
     width = sigma * float(np.median(np.diff(x)))
     prior = 0.1 / width**2
-    for _ in range(_MOST_STEPS):
-        aligned = moved(x, bands, shifts)
+    for _ in range(_MAX_STEPS):
+        aligned = shift_rows(x, bands, shifts, "quintic")
         slopes = -np.gradient(aligned, x, axis=1)
         weights = weigh(aligned @ aligned.T)
         hessian = weights * (slopes @ slopes.T) + prior * np.eye(len(bands))
@@ -74,15 +92,31 @@ def _residual_weights(gram: Floats, rank: int, points: float) -> Floats:
 
 
 def shifts_to(x: Floats, rows: Floats, amounts: Floats, pure: Floats, sigma: float) -> Floats:
-    """What to add to each row's axis to lay it on `amounts` @ `pure`. Other bands count little."""
+    """Find the shifts that align mixtures with their known compounds. Other bands count little.
+
+    Parameters
+    ----------
+    x : ndarray, shape (channels,)
+        The rising axis.
+    rows : ndarray, shape (spectra, channels)
+    amounts : ndarray, shape (spectra, compounds)
+    pure : ndarray, shape (compounds, channels)
+    sigma : float
+        The bands' standard deviation, in channels.
+
+    Returns
+    -------
+    ndarray, shape (spectra,)
+        What to add to each row's axis, in its unit.
+    """
     grid = np.linspace(-3, 3, 49) * sigma * float(np.median(np.diff(x)))
     data, shapes = curvature(rows, sigma), curvature(pure, sigma)
     sizes = 0.1 * np.abs(data).max(axis=1, keepdims=True) + 1e-300
     costs = np.array(
         [
-            np.log1p(
-                ((data - amounts @ moved(x, shapes, np.full(len(pure), -one))) / sizes) ** 2
-            ).sum(axis=1)
+            np.log1p(((data - amounts @ shift_rows(x, shapes, -one, "quintic")) / sizes) ** 2).sum(
+                axis=1
+            )
             for one in grid
         ]
     )
@@ -93,24 +127,35 @@ def shifts_to(x: Floats, rows: Floats, amounts: Floats, pure: Floats, sigma: flo
     return np.where(np.ptp(costs, axis=0) > 0, grid[best] + between * (grid[1] - grid[0]), 0.0)
 
 
-def lay_on(x: Floats, mixtures: Floats, pure: Floats) -> Floats:
-    """The pure spectra, each moved to where the aligned `mixtures` have its bands.
+def align_library(x: Floats, mixtures: Floats, pure: Floats) -> Floats:
+    """Move each pure spectrum to where aligned mixtures have its bands.
 
     A library's entries were measured at different times, each with the axis of its day. A few
     tenths of a channel between two of them trade one overlapping compound for the other.
+
+    Parameters
+    ----------
+    x : ndarray, shape (channels,)
+        The rising axis.
+    mixtures : ndarray, shape (spectra, channels)
+    pure : ndarray, shape (compounds, channels)
+
+    Returns
+    -------
+    ndarray, shape (compounds, channels)
     """
-    sigma = band_sigma(mixtures)
+    sigma = dominant_sigma(mixtures)
     width = sigma * float(np.median(np.diff(x)))
     data, shapes = curvature(mixtures, sigma), unit_rows(curvature(pure, sigma))
 
     def explained(shift: float) -> float:
-        basis = np.linalg.qr(moved(x, shapes, np.full(len(pure), shift)).T)[0]
+        basis = np.linalg.qr(shift_rows(x, shapes, shift, "quintic").T)[0]
         return float(np.sum((data @ basis) ** 2))
 
     common = max(np.linspace(-3, 3, 13) * width, key=explained)
     shifts = np.full(len(pure), common)
-    for _ in range(_MOST_STEPS):
-        aligned = moved(x, shapes, shifts)
+    for _ in range(_MAX_STEPS):
+        aligned = shift_rows(x, shapes, shifts, "quintic")
         inverse, slopes = np.linalg.pinv(aligned), -np.gradient(aligned, x, axis=1)
         amounts, slopes = data @ inverse, slopes - slopes @ inverse @ aligned
         residual = data - amounts @ aligned
@@ -120,4 +165,4 @@ def lay_on(x: Floats, mixtures: Floats, pure: Floats) -> Floats:
         pull = np.einsum("ij,ij->i", amounts.T @ residual, slopes)
         step = np.linalg.solve(hessian, pull - prior * (shifts - np.median(shifts)))
         shifts += np.clip(step, -width / 2, width / 2)
-    return moved(x, pure, shifts)
+    return shift_rows(x, pure, shifts, "quintic")

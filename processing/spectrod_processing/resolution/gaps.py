@@ -2,32 +2,59 @@
 
 import numpy as np
 
-from spectrod_processing.resolution.filters import local_mean
+from spectrod_processing.numerics import smooth
+from spectrod_processing.preprocess.resample import bridge
 from spectrod_processing.spectrum import Bools, Floats
 
 
 def bridged(x: Floats, rows: Floats, usable: Bools) -> Floats:
-    """Straight lines across the same channels in every row, which keeps mixtures additive."""
-    if usable.all():
-        return rows
-    return np.array([np.interp(x, x[usable], row[usable]) for row in rows])
+    """Draw straight lines across the same channels in every row, which keeps mixtures additive.
+
+    Parameters
+    ----------
+    x : ndarray, shape (channels,)
+        The rising axis.
+    rows : ndarray, shape (spectra, channels)
+    usable : ndarray of bool, shape (channels,)
+    """
+    return np.array([bridge(x, row, usable) for row in rows])
 
 
 def dead_channels(rows: Floats) -> Bools:
-    """The channels that never change, where most do: a blanked pixel would pass for a band."""
+    """Mark the channels that never change, where most do: a blanked pixel would pass for a band.
+
+    Parameters
+    ----------
+    rows : ndarray, shape (spectra, channels)
+    """
     same = np.ptp(rows, axis=0) == 0
     return np.asarray(same & (same.mean() < 0.5))
 
 
 def shared_channels(usable: Bools) -> Bools:
-    """The channels that are usable in every spectrum and not right beside one that is not."""
-    return np.asarray(local_mean((~usable.all(axis=0)).astype(float), 0.5) == 0)
+    """Mark the channels that all spectra have, and that are not beside one that any lacks.
+
+    Parameters
+    ----------
+    usable : ndarray of bool, shape (spectra, channels)
+    """
+    return np.asarray(smooth((~usable.all(axis=0)).astype(float), 0.5) == 0)
 
 
 def restored(contributions: Floats, removed: Floats, usable: Bools) -> tuple[Floats, Bools]:
-    """Each component's part of what bridging `removed`, from the spectra that have the channel.
+    """Give each component its part of what bridging removed, from the spectra that have it.
 
-    Also returns the channels for which those spectra are too few, and which stay bridged.
+    Parameters
+    ----------
+    contributions : ndarray, shape (spectra, components)
+    removed, usable : ndarray, shape (spectra, channels)
+        The measured less the bridged rows, and which of their channels were measured.
+
+    Returns
+    -------
+    parts : ndarray, shape (components, channels)
+    lost : ndarray of bool, shape (channels,)
+        The channels that too few spectra have. They stay bridged.
     """
     parts = np.zeros((contributions.shape[1], removed.shape[1]))
     lost = np.zeros(removed.shape[1], dtype=np.bool_)

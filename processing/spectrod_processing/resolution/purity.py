@@ -17,7 +17,15 @@ _EXHAUSTED = 1e-20  # share of a channel's squared length that is left to roundi
 
 @dataclass(frozen=True, eq=False)
 class PureVariables:
-    """The channels in the order chosen, and the purity of every channel at each choice."""
+    """SIMPLISMA's choice of channels.
+
+    Attributes
+    ----------
+    channels : tuple of int
+        In the order chosen.
+    purity : ndarray, shape (components, channels)
+        Of every channel at each choice.
+    """
 
     channels: tuple[int, ...]
     purity: Floats
@@ -25,13 +33,19 @@ class PureVariables:
 
 @dataclass(frozen=True, eq=False)
 class Factors:
-    """`contributions` is spectra × components and `spectra` is components × channels."""
+    """The two factors of D ≈ C·P.
+
+    Attributes
+    ----------
+    contributions : ndarray, shape (spectra, components)
+    spectra : ndarray, shape (components, channels)
+    """
 
     contributions: Floats
     spectra: Floats
 
     def misfit(self, data: Floats) -> float:
-        """Δ = ‖D − C·P‖ / ‖D‖."""
+        """Return Δ = ‖D − C·P‖ / ‖D‖ for data D (spectra, channels)."""
         residual = data - self.contributions @ self.spectra
         return float(np.linalg.norm(residual) / np.linalg.norm(data))
 
@@ -43,6 +57,19 @@ def pure_variables(data: Floats, components: int, offset: float = DEFAULT_OFFSET
     already chosen. That is the last determinant, the same for all candidates, times the
     candidate's squared length once the chosen channels are projected out. Only this length is
     computed, so time and memory grow linearly with the channels. A negative mean counts by size.
+
+    Parameters
+    ----------
+    data : ndarray, shape (spectra, channels)
+        Aligned, and free of background.
+    components : int
+    offset : float
+        α, in % of the largest mean. More keeps noisy channels from being chosen.
+
+    Raises
+    ------
+    InputError
+        If the spectra vary in fewer ways than `components`.
     """
     if not 0 <= offset <= 100:
         raise InputError(
@@ -72,13 +99,29 @@ def pure_variables(data: Floats, components: int, offset: float = DEFAULT_OFFSET
 
 
 def factors_from(data: Floats, profiles: Floats) -> Factors:
-    """Spectra by least squares on the profiles, then contributions on those spectra."""
+    """Fit spectra to profiles by least squares, then contributions to those spectra.
+
+    Parameters
+    ----------
+    data : ndarray, shape (spectra, channels)
+        Aligned, and free of background.
+    profiles : ndarray, shape (spectra, components)
+    """
     spectra = np.linalg.pinv(profiles) @ data
     return Factors(data @ np.linalg.pinv(spectra), spectra)
 
 
 def simplisma(data: Floats, components: int, offset: float = DEFAULT_OFFSET) -> Factors:
-    """The published algorithm on data that are already aligned and free of background."""
+    """Resolve mixtures by the published algorithm.
+
+    Parameters
+    ----------
+    data : ndarray, shape (spectra, channels)
+        Aligned, and free of background.
+    components : int
+    offset : float
+        α, in % of the largest mean. More keeps noisy channels from being chosen.
+    """
     pure = pure_variables(data, components, offset)
     return factors_from(data, data[:, list(pure.channels)])
 

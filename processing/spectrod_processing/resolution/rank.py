@@ -4,12 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spectrod_processing.resolution.filters import local_mean, sharp_part, smooth
+from spectrod_processing.numerics import smooth
+from spectrod_processing.resolution.filters import sharp_part
 from spectrod_processing.spectrum import Floats
 
-MOST_COMPONENTS = 20
+MAX_COMPONENTS = 20
 _ABOVE_NOISE = 1.3
-_LEAST_SHARE = 2e-3
+_MIN_FRACTION = 2e-3
 """Of the strongest variation. No instrument is linear enough to show compounds below this."""
 
 
@@ -17,7 +18,13 @@ _LEAST_SHARE = 2e-3
 class Variation:
     """The singular vectors and values of the spectra's bands, each channel weighed by its noise.
 
-    `directions` is spectra × directions, strongest first. `significant` of them exceed the noise.
+    Attributes
+    ----------
+    directions : ndarray, shape (spectra, directions)
+        Strongest first.
+    strengths : ndarray, shape (directions,)
+    significant : int
+        How many exceed the noise.
     """
 
     directions: Floats
@@ -26,8 +33,17 @@ class Variation:
 
 
 def bands_of(rows: Floats, sigma: float, background: float | None) -> Floats:
-    """The rows without fine noise, and without anything broader than `background` channels."""
-    bands = smooth(rows, max(sigma / 2, 0.5))
+    """Remove fine noise and the background, and taper the ends.
+
+    Parameters
+    ----------
+    rows : ndarray, shape (spectra, channels)
+    sigma : float
+        The bands' standard deviation, in channels.
+    background : float or None
+        The width, in channels, beyond which a feature is baseline; None if there is none.
+    """
+    bands = smooth(rows, max(sigma / 2, 0.5), "line")
     if background:
         bands = sharp_part(bands, background)
     # The ends are smoothed from one side only, and a shifted spectrum has no data there.
@@ -36,6 +52,15 @@ def bands_of(rows: Floats, sigma: float, background: float | None) -> Floats:
 
 
 def variation(bands: Floats, sigma: float) -> Variation:
+    """Decompose a series, and count the directions that exceed its noise.
+
+    Parameters
+    ----------
+    bands : ndarray, shape (spectra, channels)
+        From `bands_of`.
+    sigma : float
+        The bands' standard deviation, in channels.
+    """
     found = _decompose(bands)
     for _ in range(2):
         strong = found.directions[:, : min(found.significant, len(bands) // 2)]
@@ -51,7 +76,7 @@ def _decompose(bands: Floats) -> Variation:
 def _noise_profile(bands: Floats, strong: Floats, sigma: float) -> Floats:
     """The size of what the strong directions leave, along the axis: shot noise is uneven."""
     squares = np.mean((bands - strong @ (strong.T @ bands)) ** 2, axis=0)
-    profile = local_mean(squares, max(3 * sigma, bands.shape[1] / 200))
+    profile = smooth(squares, max(3 * sigma, bands.shape[1] / 200))
     return np.asarray(np.sqrt(profile + 0.3 * profile.mean() + 1e-24 * np.mean(bands**2) + 1e-300))
 
 
@@ -62,10 +87,10 @@ def _count(strengths: Floats, shapes: Floats, spectra: int) -> int:
     standard deviation (Marchenko and Pastur). Smoothing leaves fewer points than channels.
     """
     power = strengths[:, None] ** 2 * np.abs(np.fft.rfft(shapes)) ** 2
-    for count in range(min(MOST_COMPONENTS, len(strengths) - 1), 0, -1):
-        if strengths[count - 1] < _LEAST_SHARE * strengths[0]:
+    for count in range(min(MAX_COMPONENTS, len(strengths) - 1), 0, -1):
+        if strengths[count - 1] < _MIN_FRACTION * strengths[0]:
             continue
-        spectrum = local_mean(power[count:].sum(axis=0), 3.0)
+        spectrum = smooth(power[count:].sum(axis=0), 3.0)
         points = 2 * spectrum.sum() ** 2 / max(np.sum(spectrum**2), 1e-300)
         typical = np.sqrt(np.sum(strengths[count:] ** 2) / (spectra - count))
         edge = typical * (1 + np.sqrt((spectra - count + 1) / max(points, 1.0)))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from spectrod_processing.errors import InputError
-from spectrod_processing.resolution import filters
+from spectrod_processing.numerics import dominant_sigma, shift_rows
 from spectrod_processing.resolution.absences import pin_absences
 from spectrod_processing.resolution.alignment import find_shifts
 from spectrod_processing.resolution.baselines import (
@@ -13,6 +13,7 @@ from spectrod_processing.resolution.baselines import (
     floor_under,
     two_region_baseline,
 )
+from spectrod_processing.resolution.filters import curvature
 from spectrod_processing.resolution.mcr import mcr_als
 from spectrod_processing.resolution.purity import (
     DEFAULT_OFFSET,
@@ -22,23 +23,32 @@ from spectrod_processing.resolution.purity import (
     pure_variables,
 )
 from spectrod_processing.resolution.quality import doubts_about, is_compound
-from spectrod_processing.resolution.rank import MOST_COMPONENTS, Variation, bands_of, variation
+from spectrod_processing.resolution.rank import MAX_COMPONENTS, Variation, bands_of, variation
 from spectrod_processing.resolution.sharpening import Unmixing, first_guesses
 from spectrod_processing.spectrum import Bools, Floats, Progress, no_progress
 
-MOST_SPECTRA = 2000
-MOST_VALUES = 20_000_000
-FEWEST_CHANNELS = 16
-_MOST_SPARE = 8
+MAX_SPECTRA = 2000
+MAX_VALUES = 20_000_000
+MIN_CHANNELS = 16
+_MAX_SPARE = 8
 _BROAD = 1 / 50
 """Bands whose σ exceeds this share of the range cannot be told from a background or a shift."""
 
 
 @dataclass(frozen=True)
 class Settings:
-    """`components` of None is found from the data. `published` follows the paper to the letter.
+    """How to resolve a series.
 
-    `align` and `baseline` of None are on unless the bands are broad, as in fluorescence.
+    Attributes
+    ----------
+    components : int or None
+        None finds the number from the data.
+    offset : float
+        α, in % of the largest mean.
+    published, second_derivative, refine : bool
+        Follow the paper to the letter; choose channels on the second derivative; end with MCR-ALS.
+    align, baseline : bool or None
+        Correct shifts and backgrounds. None does unless the bands are broad, as in fluorescence.
     """
 
     components: int | None = None
@@ -52,11 +62,26 @@ class Settings:
 
 @dataclass(frozen=True, eq=False)
 class Resolved:
-    """`data`, aligned and without background, is about `contributions` @ `spectra`.
+    """A resolved series: `data` is about `contributions` @ `spectra`.
 
-    Each spectrum is scaled so that its largest contribution is 1, and the strongest comes first.
-    `known` marks the measured channels. `shifts` were added to the axes, and `strengths` are the
-    singular values over the largest. `doubts` says why each component is poorly resolved.
+    Attributes
+    ----------
+    data : ndarray, shape (spectra, channels)
+        Aligned and without background, on the axis `x`.
+    contributions : ndarray, shape (spectra, components)
+        The largest of each component is 1.
+    spectra : ndarray, shape (components, channels)
+        The strongest comes first.
+    shifts : ndarray, shape (spectra,)
+        What was added to each axis, in its unit.
+    known : ndarray of bool, shape (channels,)
+        The measured channels.
+    misfit : float
+        Δ = ‖D − C·P‖ / ‖D‖.
+    strengths : ndarray
+        The singular values over the largest.
+    doubts : tuple of tuple of str
+        Why each component is poorly resolved.
     """
 
     x: Floats
@@ -94,7 +119,21 @@ class _Outcome:
 def resolve_rows(
     x: Floats, rows: Floats, settings: Settings | None = None, progress: Progress = no_progress
 ) -> Resolved:
-    """Resolve spectra (rows × channels) that share the ascending axis `x`."""
+    """Align a table of mixtures, count its components and resolve them.
+
+    Parameters
+    ----------
+    x : ndarray, shape (channels,)
+        The rising axis.
+    rows : ndarray, shape (spectra, channels)
+    settings : Settings, optional
+    progress : Progress
+
+    Raises
+    ------
+    InputError
+        If the spectra are too few, too many, all alike or without bands.
+    """
     settings = settings or Settings()
     _check(rows, settings.components)
     scale = float(np.abs(rows).max())
@@ -138,21 +177,22 @@ def resolve_rows(
 
 
 def check_size(count: int, channels: int, components: int | None) -> None:
-    if components is not None and not 1 <= components <= MOST_COMPONENTS:
-        raise InputError(f"{components} components: ask for 1 to {MOST_COMPONENTS}")
+    """Raise `InputError` unless `count` spectra of `channels` points can give `components`."""
+    if components is not None and not 1 <= components <= MAX_COMPONENTS:
+        raise InputError(f"{components} components: ask for 1 to {MAX_COMPONENTS}")
     if count < max(components or 0, 2):
         wanted = f"{components} components need" if (components or 0) > 1 else "SIMPLISMA needs"
         raise InputError(
             f"{wanted} at least {max(components or 0, 2)} spectra of different mixtures, "
             f"but there {'is 1' if count == 1 else f'are {count}'}"
         )
-    if count > MOST_SPECTRA or count * channels > MOST_VALUES:
+    if count > MAX_SPECTRA or count * channels > MAX_VALUES:
         raise InputError(
-            f"{count} spectra of {channels} points exceed the limit of {MOST_SPECTRA} spectra and "
-            f"{MOST_VALUES:,} values; take every few spectra, or narrow the range"
+            f"{count} spectra of {channels} points exceed the limit of {MAX_SPECTRA} spectra and "
+            f"{MAX_VALUES:,} values; take every few spectra, or narrow the range"
         )
-    if channels < FEWEST_CHANNELS:
-        raise InputError(f"{channels} channels are too few; {FEWEST_CHANNELS} are needed")
+    if channels < MIN_CHANNELS:
+        raise InputError(f"{channels} channels are too few; {MIN_CHANNELS} are needed")
 
 
 def _check(rows: Floats, components: int | None) -> None:
@@ -166,14 +206,14 @@ def _check(rows: Floats, components: int | None) -> None:
 
 
 def _align(x: Floats, rows: Floats, settings: Settings) -> _Aligned:
-    sigma = filters.band_sigma(rows)
+    sigma = dominant_sigma(rows)
     narrow = sigma < _BROAD * x.size or sigma < 2
     baseline = narrow if settings.baseline is None else settings.baseline
     background = background_scale(x.size, sigma) if baseline else None
     shifts = np.zeros(len(rows))
     if narrow if settings.align is None else settings.align:
         shifts = find_shifts(x, rows, sigma, background, settings.components or 1)
-        rows = filters.moved(x, rows, shifts)
+        rows = shift_rows(x, rows, shifts, "quintic")
     found = variation(bands_of(rows, sigma, background), sigma)
     return _Aligned(rows, shifts, sigma, narrow, baseline, found)
 
@@ -196,7 +236,7 @@ def _upright_curvature(aligned: _Aligned) -> Floats:
 
     Between them, one band's side lobe cancels part of another band, which looks purer than pure.
     """
-    bends = filters.curvature(aligned.rows, aligned.sigma / 2)
+    bends = curvature(aligned.rows, aligned.sigma / 2)
     mean = bends.mean(axis=0)
     peaks = (mean >= np.roll(mean, 1)) & (mean >= np.roll(mean, -1))
     clear = bends.min(axis=0) > -0.1 * bends.max(axis=0)
@@ -208,7 +248,7 @@ def _sharpened(aligned: _Aligned, settings: Settings) -> _Outcome:
     rows, sigma, asked = aligned.rows, aligned.sigma, settings.components
     channels, count = rows.shape[1], max(aligned.variation.significant, 1)
     if asked:
-        count = max(asked, min(count, asked + _MOST_SPARE))
+        count = max(asked, min(count, asked + _MAX_SPARE))
     directions = aligned.variation.directions[:, :count]
     background = background_scale(channels, sigma) if aligned.baseline else None
     unmixing = Unmixing.of(rows, directions, sigma, background)
@@ -221,7 +261,7 @@ def _sharpened(aligned: _Aligned, settings: Settings) -> _Outcome:
     compounds = [j for j in range(count) if is_compound(contributions[:, j], spectra[j], sigma)]
     contributions, by_absences = pin_absences(contributions, compounds, unmixing.cost)
     spectra = np.linalg.pinv(contributions) @ rows
-    swing = contributions.std(axis=0) * np.linalg.norm(filters.curvature(spectra, sigma), axis=1)
+    swing = contributions.std(axis=0) * np.linalg.norm(curvature(spectra, sigma), axis=1)
     kept = sorted(range(count), key=lambda j: (j not in compounds, -swing[j]))
     kept = kept[: asked or max(len(compounds), 1)]
     contributions, spectra = contributions[:, kept], spectra[kept]

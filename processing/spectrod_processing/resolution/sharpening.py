@@ -14,15 +14,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from spectrod_processing.errors import InputError
+from spectrod_processing.numerics import smooth
 from spectrod_processing.resolution.baselines import Whittaker
-from spectrod_processing.resolution.filters import curvature, local_mean, sharp_part, smooth
+from spectrod_processing.resolution.filters import curvature, sharp_part
 from spectrod_processing.resolution.purity import PureVariables, pure_variables
 from spectrod_processing.spectrum import Floats
 
 # How far above the baseline a point still counts as on it, in units of the spectrum's RMS.
 _TOLERANCES = np.geomspace(0.3, 0.03, 14)
-_FLOOR_WEIGHT = 0.3
-_QUIET = 1e-3
+_FLOOR_WEIGHT = 0.3  # of the evidence from heights, beside that from curvature
+_QUIET = 1e-3  # curvature energy, over its mean, below which a channel counts as flat
 
 
 def first_guesses(
@@ -33,18 +34,37 @@ def first_guesses(
     offset: float,
     second_derivative_only: bool = False,
 ) -> tuple[list[Floats], PureVariables]:
-    """SIMPLISMA's contributions three ways, as each can miss what another finds.
+    """Find SIMPLISMA's contributions three ways, as each can miss what another finds.
 
     It runs on the second derivative, on the heights, and across the heights to find the purest
-    spectra. The pure variables returned are those of the second derivative.
+    spectra.
+
+    Parameters
+    ----------
+    rows : ndarray, shape (spectra, channels)
+    directions : ndarray, shape (spectra, k)
+        The significant directions of `variation`.
+    sigma : float
+        The bands' standard deviation, in channels.
+    background : float or None
+        The width, in channels, beyond which a feature is baseline; None if there is none.
+    offset : float
+        α, in % of the largest mean. More keeps noisy channels from being chosen.
+    second_derivative_only : bool
+
+    Returns
+    -------
+    starts : list of ndarray, shape (spectra, k)
+    pure : PureVariables
+        Those of the second derivative.
     """
     count, scores = directions.shape[1], directions.T @ rows
     bends = directions @ curvature(scores, sigma / 2)
     pure = pure_variables(np.maximum(bends, 0), count, offset)
     starts = [bends[:, list(pure.channels)]]
     if not second_derivative_only:
-        calm = smooth(scores, max(0.4 * sigma, 0.5))
-        heights = directions @ (sharp_part(calm, background) if background else calm)
+        smoothed = smooth(scores, max(0.4 * sigma, 0.5), "line")
+        heights = directions @ (sharp_part(smoothed, background) if background else smoothed)
         above = np.maximum(heights, 0)
         with suppress(InputError):
             starts.append(heights[:, list(pure_variables(above, count, offset).channels)])
@@ -55,10 +75,18 @@ def first_guesses(
 
 @dataclass(frozen=True, eq=False)
 class Unmixing:
-    """The data along a few `directions` (spectra × k), as heights and as curvature (k × channels).
+    """The data along a few directions, ready to be sharpened.
 
-    Spectra that are known already follow as further rows, and may be blended into the others.
-    The noises are variances for each channel. `active` is 1 where anything exceeds the noise.
+    Attributes
+    ----------
+    directions : ndarray, shape (spectra, k)
+    heights, bends : ndarray, shape (k + known, channels)
+        The smoothed data and their curvature. Known spectra follow as further rows, and may be
+        blended into the others.
+    height_noise, bend_noise : ndarray, shape (channels,)
+        Their variances.
+    active : ndarray, shape (channels,)
+        1 where anything exceeds the noise.
     """
 
     directions: Floats
@@ -79,36 +107,46 @@ class Unmixing:
         background: float | None,
         known: Floats | None = None,
     ) -> "Unmixing":
-        """`background` is the width in channels beyond which a feature is baseline, if any is."""
+        """Project a series on its directions, and take the noise from what is left.
+
+        Parameters
+        ----------
+        rows : ndarray, shape (spectra, channels)
+        directions : ndarray, shape (spectra, k)
+            The significant directions of `variation`.
+        sigma : float
+            The bands' standard deviation, in channels.
+        background : float or None
+            The width, in channels, beyond which a feature is baseline; None if there is none.
+        known : ndarray, shape (known, channels), optional
+        """
         count, channels = directions.shape[1], rows.shape[1]
         spare, width = max(len(rows) - count, 1), max(0.35 * sigma, 0.5)
         scores = directions.T @ rows
         rest = rows - directions @ scores
-        bend_noise = (
-            local_mean(np.sum(curvature(rest, 0.4 * sigma) ** 2, axis=0), 2 * sigma) / spare
-        )
-        rest = smooth(rest, width)
-        rest -= smooth(rest, max(channels / 100, sigma))
-        height_noise = local_mean(np.sum(rest**2, axis=0), channels / 50) / spare
+        bend_noise = smooth(np.sum(curvature(rest, 0.4 * sigma) ** 2, axis=0), 2 * sigma) / spare
+        rest = smooth(rest, width, "line")
+        rest -= smooth(rest, max(channels / 100, sigma), "line")
+        height_noise = smooth(np.sum(rest**2, axis=0), channels / 50) / spare
         if known is not None:
             scores = np.vstack([scores, known])
-        heights, bends = smooth(scores, width), curvature(scores, 0.4 * sigma)
+        heights, bends = smooth(scores, width, "line"), curvature(scores, 0.4 * sigma)
         # Channels of noise alone would pull the contributions towards being uncorrelated.
-        energy = local_mean(np.sum(bends**2, axis=0), sigma) + 1e-300
+        energy = smooth(np.sum(bends**2, axis=0), sigma) + 1e-300
         active = np.clip(1 - 2 * count * bend_noise / energy, 1e-9, 1)
         smoother = Whittaker.following(channels, background / 2) if background else None
         return cls(directions, heights, height_noise, bends, bend_noise, active, sigma, smoother)
 
     def best_of(self, starts: Sequence[Floats]) -> Floats:
-        """The likeliest of the contributions (spectra × k) reached from these."""
+        """Sharpen each start, and return the likeliest contributions. All are (spectra, k)."""
         return self._contributions(self.best_unmixing(starts))
 
     def best_unmixing(self, starts: Sequence[Floats]) -> Floats:
-        """As `best_of`, as the matrix whose first k rows blend the data into the new spectra."""
+        """As `best_of`, but return the matrix whose first k rows blend the data into spectra."""
         return min(map(self._sharpen, starts), key=self._cost)
 
     def cost(self, contributions: Floats) -> float:
-        """The negative log-likelihood for each channel, whatever the scale of the columns."""
+        """Return the negative log-likelihood per channel of contributions (spectra, k)."""
         return self._cost(self._unmixing(contributions))
 
     def _cost(self, unmixing: Floats) -> float:
@@ -137,7 +175,7 @@ class Unmixing:
                 tolerance = self._tolerance(net, share)
                 on_floor[j] = 1 / (1 + np.maximum(net, 0) ** 2 / tolerance)
                 floor = (self._net(self.heights, on_floor[j]) * on_floor[j]) @ self.heights.T
-                quiet = local_mean(self.active / self._bend_variance(row), self.sigma / 2)
+                quiet = smooth(self.active / self._bend_variance(row), self.sigma / 2)
                 scatter = _FLOOR_WEIGHT * floor / tolerance.mean()
                 scatter += (self.bends * quiet) @ self.bends.T
                 scatter += np.diag(1e-12 * scatter.diagonal() + 1e-16 * np.trace(scatter))
@@ -168,5 +206,5 @@ class Unmixing:
         return np.asarray(self.height_noise + share**2 * np.mean(net**2) + 1e-300)
 
     def _bend_variance(self, row: Floats) -> Floats:
-        energy = local_mean((row @ self.bends) ** 2, self.sigma / 2)
+        energy = smooth((row @ self.bends) ** 2, self.sigma / 2)
         return np.asarray(energy + _QUIET * energy.mean() + self.bend_noise + 1e-300)

@@ -24,7 +24,7 @@ from spectrod_processing.methods.simplisma.mixtures import Resolution, resolve
 from spectrod_processing.model import Model
 from spectrod_processing.options import Options
 from spectrod_processing.preprocess import Recipe
-from spectrod_processing.resolution.alignment import lay_on
+from spectrod_processing.resolution.alignment import align_library
 from spectrod_processing.spectrum import Floats, Progress, Spectrum, no_progress
 from spectrod_processing.standards import Standards
 from spectrod_processing.validation.figures import correlation
@@ -35,7 +35,7 @@ __all__ = ["calibrate", "restore"]
 _FOLLOWS = 0.9
 """The least correlation with its known amounts at which a component is taken for an analyte."""
 _RELATIVE = "relative"
-_MOST_TRIED = 50
+_MAX_TRIED = 50
 _SCHEME = "the known amounts of the mixtures, none of which took part in its own result"
 
 
@@ -49,6 +49,16 @@ class _Entry:
 
 
 def calibrate(standards: Standards, options: Options, progress: Progress = no_progress) -> Model:
+    """Resolve mixtures, and make a library model of their components.
+
+    Parameters
+    ----------
+    standards : Standards
+        The mixtures. Known amounts, if any, name and scale the components, and validate the model.
+    options : Options
+        `library` names the components, and `way` chooses whose spectra are kept.
+    progress : Progress
+    """
     way = options.way or (2 if options.library else 1)
     if way not in (1, 2):
         raise InputError(f"--way {way}: choose 1, the resolved spectra, or 2, the library's")
@@ -120,7 +130,7 @@ def _by_library(found: Resolution, library: Model, way: int) -> tuple[Recipe, li
     sizes = np.array([one.amounts[found.used] for one in found.components]).T
     parts = np.array([as_in_library(one.spectrum, library)[0][covered] for one in found.components])
     pure = np.vstack([[one.spectrum.y for one in entries], unreported(library)[:, covered]])
-    moved = lay_on(recipe.axis, sizes @ parts, pure)
+    moved = align_library(recipe.axis, sizes @ parts, pure)
     pairs = zip(entries, moved, strict=False)
     return recipe, [replace(one, spectrum=one.spectrum.replace(y=y)) for one, y in pairs]
 
@@ -204,7 +214,7 @@ def _described(
             f"{', '.join(relative)}: neither a library entry nor known amounts give a scale, "
             "so 1 is the largest amount among these mixtures."
         )
-    every = -(-len(standards.spectra) // _MOST_TRIED)
+    every = -(-len(standards.spectra) // _MAX_TRIED)
     flags = [model.apply(spectrum)[0].flags for spectrum in standards.spectra[::every]]
     odd = sum("residual" in each or "unknown-compound" in each for each in flags)
     if odd > 0.03 * len(flags):

@@ -1,4 +1,4 @@
-"""Naming a resolved spectrum by its likeness to the spectra of a library."""
+"""Naming a resolved spectrum by its similarity to the spectra of a library."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -13,21 +13,22 @@ from spectrod_processing.methods.library import compounds
 from spectrod_processing.methods.library.quantifier import Library
 from spectrod_processing.methods.simplisma.scope import LIBRARY_METHODS
 from spectrod_processing.model import Model
+from spectrod_processing.numerics import dominant_sigma, shift_rows, smooth
 from spectrod_processing.preprocess import Recipe
-from spectrod_processing.resolution import filters
 from spectrod_processing.resolution.baselines import Whittaker, background_scale
+from spectrod_processing.resolution.filters import sharp_part, unit_rows
 from spectrod_processing.resolution.gaps import bridged
 from spectrod_processing.spectrum import Bools, Floats, Spectrum
 
 CONVINCING = 0.9
 """The least score that names a compound."""
-_IN_BLEND = 0.2
-_LEAST_IN_SOLUTION = 0.5
-_MOST_SHIFT = 1.5  # in band widths; further, and any lone band would match any other
+_IN_BLEND = 0.2  # least coefficient, among spectra of unit length, of a named entry
+_MIN_IN_SOLUTION = 0.5  # least score at which an entry is tried without its solvent
+_MAX_SHIFT = 1.5  # in band widths; further, and any lone band would match any other
 
 
 class Match(NamedTuple):
-    """The spectrum equals `amount` of the entry `name`. A `score` of 1 is the same shape."""
+    """A library entry that a spectrum equals `amount` of. A `score` of 1 is the same shape."""
 
     name: str
     score: float
@@ -37,7 +38,15 @@ class Match(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """For each entry its score, its amount, and the shift to add to the spectrum's axis."""
+    """A spectrum beside several entries.
+
+    Attributes
+    ----------
+    scores, amounts, shifts : ndarray, shape (entries,)
+        The cosine, the spectrum's size in entries, and what to add to its axis.
+    sigma : float
+        The bands' standard deviation, in channels.
+    """
 
     scores: Floats
     amounts: Floats
@@ -46,19 +55,24 @@ class Comparison:
 
 
 def compare(x: Floats, y: Floats, entries: Floats, usable: Bools) -> Comparison:
-    """The score is the cosine between two spectra without noise and background, best aligned."""
+    """Score a spectrum against entries: their cosine, best aligned, less noise and background.
+
+    Parameters
+    ----------
+    x, y : ndarray, shape (channels,)
+    entries : ndarray, shape (entries, channels)
+    usable : ndarray of bool, shape (channels,)
+    """
     y, entries = bridged(x, y[None], usable)[0], bridged(x, entries, usable)
-    sigma = filters.band_sigma(np.array([y, y]))
-    sigma = max(sigma, float(np.median([filters.band_sigma(np.array([e, e])) for e in entries])))
+    sigma = dominant_sigma(np.array([y, y]))
+    sigma = max(sigma, float(np.median([dominant_sigma(np.array([e, e])) for e in entries])))
 
     def bands(rows: Floats, width: float) -> Floats:
         return np.asarray(_bands(rows, sigma, width) * usable)
 
-    shifts = np.linspace(-1, 1, 25) * _MOST_SHIFT * sigma * np.median(np.diff(x))
-    tried = filters.moved(x, np.tile(y, (shifts.size, 1)), shifts)
-    cosines = (
-        filters.unit_rows(bands(entries, sigma / 2)) @ filters.unit_rows(bands(tried, sigma / 2)).T
-    )
+    shifts = np.linspace(-1, 1, 25) * _MAX_SHIFT * sigma * np.median(np.diff(x))
+    tried = np.array([shift_rows(x, y, shift, "quintic") for shift in shifts])
+    cosines = unit_rows(bands(entries, sigma / 2)) @ unit_rows(bands(tried, sigma / 2)).T
     best = cosines.argmax(axis=1)
     # Smoothing more widely compares areas, which another instrument's resolution leaves alone.
     own, theirs = bands(tried, sigma)[best], bands(entries, sigma)
@@ -67,6 +81,7 @@ def compare(x: Floats, y: Floats, entries: Floats, usable: Bools) -> Comparison:
 
 
 def require_library(model: Model) -> None:
+    """Raise `InputError` unless a model holds pure spectra."""
     if model.method not in LIBRARY_METHODS:
         raise InputError(
             f"a {model.method} model holds no pure spectra; "
@@ -75,14 +90,25 @@ def require_library(model: Model) -> None:
 
 
 def spectrum_on(recipe: Recipe, y: Floats, name: str = "") -> Spectrum:
-    """Channels of a recipe's axis as a spectrum that states the recipe's conditions."""
+    """Make a spectrum of `y` (channels,) on a recipe's axis, stating the recipe's conditions."""
     meta = {key: value for key, value in vars(recipe.cell).items() if value is not None}
     units = recipe.x_unit, recipe.y_unit
     return Spectrum(recipe.axis, y, name, *units, exposure_s=recipe.exposure_s, meta=meta)
 
 
 def as_in_library(spectrum: Spectrum, library: Model) -> tuple[Floats, Bools]:
-    """A corrected spectrum on the library's axis and exposure, with the library's filters."""
+    """Bring a corrected spectrum to a library's axis and exposure, with its filters.
+
+    Parameters
+    ----------
+    spectrum : Spectrum
+    library : Model
+
+    Returns
+    -------
+    y, usable : ndarray, shape (channels,)
+        The intensities, and which of the library's channels the spectrum has.
+    """
     recipe = library.recipe
     steps = tuple(step for step in recipe.steps if not step.startswith("despike"))
     plain = recipe.replace(steps=steps, own=Corrections(laser_nm=recipe.own.laser_nm))
@@ -101,7 +127,7 @@ def as_in_library(spectrum: Spectrum, library: Model) -> tuple[Floats, Bools]:
 
 
 def match(spectrum: Spectrum, libraries: Sequence[Model]) -> list[Match]:
-    """Every entry of the libraries, best first. A library on another axis is passed over."""
+    """Score a spectrum against all entries, best first. A library on another axis is skipped."""
     matches = []
     for library in libraries:
         with suppress(UnusableSpectrumError):
@@ -112,9 +138,17 @@ def match(spectrum: Spectrum, libraries: Sequence[Model]) -> list[Match]:
 def assign(
     spectra: Sequence[Spectrum], library: Model | None
 ) -> list[tuple[Match | None, list[Match]]]:
-    """For each spectrum the entry that names it, if any does, and all its matches.
+    """Name spectra from a library. No entry names two, so the best sum of scores decides.
 
-    No entry names two spectra, so the pairs are those with the best sum of scores.
+    Parameters
+    ----------
+    spectra : sequence of Spectrum
+    library : Model or None
+
+    Returns
+    -------
+    list of (Match or None, list of Match)
+        For each spectrum the entry that names it, and all its matches, best first.
     """
     from scipy.optimize import linear_sum_assignment
 
@@ -136,24 +170,24 @@ def assign(
 
 
 def blend_of(spectrum: Spectrum, library: Model) -> list[str] | None:
-    """The entries that make up a spectrum, with the library's solvent, or None if they cannot."""
+    """Name the entries that, with the library's solvent, make up a spectrum; None if none do."""
     from scipy.optimize import nnls
 
     x, (y, usable) = library.recipe.axis, as_in_library(spectrum, library)
     entries = np.vstack([_entries(library), unreported(library)])
     found = compare(x, y, entries, usable)
-    y = filters.moved(x, y[None], found.shifts[[found.scores.argmax()]])
-    rows = filters.unit_rows(_bands(np.vstack([y, entries]), found.sigma, found.sigma / 2) * usable)
-    shares, left = nnls(rows[1:].T, rows[0])
+    y = shift_rows(x, y, found.shifts[found.scores.argmax()], "quintic")
+    rows = unit_rows(_bands(np.vstack([y, entries]), found.sigma, found.sigma / 2) * usable)
+    coefficients, left = nnls(rows[1:].T, rows[0])
     if left**2 > 1 - CONVINCING**2:
         return None
     return [
-        name for name, share in zip(library.analytes, shares, strict=False) if share > _IN_BLEND
+        name for name, size in zip(library.analytes, coefficients, strict=False) if size > _IN_BLEND
     ]
 
 
 def entry_beside(spectrum: Spectrum, library: Model, name: str) -> Spectrum:
-    """A library entry at the size and on the baseline of a spectrum, to be drawn beside it."""
+    """Bring the entry `name` to the size and baseline of a spectrum, to be drawn beside it."""
     entry = compounds(library)[list(library.analytes).index(name)]
     x, y = spectrum.x, np.interp(spectrum.x, entry.x, entry.y)
     inside = (x >= entry.x[0]) & (x <= entry.x[-1])
@@ -178,23 +212,25 @@ def _without_solvent(
 ) -> Comparison:
     """The best entry may be a solution, and match only once its solvent's entry is taken off."""
     best = int(found.scores.argmax())
-    if len(entries) < 2 or found.scores[best] < _LEAST_IN_SOLUTION:
+    if len(entries) < 2 or found.scores[best] < _MIN_IN_SOLUTION:
         return found
-    y = filters.moved(x, y[None], found.shifts[[best]])
+    y = shift_rows(x, y, found.shifts[best], "quintic")
     own, *theirs = _bands(np.vstack([y, entries]), found.sigma, found.sigma / 2) * usable
     scores, amounts = found.scores.copy(), found.amounts.copy()
     for solvent in theirs[:best] + theirs[best + 1 :]:
         pair = np.column_stack([theirs[best], solvent])
-        shares = np.linalg.lstsq(pair, own)[0]
-        score = float(np.linalg.norm(pair @ shares) / np.linalg.norm(own))
+        coefficients = np.linalg.lstsq(pair, own)[0]
+        score = float(np.linalg.norm(pair @ coefficients) / np.linalg.norm(own))
         # It must halve the misfit, or any overlapping entry would lend a little.
-        if shares[1] < 0 and score > max(CONVINCING, scores[best], (1 + found.scores[best]) / 2):
-            scores[best], amounts[best] = score, shares[0]
+        if coefficients[1] < 0 and score > max(
+            CONVINCING, scores[best], (1 + found.scores[best]) / 2
+        ):
+            scores[best], amounts[best] = score, coefficients[0]
     return replace(found, scores=scores, amounts=amounts)
 
 
 def unreported(model: Model) -> Floats:
-    """The spectra that a library fits besides its analytes', such as a solvent's."""
+    """Return what a library fits without reporting it, such as a solvent: (spectra, channels)."""
     library = cast(Library, model.quantifier)
     return np.vstack([library.matrix, library.interferents])
 
@@ -208,12 +244,12 @@ def _best_first(one: Match) -> tuple[float, str]:
 
 
 def _bands(rows: Floats, sigma: float, smoothing: float) -> Floats:
-    calm = filters.smooth(rows, max(smoothing, 0.5))
-    return filters.sharp_part(calm, background_scale(rows.shape[1], sigma))
+    smoothed = smooth(rows, max(smoothing, 0.5), "line")
+    return sharp_part(smoothed, background_scale(rows.shape[1], sigma))
 
 
 def same_compound(first: Spectrum, second: Spectrum) -> bool:
-    """Whether two spectra have the same bands, whatever their size, noise and background."""
+    """Tell whether two spectra have the same bands, whatever their size, noise and background."""
     known = np.isfinite(second.y)
     usable = np.isfinite(first.y) & (np.interp(first.x, second.x, known, left=0, right=0) == 1)
     if usable.sum() < 16:

@@ -26,10 +26,19 @@ _PROVEN = 0.98
 
 @dataclass(frozen=True, eq=False)
 class Component:
-    """Each sample holds `amounts` times `spectrum`; the amount of an unusable sample is NaN.
+    """One resolved compound. Each sample holds `amounts` times `spectrum`.
 
-    With an `identity` these are in the library's unit. Without one, the largest is 1.
-    `matches` has every entry of the library, best first. `doubts` says why it is poorly resolved.
+    Attributes
+    ----------
+    amounts : ndarray, shape (samples,)
+        In the library's unit if there is an `identity`; else the largest is 1. NaN for an unusable
+        sample.
+    identity : Match or None
+        The library entry that names it.
+    matches : sequence of Match
+        Every entry of the library, best first.
+    doubts : tuple of str
+        Why it is poorly resolved.
     """
 
     spectrum: Spectrum
@@ -40,12 +49,27 @@ class Component:
 
     @property
     def name(self) -> str:
+        """The library's name for it, or a numbered one."""
         return self.spectrum.name
 
 
 @dataclass(frozen=True, eq=False)
 class Resolution:
-    """`shifts` were added to the samples' axes. `steps` holds the arrays of the `used` samples."""
+    """What `resolve` found.
+
+    Attributes
+    ----------
+    samples : sequence of str
+    components : sequence of Component
+        Strongest first.
+    shifts : ndarray, shape (samples,)
+        What was added to each sample's axis, in its unit.
+    misfit : float
+        Δ = ‖D − C·P‖ / ‖D‖.
+    used : ndarray of bool, shape (samples,)
+    steps : Resolved
+        The arrays of the used samples.
+    """
 
     samples: Sequence[str]
     components: Sequence[Component]
@@ -65,9 +89,27 @@ def resolve(
     align: bool | None = None,
     baseline: bool | None = None,
 ) -> Resolution:
-    """Take mixtures apart by SIMPLISMA, and name the components from `options.library`.
+    """Take mixtures apart by SIMPLISMA, and name the components from a library.
 
-    Shifts and baselines are corrected unless the bands are broad, or `align` and `baseline` say.
+    Parameters
+    ----------
+    spectra : sequence of Spectrum
+        Mixtures that differ: three for each component, or more.
+    options : Options, optional
+        Reads `components`, `offset`, `published`, `second_derivative`, `refine`, `library` and the
+        preprocessing options.
+    progress : Progress
+    align, baseline : bool, optional
+        Correct shifts and baselines. By default both are, unless the bands are broad.
+
+    Returns
+    -------
+    Resolution
+
+    Raises
+    ------
+    InputError
+        If the spectra cannot be resolved, or the library does not suit them.
     """
     options = options or Options()
     if options.library:

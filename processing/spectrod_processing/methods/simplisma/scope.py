@@ -7,7 +7,7 @@ LIBRARY_METHODS = ("library", "simplisma")
 
 
 def can_find_unknowns(model: Model) -> bool:
-    """Only a model of pure spectra can, and only if its steps leave bands upright and to scale."""
+    """Tell whether a model holds pure spectra, and its steps leave bands upright and to scale."""
     steps = map(parse_step, model.recipe.steps)
     altered = any(step.name == "normalise" or step.settings.get("derivative") for step in steps)
     return model.method in LIBRARY_METHODS and not altered

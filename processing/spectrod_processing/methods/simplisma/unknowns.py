@@ -25,12 +25,14 @@ from spectrod_processing.methods.simplisma.matching import (
 )
 from spectrod_processing.methods.simplisma.scope import can_find_unknowns
 from spectrod_processing.model import Model
+from spectrod_processing.numerics import dominant_sigma, noise_sd, shift_rows, smooth
 from spectrod_processing.preprocess import Prepared
-from spectrod_processing.resolution import filters, gaps
+from spectrod_processing.resolution import gaps
 from spectrod_processing.resolution.alignment import find_shifts, shifts_to
 from spectrod_processing.resolution.baselines import background_scale, floor_under
+from spectrod_processing.resolution.filters import curvature, sharp_part
 from spectrod_processing.resolution.purity import DEFAULT_OFFSET
-from spectrod_processing.resolution.quality import negative_share
+from spectrod_processing.resolution.quality import negative_fraction
 from spectrod_processing.resolution.rank import bands_of, variation
 from spectrod_processing.resolution.sharpening import Unmixing, first_guesses
 from spectrod_processing.spectrum import Bools, Floats, Spectrum
@@ -38,22 +40,29 @@ from spectrod_processing.validation.figures import LOD_FACTOR
 
 __all__ = ["Match", "Unknown", "find_unknowns", "same_compound"]
 
-FEWEST_SPECTRA = 3
-MOST_SPECTRA = 500
-_MOST_DIRECTIONS = 8
-_LEAST_TO_ALIGN = 0.1
+MIN_SPECTRA = 3
+MAX_SPECTRA = 500
+_MAX_DIRECTIONS = 8
+_MIN_TO_ALIGN = 0.1
 """Known bands that are a smaller share of the spectra than this leave their shifts open."""
-_LEAST_SNR = 5.0
-_LEAST_TREND = 0.03
-_LEAST_SHARE = 1e-3
+_MIN_SNR = 5.0
+_MIN_TREND = 0.03
+_MIN_FRACTION = 1e-3
 """Of the known compounds' height. Below this lie the flaws of interpolation and of any library."""
 
 
 @dataclass(frozen=True, eq=False)
 class Unknown:
-    """`spectrum` is the compound at `trend` 1, on the model's axis and at its exposure.
+    """A compound that a library lacks.
 
-    `trend` has an amount for each input spectrum: at most 1, and NaN for an unusable one.
+    Attributes
+    ----------
+    spectrum : Spectrum
+        The compound at `trend` 1, on the model's axis and at its exposure.
+    trend : ndarray, shape (spectra,)
+        Its amount in each: at most 1, and NaN in an unusable one.
+    matches : list of Match
+        Best first.
     """
 
     spectrum: Spectrum
@@ -72,19 +81,36 @@ def find_unknowns(
     corrections: Sequence[Corrections],
     libraries: Sequence[Model] = (),
 ) -> list[Unknown]:
-    """The unknown compounds, strongest first. Noise, drift and cosmic rays give none."""
+    """Resolve the compounds that a model lacks. Noise, drift and cosmic rays give none.
+
+    Parameters
+    ----------
+    spectra : sequence of Spectrum
+        From 3 to 500.
+    model : Model
+        One that `can_find_unknowns`.
+    corrections : sequence of Corrections
+        One for each spectrum.
+    libraries : sequence of Model
+        Where to look for names.
+
+    Returns
+    -------
+    list of Unknown
+        Strongest first.
+    """
     if not can_find_unknowns(model):
         raise InputError(
             "unknowns can be resolved only with a library or simplisma model "
             "that has no derivative or normalise step"
         )
-    if len(spectra) > MOST_SPECTRA:
-        raise InputError(f"unknowns are sought in at most {MOST_SPECTRA} spectra at a time")
+    if len(spectra) > MAX_SPECTRA:
+        raise InputError(f"unknowns are sought in at most {MAX_SPECTRA} spectra at a time")
     prepared: dict[int, Prepared] = {}
     for i, (spectrum, own) in enumerate(zip(spectra, corrections, strict=True)):
         with suppress(UnusableSpectrumError):
             prepared[i] = model.recipe.prepare(spectrum, own)
-    if len(prepared) < FEWEST_SPECTRA:
+    if len(prepared) < MIN_SPECTRA:
         return []
     library = cast(Library, model.quantifier)
     usable = np.array([one.usable & library.known for one in prepared.values()])
@@ -126,15 +152,15 @@ def _resolve(
     """Each unknown's spectrum and trend. `amounts` is spectra × the compounds in `library`."""
     shared, scale = gaps.shared_channels(usable), float(np.abs(measured).max())
     rows, known = gaps.bridged(x, measured, shared), amounts @ library
-    sigma = filters.band_sigma(rows)
+    sigma = dominant_sigma(rows)
     background = background_scale(x.size, sigma)
-    sizes = [np.linalg.norm(filters.curvature(one, sigma), axis=1) for one in (known, rows)]
-    if (guided := sizes[0] > _LEAST_TO_ALIGN * sizes[1]).any():
+    sizes = [np.linalg.norm(curvature(one, sigma), axis=1) for one in (known, rows)]
+    if (guided := sizes[0] > _MIN_TO_ALIGN * sizes[1]).any():
         shifts = shifts_to(x, rows, amounts, library, sigma)
         shifts[~guided] = np.median(shifts[guided])
     else:
         shifts = find_shifts(x, rows, sigma, background)
-    whole = filters.moved(x, measured, shifts) - known
+    whole = shift_rows(x, measured, shifts, "quintic") - known
     rest = gaps.bridged(x, whole, shared) / scale
     whole_blends = _blends(known, amounts, library) / scale
     blends = gaps.bridged(x, whole_blends, shared)
@@ -142,7 +168,7 @@ def _resolve(
     bands, taken = bands_of(rest, sigma, background), bands_of(blends, sigma, background)
     novel = bands - bands @ np.linalg.pinv(taken, 1e-8) @ taken
     found = variation(novel, sigma)
-    count = min(found.significant, _MOST_DIRECTIONS)
+    count = min(found.significant, _MAX_DIRECTIONS)
     if not count:
         return []
     directions = found.directions[:, :count]
@@ -173,7 +199,7 @@ def _resolve(
         (whole[j], trends[:, j])
         for j in np.argsort(-np.linalg.norm(resolved, axis=1))
         # What the instrument does wrong comes with either sign.
-        if negative_share(trends[:, j]) < 0.1
+        if negative_fraction(trends[:, j]) < 0.1
         and _is_upright(resolved[j], noise * abs(tops[j]), sigma)
         and _is_seen(own_bands[j], trends[:, j], standing_out)
     ]
@@ -190,10 +216,10 @@ def _blends(known: Floats, amounts: Floats, library: Floats) -> Floats:
 
 def _standing_out(bands: Floats, known: Floats, rows: Floats, sigma: float) -> Floats:
     """What the fit left, wherever it is clear of that spectrum's own noise and known bands."""
-    noise = np.median(np.abs(np.diff(rows, 2)), axis=1, keepdims=True) / (0.6745 * 6**0.5)
+    noise = np.array([[noise_sd(row)] for row in rows])
     noise /= np.sqrt(np.sqrt(np.pi) * max(sigma, 1.0))  # what smoothing leaves of it
-    least = np.maximum(_LEAST_SNR * noise, _LEAST_SHARE * known.max(axis=1, keepdims=True))
-    return np.asarray(bands * (bands > np.maximum(least, 0.5 * filters.local_mean(known, sigma))))
+    least = np.maximum(_MIN_SNR * noise, _MIN_FRACTION * known.max(axis=1, keepdims=True))
+    return np.asarray(bands * (bands > np.maximum(least, 0.5 * smooth(known, sigma))))
 
 
 def _is_seen(bands: Floats, trend: Floats, standing_out: Floats) -> bool:
@@ -202,14 +228,14 @@ def _is_seen(bands: Floats, trend: Floats, standing_out: Floats) -> bool:
     Noise and cosmic rays do not repeat. A drift in position, width or sensitivity leaves only a
     fraction of each known band.
     """
-    expected = np.outer(trend * (trend > _LEAST_TREND), bands * (bands > 0.2 * bands.max()))
+    expected = np.outer(trend * (trend > _MIN_TREND), bands * (bands > 0.2 * bands.max()))
     shown = (expected > 0) & (standing_out > 0.4 * expected) & (standing_out < 2 * expected)
-    return bool(shown.sum(axis=0).max() >= max(2, 0.3 * np.sum(trend > _LEAST_TREND)))
+    return bool(shown.sum(axis=0).max() >= max(2, 0.3 * np.sum(trend > _MIN_TREND)))
 
 
 def _is_upright(y: Floats, noise: Floats, sigma: float) -> bool:
     """Whether `y` is mostly narrow bands that point up."""
-    y = filters.smooth(y, max(0.35 * sigma, 0.5))
-    sharp = filters.sharp_part(y, background_scale(y.size, sigma))
+    y = smooth(y, max(0.35 * sigma, 0.5), "line")
+    sharp = sharp_part(y, background_scale(y.size, sigma))
     clear = np.abs(sharp) > 3 * noise
-    return bool(negative_share(y * clear) <= 0.1 and np.sum(sharp**2) >= 0.25 * np.sum(y**2))
+    return bool(negative_fraction(y * clear) <= 0.1 and np.sum(sharp**2) >= 0.25 * np.sum(y**2))
