@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
-from spectrod.alarms.windows import Average, Latest, Level, Rise, Window
+from spectrod.alarms.windows import Average, Instant, Level, Rise
 from spectrod.settings.alarms import AlarmSettings
 from spectrod_drivers.durations import format_duration
 from spectrod_processing.result import Result
@@ -32,7 +32,7 @@ class _Track:
     def __init__(self, settings: AlarmSettings, period_s: float) -> None:
         self._settings = settings
         self._above = settings.above if settings.rise is None else settings.rise
-        self.window: Window = Latest()
+        self.window: Instant | Average | Rise = Instant()
         if settings.average:
             self.window = Average(settings.average, settings.coverage, period_s)
         elif settings.rise is not None:

@@ -3,7 +3,6 @@
 from collections import deque
 from dataclasses import dataclass
 from statistics import median_low
-from typing import Protocol
 
 # A window keeps about this many pieces, however fast the data come.
 _PIECES = 2000
@@ -22,12 +21,10 @@ class Level:
     trusted: bool
 
 
-class Window(Protocol):
-    def add(self, time: float, value: float | None, good: bool) -> Level | None:
-        """Take the next value (None if invalid), and say what the quantity now is, if known."""
+class Instant:
+    """The value itself. Each window's `add` takes the next value (None if invalid), and says
+    what the quantity now is, if that is known."""
 
-
-class Latest:
     def add(self, time: float, value: float | None, good: bool) -> Level | None:
         return None if value is None else Level(value, value, good)
 

@@ -17,5 +17,5 @@ def build_station(plan: Plan, runtime: Runtime) -> Station:
         kind = import_module("spectrod.web.server").WebServer
         with in_table(f"{plan.settings.path}: [web]"):
             front_ends.append(kind(plan.settings.web, runtime.clock, lambda: Control(station)))
-    station = Station(plan, runtime, front_ends)
+    station: Station = Station(plan, runtime, front_ends)
     return station

@@ -1,9 +1,9 @@
 """The status of instruments and measurements, from memory and without a lock."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 from spectrod.station.assembly import worst
-from spectrod.station.plan import Measurement
+from spectrod.station.plan import Measurement, Plan
 from spectrod.station.state import LATEST, PAUSED, SAMPLE
 from spectrod.station.worker import Worker
 from spectrod.status import InstrumentStatus, LatestResult, MeasurementStatus
@@ -46,16 +46,12 @@ def measurement_status(
 
 
 def instrument_status(
-    worker: Worker,
-    checks: Sequence[Health],
-    measurements: Sequence[str],
-    state: Store,
-    redact: Callable[[str], str],
+    worker: Worker, checks: Sequence[Health], plan: Plan, state: Store
 ) -> InstrumentStatus:
     """The worst of what the worker, the instrument's checks and its last results show."""
     doubts = [
         Health("out-of-spec", f"the last spectrum of {name} is outside its model")
-        for name in measurements
+        for name in (each.name for each in plan.measured_on(worker.name))
         if (latest := state.get(LATEST[name])) and any(r.status != "good" for r in latest.results)
     ]
     health, job = worst(worker.health(), *checks, *doubts), worker.job
@@ -63,7 +59,7 @@ def instrument_status(
         name=worker.name,
         driver=worker.driver,
         condition=health.condition,
-        message=redact(health.message),
+        message=plan.settings.redact(health.message),
         values=dict(health.values),
         job=job.name if job else None,
         progress=worker.progress,

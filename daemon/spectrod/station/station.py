@@ -203,5 +203,4 @@ class Station:
 
     def _instrument_status(self, worker: Worker) -> InstrumentStatus:
         checks = [c.health() for c in self.checks if c.settings.instrument == worker.name]
-        names = [measurement.name for measurement in self.plan.measured_on(worker.name)]
-        return instrument_status(worker, checks, names, self.runtime.store, self.settings.redact)
+        return instrument_status(worker, checks, self.plan, self.runtime.store)
