@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
+from spectrod_processing.numerics import robust_sd
 from spectrod_processing.spectrum import Bools, Floats
 
 PIXELS = 1044
@@ -84,7 +85,7 @@ def cosmic_rays(counts: Floats) -> Bools:
     level = np.maximum(median, 0)
     spread = np.sqrt(level + _READ_VARIANCE)
     # The gain is not known, so the scale of the noise comes from differences between exposures.
-    spread *= _robust_sd(np.diff(counts, axis=0) / spread)
+    spread *= robust_sd(np.diff(counts, axis=0) / spread)
     excess = counts - median - _FLICKER * level
     hit: Bools = excess > _RAY_SIGMAS * spread
     skirt = excess > _RAY_SKIRT_SIGMAS * spread
@@ -102,7 +103,7 @@ def shows_light(counts: Floats) -> bool:
 
     A dead laser would otherwise read as a clean sample. A cosmic ray is too narrow to count.
     """
-    noise = _robust_sd(np.diff(counts)) / np.sqrt(2)
+    noise = robust_sd(np.diff(counts)) / np.sqrt(2)
     background = np.median(counts.reshape(16, -1), axis=1).max()
     return bool(background > 2 * noise or np.quantile(counts, 0.98) > 6 * noise)
 
@@ -110,7 +111,3 @@ def shows_light(counts: Floats) -> bool:
 def _run_starts(mask: Bools) -> Bools:
     """Flag the first pixel of each run of flagged pixels."""
     return np.diff(mask.astype(np.int8), axis=1, prepend=0) > 0
-
-
-def _robust_sd(deviations: Floats) -> float:
-    return 1.4826 * float(np.median(np.abs(deviations)))
