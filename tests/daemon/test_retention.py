@@ -7,7 +7,7 @@ from sqlalchemy import insert
 from spectrod.settings import load_settings
 from spectrod.store import rollups, schema
 from spectrod.store.lab import put_lab_values
-from spectrod.store.records import Acquisition, put_acquisition
+from spectrod.store.records import Acquisition
 from spectrod.times import new_id
 from spectrod_processing.corrections import Corrections
 from spectrod_processing.errors import InputError
@@ -58,19 +58,16 @@ def add(station, count, analytes=2, own_axis=False, scans=1):
             results = [result(f"analyte-{k}", float(n % 37)) for k in range(analytes)]
             spectrum = spectrum.replace(x=spectrum.x + own_axis * n)
             corrections = Corrections(gain=1.0 + n) if own_axis else Corrections()
-            put_acquisition(
-                connection,
-                Acquisition(
-                    new_id(now),
-                    "btex",
-                    "probe",
-                    now,
-                    now,
-                    [spectrum] * scans,
-                    results,
-                    corrections=corrections,
-                ),
-            )
+            Acquisition(
+                new_id(now),
+                "btex",
+                "probe",
+                now,
+                now,
+                [spectrum] * scans,
+                results,
+                corrections=corrections,
+            ).write(connection)
 
 
 def mark_sent(station, position, tables=("acquisitions", "spectra", "results", "events")):

@@ -13,6 +13,7 @@ from hypothesis.extra.numpy import arrays
 from sqlalchemy import select
 
 from spectrod.store import codec, migrate, schema, writer
+from spectrod.store.checkpoints import Checkpoint
 from spectrod.store.connect import StoreError, writing_engine
 from spectrod.store.lock import FolderInUseError
 from spectrod.store.queries import pages
@@ -222,7 +223,7 @@ def test_corruption_found_while_running_keeps_alarms_and_their_messages(stepped)
 
 def test_a_write_that_can_never_succeed_blocks_no_other(stepped):
     station = stepped()
-    station.store.submit(lambda connection: connection.execute(schema.events.insert(), {}))
+    station.store.commit(Checkpoint("probe", "key", None))
     station.feed(1)
     station.supervise()
     assert len(station.rows()) == 2

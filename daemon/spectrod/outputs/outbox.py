@@ -14,7 +14,7 @@ from spectrod.settings.fields import SEVERITIES
 from spectrod.store.alarm_log import Dequeued, Message, load_messages
 from spectrod.store.connect import StoreError
 from spectrod.store.records import Record
-from spectrod.store.writer import Change, Store
+from spectrod.store.writer import Store
 from spectrod_drivers.clock import Clock
 
 log = logging.getLogger("spectrod")
@@ -58,12 +58,6 @@ class Outbox:
         """Take the station file's receivers. Messages for any other wait for its return."""
         self._receivers = receivers
 
-    address = set_receivers
-
-    def add(self, transition: Transition, only: Collection[str] | None = None) -> list[Change]:
-        self.post(messages := self.messages_for(transition, only))
-        return [message.write for message in messages]
-
     def messages_for(
         self, transition: Transition, only: Collection[str] | None = None
     ) -> list[Message]:
@@ -99,7 +93,7 @@ class Outbox:
 
     def oldest(self, receiver: str, count: int) -> list[Transition]:
         """Return up to `count` of a receiver's messages, which stay in its queue."""
-        with self._store.exclusive(), self._lock:
+        with self._lock:
             return list(islice(self._queues[receiver], count))
 
     def remove(self, receiver: str, transitions: Sequence[Transition]) -> None:

@@ -32,13 +32,7 @@ class CheckPoints:
     points: Sequence[CheckPoint]
 
     def write(self, connection: Connection) -> None:
-        put_check_points(connection, self.check, self.points)
-
-
-def put_check_points(
-    connection: Connection, check: Acquisition, points: Sequence[CheckPoint]
-) -> None:
-    table = schema.acquisitions
-    row_id = connection.execute(select(table.c.id).where(table.c.uid == check.uid)).scalar_one()
-    shared = {"acquisition_id": row_id, "name": check.measurement, "time": check.time}
-    connection.execute(insert(schema.check_points), [vars(point) | shared for point in points])
+        check, table = self.check, schema.acquisitions
+        row_id = connection.execute(select(table.c.id).filter_by(uid=check.uid)).scalar_one()
+        shared = {"acquisition_id": row_id, "name": check.measurement, "time": check.time}
+        connection.execute(insert(schema.check_points), [vars(p) | shared for p in self.points])

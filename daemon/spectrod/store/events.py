@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from sqlalchemy import Connection, insert
 
 from spectrod.store import schema
-from spectrod.store.writer import Change, Store
+from spectrod.store.writer import Store
 from spectrod.times import new_id
 from spectrod_drivers.clock import Clock
 
@@ -50,9 +50,6 @@ class Events:
         event = self._make(kind, source, message)
         log.log(level, "%s: %s", source, event.message)
         return event
-
-    def change(self, kind: str, source: str, message: str, level: int = logging.WARNING) -> Change:
-        return self.new(kind, source, message, level).write
 
     def record(
         self,

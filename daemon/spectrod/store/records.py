@@ -56,7 +56,25 @@ class Acquisition:
         return sum(17 * spectrum.x.size for spectrum in self.spectra) + 500 * len(self.results)
 
     def write(self, connection: Connection) -> None:
-        put_acquisition(connection, self)
+        """Write it with its spectra, results, corrections and model."""
+        names = "uid", "measurement", "instrument", "kind", "time", "received"
+        row = {name: getattr(self, name) for name in names} | {
+            "sample": self.sample or self.uid,
+            "corrections_id": _put_corrections(connection, self.corrections),
+        }
+        parent = {"acquisition_id": connection.execute(_ACQUISITION, row).lastrowid}
+        for spectrum in self.spectra:
+            axis_id, data = _put_axis(connection, spectrum), codec.pack_signal(spectrum)
+            connection.execute(_SPECTRUM, parent | {"axis_id": axis_id, "data": data})
+        put_results(
+            connection,
+            self.results,
+            **parent,
+            measurement=self.measurement,
+            origin="live" if self.kind == "sample" else "check",
+            time=self.time,
+            model_id=self.model and put_model(connection, self.model),
+        )
 
 
 def _digest(data: bytes) -> str:
@@ -73,7 +91,7 @@ def _packed_corrections(corrections: Corrections) -> tuple[str, bytes]:
     return _digest(data), data
 
 
-def put_corrections(connection: Connection, corrections: Corrections) -> str | None:
+def _put_corrections(connection: Connection, corrections: Corrections) -> str | None:
     """Store corrections once, and return their id; None if there are none."""
     if corrections == Corrections():
         return None
@@ -104,31 +122,3 @@ def put_results(connection: Connection, results: Sequence[Result], **shared: obj
     if rows:
         connection.execute(_RESULT, rows)
         roll_up(connection)
-
-
-def put_acquisition(connection: Connection, acquisition: Acquisition) -> int:
-    """Write it with its spectra, results, corrections and model. Returns its row id."""
-    row = {
-        "uid": acquisition.uid,
-        "measurement": acquisition.measurement,
-        "instrument": acquisition.instrument,
-        "kind": acquisition.kind,
-        "sample": acquisition.sample or acquisition.uid,
-        "time": acquisition.time,
-        "received": acquisition.received,
-        "corrections_id": put_corrections(connection, acquisition.corrections),
-    }
-    row_id = int(connection.execute(_ACQUISITION, row).lastrowid)
-    for spectrum in acquisition.spectra:
-        axis_id, data = _put_axis(connection, spectrum), codec.pack_signal(spectrum)
-        connection.execute(_SPECTRUM, {"acquisition_id": row_id, "axis_id": axis_id, "data": data})
-    put_results(
-        connection,
-        acquisition.results,
-        acquisition_id=row_id,
-        measurement=acquisition.measurement,
-        origin="live" if acquisition.kind == "sample" else "check",
-        time=acquisition.time,
-        model_id=acquisition.model and put_model(connection, acquisition.model),
-    )
-    return row_id

@@ -10,7 +10,7 @@ from spectrod.store.rollups import STATUSES, WIDTHS_US
 from spectrod_processing.result import Status
 from spectrod_processing.spectrum import Floats
 
-MOST_BUCKETS = 1000
+MAX_BUCKETS = 1000
 _MAX_READ = 20_000
 """Of results that are read one by one, where even the finest buckets would be too coarse."""
 _GAP_IN_PERIODS = 2.5
@@ -135,7 +135,7 @@ def read_trend(
     since: float,
     until: float,
     cadence: Cadence,
-    buckets: int = MOST_BUCKETS,
+    buckets: int = MAX_BUCKETS,
 ) -> Trend:
     """The results with `since <= time < until`, in at most about `buckets` buckets."""
     found, width_us = _read(connection, series, round(since * 1e6), round(until * 1e6), buckets)

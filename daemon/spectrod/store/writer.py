@@ -3,11 +3,11 @@
 import logging
 import sqlite3
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeAlias, TypeVar, overload
+from typing import TypeVar
 
 from sqlalchemy import Connection
 from sqlalchemy.exc import DBAPIError
@@ -22,7 +22,6 @@ from spectrod.store.state import Key, Keys, State, StateEntry, load_state
 log = logging.getLogger(__name__)
 
 T = TypeVar("T")
-Change: TypeAlias = Callable[[Connection], object]
 
 BACKLOG_BYTES = 24 * 2**20
 _BATCH_BYTES = 2000
@@ -37,14 +36,6 @@ class _Batch:
     records: Sequence[Record]
     state: Sequence[StateEntry]
     size: int = 0
-
-
-@dataclass(frozen=True)
-class _Closure:
-    change: Change
-
-    def write(self, connection: Connection) -> None:
-        self.change(connection)
 
 
 def _is_disk_fault(error: Exception) -> bool:
@@ -70,7 +61,7 @@ class Store:
         self.reader = Reader(data_dir)
         self.fault = ""
         self.lost = self.generation = 0
-        self.lock = self._lock = threading.RLock()
+        self._lock = threading.RLock()
         self._folder_lock = lock_folder(data_dir)
         self.database = Database(data_dir)
         self._backlog: dict[object, _Batch] = {}
@@ -99,35 +90,13 @@ class Store:
             self._unsaved.update(self._state.data)
             self.generation += 1
 
-    @overload
-    def get(self, key: Key[T]) -> T | None: ...
-    @overload
-    def get(self, key: str, default: Any = None) -> Any: ...
-    def get(self, key: Any, default: Any = None) -> Any:
+    def get(self, key: Key[T]) -> T | None:
         """Return a remembered value, as of the last `commit`. Never change it in place."""
-        if not isinstance(key, str):
-            return self._state.get(key)
-        value = self._state.data.get(key)
-        return default if value is None else value
+        return self._state.get(key)
 
     def all(self, keys: Keys[T]) -> dict[str, T]:
         """Return every remembered value of a family of keys, by name."""
         return self._state.all(keys)
-
-    def keys(self, prefix: str) -> list[str]:
-        return [
-            k for k, v in list(self._state.data.items()) if k.startswith(prefix) and v is not None
-        ]
-
-    def put(self, key: str, value: Any) -> None:
-        with self._lock:
-            self._remember(StateEntry(key, value))
-
-    def submit(self, *changes: Change, marks: Sequence[Any] = (), size: int = 0) -> bool:
-        return self.commit(*map(_Closure, changes), *(Checkpoint(*m) for m in marks), size=size)
-
-    def mark(self, instrument: str, key: str) -> str | None:
-        return self.checkpoint(instrument, key)
 
     def checkpoint(self, instrument: str, key: str) -> str | None:
         """Return a checkpoint's value, counting those that wait to be committed."""
@@ -142,7 +111,7 @@ class Store:
         """Whether another spectrum may wait. The rest of the backlog is for alarms and events."""
         return self._backlog_bytes < 0.8 * BACKLOG_BYTES
 
-    def commit(self, *records: Record, supersedes: str | None = None, size: int = 0) -> bool:
+    def commit(self, *records: Record, supersedes: str | None = None) -> bool:
         """Write records in one transaction: now, or from memory once the disk takes them.
 
         Parameters
@@ -165,7 +134,7 @@ class Store:
             if rows and self._backlog_bytes >= BACKLOG_BYTES:
                 self.lost += 1
             elif rows:
-                size += _BATCH_BYTES + sum(r.size for r in rows if isinstance(r, Acquisition))
+                size = _BATCH_BYTES + sum(r.size for r in rows if isinstance(r, Acquisition))
                 self._backlog[supersedes or object()] = _Batch(rows, self._unsaved_state(), size)
                 self._backlog_bytes += size
                 self._unsaved.clear()

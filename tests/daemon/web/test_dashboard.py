@@ -5,7 +5,7 @@ import threading
 
 import pytest
 
-from spectrod.store.records import Acquisition, put_acquisition
+from spectrod.store.records import Acquisition
 from spectrod.store.unknowns import merge_unknown
 from spectrod_processing.corrections import Corrections
 from spectrod_processing.methods.simplisma.unknowns import find_unknowns
@@ -172,7 +172,7 @@ def test_a_thinned_trend_keeps_its_peak_and_zooms_to_each_result(browser, served
         for n in range(2000):
             found = [result("benzene", 9 if n == 1000 else 1, "good" if n % 7 else "suspect")]
             taken = Acquisition(str(n), "btex", "probe", start + 10 * n, start + 10 * n, [], found)
-            put_acquisition(connection, taken)
+            taken.write(connection)
     with opened(browser, f"{api.server.url}#/trends?range=8h") as tab:
         drawn = traces(tab, "benzene")
         expect(tab.locator("main")).to_contain_text(

@@ -7,7 +7,7 @@ from pydantic import BaseModel, Field
 
 from spectrod.store.browse.trend_marks import Marks
 from spectrod.store.cells import all_series, extent
-from spectrod.store.trends import MOST_BUCKETS, Trend
+from spectrod.store.trends import MAX_BUCKETS, Trend
 from spectrod.times import Time
 from spectrod.web.api.listing import OfMeasurement, Period, Word
 from spectrod.web.api.results import Choice
@@ -21,7 +21,7 @@ _DEFAULT_SPAN_S = 86400.0
 
 class TrendChoice(Choice):
     measurement: Word
-    buckets: int = Field(MOST_BUCKETS, ge=10, le=MOST_BUCKETS, description="At most this many.")
+    buckets: int = Field(MAX_BUCKETS, ge=10, le=MAX_BUCKETS, description="At most this many.")
 
 
 class Trends(BaseModel):
