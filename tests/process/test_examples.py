@@ -14,6 +14,7 @@ from spectrod.demo.simulation import simulating
 from spectrod.demo.templates import template, template_names
 from spectrod.demo.tour import with_free_ports
 from spectrod.station.plan import make_plan
+from spectrod.web.server import WebServer
 from spectrod_processing.formats import read_spectra
 from tests.process.running import exported, running, started, status_of
 from tests.support import SPECTROD, eventually, spectrod
@@ -35,7 +36,7 @@ def test_every_template_is_tried():
 @pytest.mark.parametrize("name", EXPECTED)
 def test_a_template_runs_as_it_is(tmp_path, name):
     settings = write_station(tmp_path, with_free_ports(template(name)))
-    with simulating(settings), Daemon(make_plan(settings)) as daemon:
+    with simulating(settings), Daemon(make_plan(settings), make_web=WebServer) as daemon:
         eventually(lambda: daemon.station.status().measurements[0].time, 90)
         results = {each.analyte: each for each in daemon.station.status().measurements[0].results}
     analyte, amount = EXPECTED[name]

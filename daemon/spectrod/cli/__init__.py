@@ -10,9 +10,8 @@ from typing import Annotated
 import typer
 
 from spectrod.cli import commands
+from spectrod.cli.environment import TRACEBACK_VARIABLE
 from spectrod_processing.errors import InputError, SpectrodError
-
-TRACEBACK_VARIABLE = "SPECTROD_TRACEBACK"
 
 
 def _show_version(asked: bool) -> None:

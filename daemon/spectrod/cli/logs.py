@@ -5,7 +5,7 @@ import os
 import sys
 from collections.abc import Callable
 
-from spectrod.cli import TRACEBACK_VARIABLE
+from spectrod.cli.environment import TRACEBACK_VARIABLE
 from spectrod.text import printable
 from spectrod.times import iso
 

@@ -2,12 +2,21 @@
 
 import sys
 from collections.abc import Callable
+from typing import Any
 
 from spectrod.cli.logs import start_logging
 from spectrod.cli.status_view import live_status
 from spectrod.control.daemon import Daemon
+from spectrod.service import Service
 from spectrod.signals import handling
 from spectrod.station.plan import Plan
+
+
+def _web_server(*arguments: Any) -> Service:
+    """Load the web server only for a station that has one."""
+    from spectrod.web.server import WebServer
+
+    return WebServer(*arguments)
 
 
 def run_station(
@@ -16,7 +25,8 @@ def run_station(
     footer: str = "Ctrl-C stops the station.",
     on_start: Callable[[], None] = lambda: None,
 ) -> None:
-    daemon = Daemon(plan)
+    """Run until a signal or the end of `duration_s`, with the live status on a terminal."""
+    daemon = Daemon(plan, make_web=_web_server)
     start_logging(lambda text: daemon.plan.settings.redact(text))
     has_terminal = sys.stdout.isatty()
 

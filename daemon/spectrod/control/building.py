@@ -1,21 +1,34 @@
-"""Builds a station together with the web server that its file asks for."""
+"""Builds a station that also watches the web server above it."""
 
-from importlib import import_module
+from collections.abc import Callable
 
-from spectrod.control.control import Control
-from spectrod.service import Service
+from spectrod.service import ServiceStatus
 from spectrod.settings.station import in_table
 from spectrod.station.plan import Plan
 from spectrod.station.runtime import Runtime
 from spectrod.station.station import Station
 
 
-def build_station(plan: Plan, runtime: Runtime) -> Station:
-    """Build a station, which checks its plan. The web server gets its `Control` when it starts."""
-    front_ends: list[Service] = []
-    if plan.settings.web is not None:
-        kind = import_module("spectrod.web.server").WebServer
-        with in_table(f"{plan.settings.path}: [web]"):
-            front_ends.append(kind(plan.settings.web, runtime.clock, lambda: Control(station)))
-    station: Station = Station(plan, runtime, front_ends)
-    return station
+class _WebStatus:
+    """Stands for the web server among a station's services. The daemon starts and stops it."""
+
+    name = "web"
+
+    def __init__(self, fault: Callable[[], str]) -> None:
+        self._fault = fault
+
+    def start(self) -> None: ...
+
+    def stop(self) -> None: ...
+
+    def status(self) -> ServiceStatus:
+        return ServiceStatus(name=self.name, fault=self._fault())
+
+
+def build_station(plan: Plan, runtime: Runtime, web_fault: Callable[[], str] = str) -> Station:
+    """Build a station, which checks its plan. `web_fault` tells what ails the web server."""
+    if plan.settings.web is None:
+        return Station(plan, runtime)
+    with in_table(f"{plan.settings.path}: [web]"):
+        plan.settings.web.check()
+    return Station(plan, runtime, [_WebStatus(web_fault)])

@@ -4,11 +4,13 @@ import logging
 import threading
 from collections.abc import Callable
 from contextlib import ExitStack
+from typing import TypeAlias
 
 from spectrod.control.building import build_station
-from spectrod.control.commands import Commands
+from spectrod.control.control import Control
 from spectrod.control.server import ControlServer
-from spectrod.service import explain
+from spectrod.service import Service, explain
+from spectrod.settings.web import WebSettings
 from spectrod.station.plan import Plan, load_plan
 from spectrod.station.runtime import Runtime
 from spectrod.station.systemd import Systemd
@@ -19,12 +21,22 @@ log = logging.getLogger("spectrod")
 
 _TURN_S = 0.25
 
+MakeWeb: TypeAlias = Callable[[WebSettings, Clock, Callable[[], Control]], Service]
+
 
 class Daemon:
-    """A context manager that runs a station. `serve` keeps the calling thread until the end."""
+    """A context manager that runs a station. `serve` keeps the calling thread until the end.
 
-    def __init__(self, plan: Plan, clock: Clock | None = None) -> None:
+    `make_web` makes the server for a `[web]` table, which outlasts a reload that leaves it alone.
+    """
+
+    def __init__(
+        self, plan: Plan, clock: Clock | None = None, make_web: MakeWeb | None = None
+    ) -> None:
         self.plan = plan
+        self._make_web = make_web
+        self._web: Service | None = None
+        self._web_settings: WebSettings | None = None
         self._clock = clock or Clock()
         self._systemd = Systemd()
         # Plain flags: a signal handler must not take a lock that its own thread may hold.
@@ -34,11 +46,13 @@ class Daemon:
         with ExitStack() as stack:
             self.runtime = runtime = Runtime(self.plan.settings, self._clock)
             stack.callback(runtime.close)
-            self.station = build_station(self.plan, runtime)
+            self._build(self.plan)
+            stack.callback(self._serve_web, None)
             stack.callback(self._stop_station)
             crashed = runtime.note_start()
             self._warn()
             stack.callback(self._systemd.tell, "STOPPING=1")
+            self._serve_web(self.plan.settings.web)
             self.station.start(crashed)
             if crashed and runtime.store.fault:
                 # An all-clear may have gone out that could not be stored. Were the limit passed
@@ -46,7 +60,7 @@ class Daemon:
                 runtime.alarms.repeat_active()
             control = ControlServer(
                 runtime.store.data_dir,
-                lambda: Commands(runtime, self.station),
+                lambda: self._control.commands,
                 lambda text: runtime.settings.redact(text),
             )
             stack.callback(control.stop)
@@ -56,6 +70,23 @@ class Daemon:
 
     def __exit__(self, *exception: object) -> None:
         self._stack.close()
+
+    def _build(self, plan: Plan) -> None:
+        self.station = build_station(
+            plan, self.runtime, lambda: self._web.status().fault if self._web else ""
+        )
+        self._control = Control(self.station)
+
+    def _serve_web(self, settings: WebSettings | None) -> None:
+        if settings == self._web_settings:
+            return
+        if self._web:
+            self._web.stop()
+        self._web = self._web_settings = None
+        if settings and self._make_web:
+            web = self._make_web(settings, self._clock, lambda: self._control)
+            web.start()
+            self._web, self._web_settings = web, settings
 
     def _warn(self) -> None:
         for warning in self.plan.warnings():
@@ -89,15 +120,17 @@ class Daemon:
             self._warn()
         self._systemd.tell("READY=1")
 
-    def _switch(self, plan: Plan) -> None:
+    def _restart(self, plan: Plan) -> None:
         self.station.stop()
+        self._build(plan)
+        self._serve_web(plan.settings.web)
+        self.station.start(carry_on=True)
+
+    def _switch(self, plan: Plan) -> None:
         try:
-            self.station = build_station(plan, self.runtime)
-            self.station.start(carry_on=True)
+            self._restart(plan)
         except Exception:
-            self.station.stop()
-            self.station = build_station(self.plan, self.runtime)
-            self.station.start(carry_on=True)
+            self._restart(self.plan)
             raise
         self.plan = plan
 

@@ -1,5 +1,6 @@
 """The web page's table."""
 
+import re
 from ipaddress import ip_address
 from typing import Self
 
@@ -8,6 +9,8 @@ from pydantic import SecretStr, model_validator
 from spectrod.settings.fields import Address, Words
 from spectrod_drivers.settings import Settings
 from spectrod_processing.errors import InputError
+
+MIN_TOKEN_LENGTH = 12
 
 
 def is_loopback(host: str) -> bool:
@@ -37,3 +40,12 @@ class WebSettings(Settings):
                 'add token = "${SPECTROD_TOKEN}", or listen on 127.0.0.1'
             )
         return self
+
+    def check(self) -> None:
+        """Refuse a weak token. It is known only where the environment has been read."""
+        pattern = f"[!-~]{{{MIN_TOKEN_LENGTH},}}"
+        if self.token is not None and not re.fullmatch(pattern, self.token.get_secret_value()):
+            raise InputError(
+                f"the token needs at least {MIN_TOKEN_LENGTH} ASCII characters, and no space; "
+                "make one with `openssl rand -hex 16`"
+            )

@@ -10,9 +10,7 @@ from ipaddress import ip_address
 
 from spectrod.settings.web import WebSettings, is_loopback
 from spectrod_drivers.clock import Clock
-from spectrod_processing.errors import InputError
 
-MIN_TOKEN_LENGTH = 12
 SESSION_S = 90 * 86400
 _HOST = re.compile(r"(?:\[([0-9a-f:.]+)\]|([a-z0-9_.-]+?)\.?)(?::\d{1,5})?")
 
@@ -35,13 +33,6 @@ class Access:
     def __init__(self, settings: WebSettings, clock: Clock) -> None:
         self._clock = clock
         self._token = None if settings.token is None else settings.token.get_secret_value()
-        if self._token is not None and not re.fullmatch(
-            f"[!-~]{{{MIN_TOKEN_LENGTH},}}", self._token
-        ):
-            raise InputError(
-                f"the token needs at least {MIN_TOKEN_LENGTH} ASCII characters, and no space; "
-                "make one with `openssl rand -hex 16`"
-            )
         machine = socket.gethostname()
         names = (settings.listen[0], machine, f"{machine}.local", *settings.hosts)
         self._names = {name.lower() for name in names}

@@ -57,7 +57,7 @@ class WebServer:
         """Where it serves, once started."""
 
     def start(self) -> None:
-        site = Site(self._control(), self._access)
+        site = Site(self._control, self._access)
         server = HttpServer(make_app(site))
         listener = _listen(*self._settings.listen)
         self.url = f"http://{_address(*listener.getsockname()[:2])}/"

@@ -20,11 +20,16 @@ class Site:
     """What the endpoints share. Status is answered in the event loop; queries and commands have
     a thread each, so that an acknowledgement never waits behind a download."""
 
-    def __init__(self, control: Control, access: Access) -> None:
-        self.control, self.access = control, access
+    def __init__(self, control: Callable[[], Control], access: Access) -> None:
+        self._control, self.access = control, access
         self.reading = Executor("web queries", Throttle(_READING_SHARE, _READING_BURST_S))
         self.commanding = CommandExecutor()
         self.downloads = 0
+
+    @property
+    def control(self) -> Control:
+        """That of the station in force, which a reload replaces."""
+        return self._control()
 
     def close(self) -> None:
         self.reading.close()

@@ -1,6 +1,10 @@
+from functools import cache
+
 import httpx
 import pytest
 
+from spectrod.control.control import Control
+from spectrod.web.server import WebServer
 from tests.daemon.harness import ALARM, STATION
 from tests.support import free_port
 
@@ -33,7 +37,7 @@ def served(stepped):
 
     def build(text=STATION + ALARM, web=""):
         rig = stepped(f'{text}\n[web]\nlisten = "127.0.0.1:{free_port()}"\n{web}')
-        server = next(service for service in rig.station.services if service.name == "web")
+        server = WebServer(rig.station.settings.web, rig.clock, cache(lambda: Control(rig.station)))
         server.start()
         visitor = Visitor(base_url=server.url, trust_env=False, verify=False, timeout=30)
         visitor.rig, visitor.server = rig, server

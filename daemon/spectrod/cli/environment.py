@@ -1,0 +1,3 @@
+"""The environment variables that the command reads."""
+
+TRACEBACK_VARIABLE = "SPECTROD_TRACEBACK"
