@@ -44,7 +44,7 @@ def build_app() -> typer.Typer:
         pretty_exceptions_enable=False,
     )
     for module in pkgutil.iter_modules(commands.__path__):
-        import_module(f"{commands.__name__}.{module.name}").register(app)
+        app.command()(getattr(import_module(f"{commands.__name__}.{module.name}"), module.name))
     return app
 
 

@@ -1,9 +1,10 @@
 """Options and file reading that the commands for models share."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import fields
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -70,39 +71,20 @@ def read_mean(path: Path | None) -> "Spectrum | None":
     return first.replace(y=mean, saturated=np.any(marks, axis=0) if marks else None)
 
 
-def make_corrections(
-    *,
-    background: Path | None = None,
-    span: Path | None = None,
-    axis_shift: float | None = None,
-    gain: float | None = None,
-    laser_nm: float | None = None,
-    path_m: float | None = None,
-    pressure_kpa: float | None = None,
-    temperature_c: float | None = None,
-) -> "Corrections":
+def make_corrections(arguments: Mapping[str, Any]) -> "Corrections":
+    """Check and gather those of a command's arguments that are named as in `Corrections`."""
     from spectrod_processing.corrections import Corrections
 
-    for option, value, lowest in (
-        ("--axis-shift", axis_shift, -math.inf),
-        ("--gain", gain, 0),
-        ("--laser-nm", laser_nm, 0),
-        ("--path-m", path_m, 0),
-        ("--pressure-kpa", pressure_kpa, 0),
-        ("--temperature-c", temperature_c, -273.15),
-    ):
+    numbers: dict[str, Any] = {
+        field.name: arguments.get(field.name) for field in fields(Corrections)
+    }
+    background, span = numbers.pop("background"), numbers.pop("span")
+    for name, value in numbers.items():
+        lowest = {"axis_shift": -math.inf, "temperature_c": -273.15}.get(name, 0)
         if value is not None and not lowest < value < math.inf:
-            raise InputError(f"{option} {value:g}: give a finite number above {lowest:g}")
-    return Corrections(
-        axis_shift=axis_shift,
-        gain=gain,
-        background=read_mean(background),
-        span=read_mean(span),
-        laser_nm=laser_nm,
-        path_m=path_m,
-        pressure_kpa=pressure_kpa,
-        temperature_c=temperature_c,
-    )
+            option = f"--{name.replace('_', '-')} {value:g}"
+            raise InputError(f"{option}: give a finite number above {lowest:g}")
+    return Corrections(background=read_mean(background), span=read_mean(span), **numbers)
 
 
 def parse_range(text: str | None) -> tuple[float, float] | None:

@@ -3,9 +3,12 @@
 import getpass
 import time
 from pathlib import Path
-from typing import Annotated, TypeAlias
+from typing import TYPE_CHECKING, Annotated, TypeAlias
 
 import typer
+
+if TYPE_CHECKING:
+    from spectrod.settings import StationSettings
 
 StationFile: TypeAlias = Annotated[
     Path, typer.Argument(metavar="STATION", help="The station file, or its folder.")
@@ -20,6 +23,13 @@ Until: TypeAlias = Annotated[str | None, typer.Option(metavar="TIME", help="Befo
 By: TypeAlias = Annotated[
     str | None, typer.Option(metavar="NAME", help="Who does it. Default: the login name.")
 ]
+
+
+def settings_of(station: Path) -> "StationSettings":
+    """Read a station file for a command that needs none of its secrets."""
+    from spectrod.settings import load_settings
+
+    return load_settings(station, need_secrets=False)
 
 
 def seconds(duration: str | None) -> float | None:
@@ -40,6 +50,7 @@ def time_range(since: str | None, until: str | None) -> tuple[float | None, floa
 
 
 def person(by: str | None) -> str:
+    """Who acts: the name given, else the login name."""
     try:
         return getpass.getuser() if by is None else by
     except (OSError, KeyError):

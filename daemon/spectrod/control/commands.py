@@ -85,14 +85,12 @@ class Commands:
         runtime, tables = self._runtime, self._runtime.settings.measurements
         name = self._measurement(measurement)
         instrument = tables[name].instrument
-        names = [name]
+        names, word = [name], "paused" if paused else "resumed"
         if runtime.settings.instruments[instrument].is_source:
             names = [other for other, table in tables.items() if table.instrument == instrument]
         for name in names:
             runtime.pause(name, paused)
-            self._log(
-                "paused" if paused else "resumed", name, "paused" if paused else "resumed", by
-            )
+            self._log(word, name, word, by)
             if self._station and paused:
                 self._station.withdraw(name)
 
@@ -122,9 +120,8 @@ class Commands:
                 sample = "the sample" if row.sample == row.id else row.sample
                 message = f"{sample} of {iso(row.time, 'seconds')}: {', '.join(changes)}"
                 message += f" ({by})" if by else ""
-                runtime.events.new("lab-value", row.measurement, message, logging.INFO).write(
-                    connection
-                )
+                event = runtime.events.new("lab-value", row.measurement, message, logging.INFO)
+                event.write(connection)
 
     @validate_call
     def renewed(self, instrument: str, by: Person = "") -> None:
@@ -156,9 +153,8 @@ class Commands:
     @validate_call
     def begin_additions(self, instrument: str, by: Person = "") -> None:
         """Give the cuvette to a person. Nothing else measures it until they say `renewed`."""
-        self._with_assembly(
-            instrument, OneOffJob("additions", lambda r: r.cuvette.mark_spiked(Spike()))
-        )
+        job = OneOffJob("additions", lambda assembly: assembly.cuvette.mark_spiked(Spike()))
+        self._with_assembly(instrument, job)
         self._log("spiked", instrument, "additions by hand begin", by)
 
     @validate_call

@@ -7,7 +7,7 @@ from typing import Any, Concatenate, ParamSpec, TypeVar
 from spectrod.control.commands import Commands
 from spectrod.station.station import Station
 from spectrod.status import AlarmStatus
-from spectrod.store.browse.models import model_ids
+from spectrod.store.browse.acquisitions import model_ids
 from spectrod.store.browse.paging import NotFoundError, Span
 from spectrod.store.browse.trend_marks import Marks, trend_marks
 from spectrod.store.cells import Series, all_series
@@ -49,9 +49,7 @@ class Control:
 
     def latching_alarms(self) -> list[str]:
         """The alarms that stay active until they are reset."""
-        return sorted(
-            alarm.name for alarm in self._station.runtime.alarms.snapshot() if alarm.latch
-        )
+        return sorted(each.name for each in self._station.runtime.alarms.snapshot() if each.latch)
 
     def known_measurement(self, name: str) -> str:
         """Resolve the name of a measurement or check, of the station file or of the history."""

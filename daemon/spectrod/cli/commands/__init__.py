@@ -1,1 +1,1 @@
-"""One module for each command. Each has `register(app)` and imports heavy code only when run."""
+"""One module for each command: `add_compound.add_compound` is `spectrod add-compound`."""

@@ -5,12 +5,8 @@ from typing import Annotated
 
 import typer
 
-from spectrod.cli.station_options import StationFile, person, seconds
+from spectrod.cli.station_options import StationFile, person, seconds, settings_of
 from spectrod_processing.errors import InputError
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(acquire)
 
 
 def acquire(
@@ -36,13 +32,12 @@ def acquire(
 
     from spectrod.cli.terminal import note, progress_bar
     from spectrod.control.client import commanding
-    from spectrod.settings import load_settings
     from spectrod.signals import interruptible
     from spectrod.store.codec import unpack_spectrum
     from spectrod_drivers.settings import choose
     from spectrod_processing.formats import read_spectra, write_spectra
 
-    settings = load_settings(station, need_secrets=False)
+    settings = settings_of(station)
     instrument = choose(instrument, settings.instruments, "instrument")
     if (stream is None) != (settings.instruments[instrument].valve is None):
         raise InputError(f"give --stream if, and only if, {instrument} has a valve")

@@ -9,10 +9,6 @@ from spectrod.cli import spectrum_options as shared
 from spectrod_processing.errors import InputError
 
 
-def register(app: typer.Typer) -> None:
-    app.command("add-compound")(add_compound)
-
-
 def add_compound(
     model_path: Annotated[
         Path, typer.Argument(metavar="MODEL", help="A library or simplisma model.")
@@ -64,15 +60,7 @@ def add_compound(
     if len(chosen) != 1:
         names = ", ".join(repr(one.name) for one in spectra[:8]) + ", ..." * (len(spectra) > 8)
         raise InputError(f"{file}: it holds {names}; name exactly one of them with --sample")
-    corrections = shared.make_corrections(
-        background=background,
-        axis_shift=axis_shift,
-        gain=gain,
-        laser_nm=laser_nm,
-        path_m=path_m,
-        pressure_kpa=pressure_kpa,
-        temperature_c=temperature_c,
-    )
+    corrections = shared.make_corrections(locals())
     name = chosen[0].name if name is None else name
     try:
         wider = library.add_compound(

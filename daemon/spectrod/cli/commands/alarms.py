@@ -20,10 +20,6 @@ class Action(StrEnum):
     TEST = "test"
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(alarms)
-
-
 def alarms(
     station: StationFile,
     action: Annotated[Action, typer.Argument(help="`test` sends a trial message.")] = Action.LIST,

@@ -1,25 +1,14 @@
 """`spectrod analyze`: results for files, with no station."""
 
-import sys
 from collections import Counter
-from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from spectrod.cli import spectrum_options as shared
+from spectrod.cli.rows import Format, print_rows
 from spectrod_processing.errors import InputError
-
-
-class Format(StrEnum):
-    TABLE = "table"
-    CSV = "csv"
-    JSON = "json"
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(analyze)
 
 
 def analyze(
@@ -38,7 +27,7 @@ def analyze(
     temperature_c: shared.Temperature = None,
 ) -> None:
     """Turn spectra in files into concentrations."""
-    from spectrod.cli.terminal import note, print_table, progress_bar
+    from spectrod.cli.terminal import note, progress_bar
     from spectrod_processing import result_rows
     from spectrod_processing.catalogue import METHODS
     from spectrod_processing.flags import HARMLESS, MEANINGS
@@ -47,16 +36,7 @@ def analyze(
     model = Model.load(model_path)
     if span and not METHODS[model.method].takes_span:
         raise InputError(f"{model_path}: a {model.method} model takes no --span; use --gain")
-    corrections = shared.make_corrections(
-        background=background,
-        span=span,
-        axis_shift=axis_shift,
-        gain=gain,
-        laser_nm=laser_nm,
-        path_m=path_m,
-        pressure_kpa=pressure_kpa,
-        temperature_c=temperature_c,
-    )
+    corrections = shared.make_corrections(locals())
     spectra = shared.read_all(files)
     rows = []
     flagged: Counter[str] = Counter()
@@ -67,13 +47,7 @@ def analyze(
             flagged.update({flag for result in results for flag in result.flags})
             progress(done, len(spectra))
 
-    if output_format is Format.CSV:
-        result_rows.write_csv(sys.stdout, result_rows.COLUMNS, rows)
-    elif output_format is Format.JSON:
-        result_rows.write_json(sys.stdout, rows)
-    else:
-        print_table(result_rows.COLUMNS, (list(row.values()) for row in rows))
-    sys.stdout.flush()
+    print_rows(output_format, result_rows.COLUMNS, rows)
     for flag, count in sorted(flagged.items()):
         if flag == "no-path-length" or (output_format is Format.TABLE and flag not in HARMLESS):
             note(f"{flag} ({count} of {len(spectra)} spectra): {MEANINGS.get(flag, '')}")

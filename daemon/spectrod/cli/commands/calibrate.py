@@ -14,15 +14,6 @@ from spectrod_processing.errors import InputError
 _TYPES = {"int": int, "float": float, "bool": bool, "text": str, "numbers": str, "model": Path}
 
 
-def register(app: typer.Typer) -> None:
-    # Typer reads a command's flags from its signature, so the methods' options are added to that.
-    signature = inspect.signature(calibrate)
-    common = [one for one in signature.parameters.values() if one.name not in {"own", *offers()}]
-    own = [_parameter(takers) for takers in offers().values()]
-    vars(calibrate)["__signature__"] = signature.replace(parameters=[*common, *own])
-    app.command()(calibrate)
-
-
 def _parameter(takers: dict[str, Option]) -> inspect.Parameter:
     """The flag of one option, with a help that says what it means to each method that takes it."""
     meanings: dict[str, list[str]] = {}
@@ -82,16 +73,7 @@ def calibrate(
         range=shared.parse_range(axis_range),
         unit=unit,
         steps=[step for step in steps if step != "none"] if steps else None,
-        corrections=shared.make_corrections(
-            background=background,
-            span=span,
-            axis_shift=axis_shift,
-            gain=gain,
-            laser_nm=laser_nm,
-            path_m=path_m,
-            pressure_kpa=pressure_kpa,
-            temperature_c=temperature_c,
-        ),
+        corrections=shared.make_corrections(locals()),
         seed=seed,
         **{name: _parse(name, value) for name, value in own.items() if value is not None},
     )
@@ -123,3 +105,14 @@ def _parse(name: str, value: Any) -> Any:
     if not all(map(math.isfinite, numbers)):
         raise InputError(f"--{name} {value}: write numbers between commas, such as 880,2937")
     return numbers
+
+
+def _add_method_options() -> None:
+    # Typer reads a command's flags from its signature, so the methods' options are added to that.
+    signature = inspect.signature(calibrate)
+    common = [one for one in signature.parameters.values() if one.name not in {"own", *offers()}]
+    own = [_parameter(takers) for takers in offers().values()]
+    vars(calibrate)["__signature__"] = signature.replace(parameters=[*common, *own])
+
+
+_add_method_options()

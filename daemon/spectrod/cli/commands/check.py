@@ -1,13 +1,7 @@
 """`spectrod check`: is this station ready to run?"""
 
-import typer
-
 from spectrod.cli.station_options import StationFile
 from spectrod_processing.errors import InputError, SpectrodError
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(check)
 
 
 def check(station: StationFile) -> None:

@@ -25,10 +25,6 @@ class YUnit(StrEnum):
     PERCENT = "%T"
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(convert)
-
-
 def convert(
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="The spectra.")],
     output: Annotated[Path, typer.Option("--output", "-o", help="A .csv, .tsv or .jdx file.")],
@@ -38,18 +34,16 @@ def convert(
 ) -> None:
     """Write the spectra of some files as one wide table or JCAMP-DX file."""
     from spectrod.cli.terminal import note, progress_bar
-    from spectrod_processing.formats import read_file, write_spectra
+    from spectrod_processing.formats import write_spectra
 
     if output.exists() and any(file.exists() and file.samefile(output) for file in files):
         raise InputError(f"{output} is one of the inputs; choose another --output")
     spectra = []
     with progress_bar("Reading") as progress:
         for done, file in enumerate(files, 1):
-            found = read_file(file)
-            for warning in found.warnings:
-                note(f"{file}: {warning}")
+            found = shared.read_all([file])
             try:
-                spectra += [_converted(one, x_unit, y_unit, laser_nm) for one in found.spectra]
+                spectra += [_converted(one, x_unit, y_unit, laser_nm) for one in found]
             except UnusableSpectrumError as error:
                 raise InputError(f"{file}: {error}") from error
             progress(done, len(files))

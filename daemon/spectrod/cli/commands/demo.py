@@ -8,10 +8,6 @@ import typer
 from spectrod.cli.station_options import RunFor, seconds
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(demo)
-
-
 def demo(
     folder: Annotated[
         Path, typer.Option("--dir", metavar="D", help="Where its station file and data go.")

@@ -11,10 +11,6 @@ from spectrod_processing.errors import InputError
 _COLUMNS = ("sample", "from", "to", "snr_db", "snr_db_after", "noise", "noise_after")
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(denoise)
-
-
 def denoise(
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="The spectra.")],
     output: Annotated[

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from spectrod.cli.station_options import Since, StationFile, Until, time_range
+from spectrod.cli.station_options import Since, StationFile, Until, settings_of, time_range
 
 
 class What(StrEnum):
@@ -28,10 +28,6 @@ class Origin(StrEnum):
     REPROCESSED = "reprocessed"
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(export)
-
-
 def export(
     station: StationFile,
     what: Annotated[
@@ -49,14 +45,13 @@ def export(
 ) -> None:
     """Write stored results, alarms, events or spectra. Works while the station runs."""
     from spectrod.cli.terminal import note
-    from spectrod.settings import load_settings
     from spectrod.store import export as stored
     from spectrod.store.connect import Reader
     from spectrod.store.queries import stored_measurement
     from spectrod_processing.formats import write_wide
     from spectrod_processing.result_rows import write_csv, write_json
 
-    settings = load_settings(station, need_secrets=False)
+    settings = settings_of(station)
     reader = Reader(settings.station.data_dir)
     if not reader.path.exists():
         note(f"{reader.path} does not exist: this station has not run yet")

@@ -12,10 +12,6 @@ _COLUMNS = ("station", "contact", "last contact", "ago", "health", "active alarm
 _MAX_NAMED = 5
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(fleet)
-
-
 def _row(member: "Member") -> list[object]:
     from spectrod.times import iso
     from spectrod_drivers.durations import format_duration

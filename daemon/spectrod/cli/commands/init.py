@@ -8,10 +8,6 @@ import typer
 from spectrod_processing.errors import InputError
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(init)
-
-
 def init(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write it.")],
     name: Annotated[

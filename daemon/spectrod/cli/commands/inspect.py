@@ -14,10 +14,6 @@ if TYPE_CHECKING:
 _MAX_ROWS = 50
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(inspect)
-
-
 def inspect(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="Spectra in any known format.")],
     as_json: Annotated[bool, typer.Option("--json", help="Print every point, as JSON.")] = False,

@@ -5,17 +5,13 @@ from typing import Annotated
 
 import typer
 
-from spectrod.cli.station_options import By, StationFile, person
+from spectrod.cli.station_options import By, StationFile, person, settings_of
 
 
 class Action(StrEnum):
     NOW = "now"
     PAUSE = "pause"
     RESUME = "resume"
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(measure)
 
 
 def measure(
@@ -26,9 +22,8 @@ def measure(
 ) -> None:
     """Run a measurement or check now, or pause or resume a measurement."""
     from spectrod.control.client import commanding
-    from spectrod.settings import load_settings
 
-    with commanding(load_settings(station, need_secrets=False)) as call:
+    with commanding(settings_of(station)) as call:
         if action is Action.NOW:
             call("measure", name=name)
         else:

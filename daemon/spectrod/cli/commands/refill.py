@@ -4,11 +4,7 @@ from typing import Annotated
 
 import typer
 
-from spectrod.cli.station_options import By, StationFile, person
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(refill)
+from spectrod.cli.station_options import By, StationFile, person, settings_of
 
 
 def refill(
@@ -21,8 +17,7 @@ def refill(
 ) -> None:
     """Say that the pump's syringe has been filled with standard."""
     from spectrod.control.client import commanding
-    from spectrod.settings import load_settings
 
-    with commanding(load_settings(station, need_secrets=False)) as call:
+    with commanding(settings_of(station)) as call:
         left_ul = call("refill", instrument=instrument, volume_ul=volume_ul, by=person(by))
     print(f"{instrument}: the syringe holds {left_ul:g} µL")

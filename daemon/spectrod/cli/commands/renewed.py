@@ -4,11 +4,7 @@ from typing import Annotated
 
 import typer
 
-from spectrod.cli.station_options import By, StationFile, person
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(renewed)
+from spectrod.cli.station_options import By, StationFile, person, settings_of
 
 
 def renewed(
@@ -18,8 +14,7 @@ def renewed(
 ) -> None:
     """Say that a fresh sample has replaced the one with added standard."""
     from spectrod.control.client import commanding
-    from spectrod.settings import load_settings
 
-    with commanding(load_settings(station, need_secrets=False)) as call:
+    with commanding(settings_of(station)) as call:
         call("renewed", instrument=instrument, by=person(by))
     print(f"{instrument}: the sample counts as fresh")

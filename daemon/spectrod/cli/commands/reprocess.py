@@ -5,12 +5,8 @@ from typing import Annotated
 
 import typer
 
-from spectrod.cli.station_options import Since, StationFile, Until, time_range
+from spectrod.cli.station_options import Since, StationFile, Until, settings_of, time_range
 from spectrod_processing.errors import InputError
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(reprocess)
 
 
 def reprocess(
@@ -24,12 +20,11 @@ def reprocess(
     from spectrod.cli.terminal import progress_bar
     from spectrod.control import reprocess as history
     from spectrod.control.client import commanding
-    from spectrod.settings import load_settings
     from spectrod.store.connect import Reader
     from spectrod.store.queries import stored_measurement
     from spectrod_processing.model import Model
 
-    settings = load_settings(station, need_secrets=False)
+    settings = settings_of(station)
     model, period = Model.load(model_path), time_range(since, until)
     reader = Reader(settings.station.data_dir)
     if not reader.path.exists():

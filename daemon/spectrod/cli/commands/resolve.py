@@ -17,10 +17,6 @@ if TYPE_CHECKING:
 _WRITTEN = ("spectra.csv", "contributions.csv", "shifts.csv", "matches.csv", "report.html")
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(resolve)
-
-
 def resolve(
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="The mixtures.")],
     output: Annotated[
@@ -71,9 +67,7 @@ def resolve(
     options = Options(
         range=shared.parse_range(axis_range),
         steps=None if despike else (),
-        corrections=shared.make_corrections(
-            background=background, axis_shift=axis_shift, laser_nm=laser_nm
-        ),
+        corrections=shared.make_corrections(locals()),
         components=components,
         library=Model.load(library) if library else None,
         offset=offset,

@@ -1,12 +1,6 @@
 """`spectrod run`: the daemon."""
 
-import typer
-
 from spectrod.cli.station_options import RunFor, StationFile, seconds
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(run)
 
 
 def run(station: StationFile, duration: RunFor = None) -> None:

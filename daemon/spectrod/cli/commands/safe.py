@@ -5,12 +5,8 @@ from typing import Annotated
 
 import typer
 
-from spectrod.cli.station_options import StationFile
+from spectrod.cli.station_options import StationFile, settings_of
 from spectrod_processing.errors import InputError
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(safe)
 
 
 def safe(
@@ -27,7 +23,7 @@ def safe(
     from spectrod.settings import load_settings
 
     try:
-        settings = load_settings(station, need_secrets=False)
+        settings = settings_of(station)
     except InputError as error:
         if fallback is None:
             raise

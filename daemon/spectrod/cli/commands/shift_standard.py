@@ -1,6 +1,5 @@
 """`spectrod shift-standard`: the axis correction and laser power from a reference material."""
 
-import sys
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -8,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from spectrod.cli import spectrum_options as shared
-from spectrod.cli.commands.analyze import Format
+from spectrod.cli.rows import Format, print_rows
 from spectrod_processing.errors import InputError
 
 if TYPE_CHECKING:
@@ -22,10 +21,6 @@ class Material(StrEnum):
     SILICON = "silicon"
     POLYSTYRENE = "polystyrene"
     CYCLOHEXANE = "cyclohexane"
-
-
-def register(app: typer.Typer) -> None:
-    app.command("shift-standard")(shift_standard)
 
 
 def shift_standard(
@@ -46,9 +41,8 @@ def shift_standard(
 ) -> None:
     """Measure the Raman shift axis and the laser power on silicon, polystyrene or cyclohexane."""
     from spectrod.cli.terminal import print_table
-    from spectrod_processing import result_rows
 
-    shared.make_corrections(laser_nm=laser_nm)
+    shared.make_corrections(locals())
     earlier = None
     if reference and (mean := shared.read_mean(reference)):
         earlier = _measure(reference, mean, material, laser_nm)
@@ -60,17 +54,12 @@ def shift_standard(
             cells = spectrum.name, check.material, *figures, check.corrections(earlier).gain
             rows.append(dict(zip(_COLUMNS, cells, strict=True)))
 
-    if output_format is Format.CSV:
-        result_rows.write_csv(sys.stdout, _COLUMNS, rows)
-    elif output_format is Format.JSON:
-        result_rows.write_json(sys.stdout, rows)
-    else:
-        print_table(_COLUMNS, (list(row.values()) for row in rows))
-        if len(rows) == 1:
-            print()
-            print_table(("tabulated", "found"), ((f"{a:.1f}", f"{b:.1f}") for a, b in check.peaks))
-            gain = f" --gain {rows[0]['gain']:.4g}" if earlier else ""
-            print(f"\nTo correct spectra, add: --axis-shift {check.shift:.2f}{gain}")
+    print_rows(output_format, _COLUMNS, rows)
+    if output_format is Format.TABLE and len(rows) == 1:
+        print()
+        print_table(("tabulated", "found"), ((f"{a:.1f}", f"{b:.1f}") for a, b in check.peaks))
+        gain = f" --gain {rows[0]['gain']:.4g}" if earlier else ""
+        print(f"\nTo correct spectra, add: --axis-shift {check.shift:.2f}{gain}")
 
 
 def _measure(

@@ -1,12 +1,6 @@
 """`spectrod simulate`: stand in for a station's instruments."""
 
-import typer
-
-from spectrod.cli.station_options import RunFor, StationFile, seconds
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(simulate)
+from spectrod.cli.station_options import RunFor, StationFile, seconds, settings_of
 
 
 def simulate(station: StationFile, duration: RunFor = None) -> None:
@@ -15,10 +9,9 @@ def simulate(station: StationFile, duration: RunFor = None) -> None:
     import time
 
     from spectrod.demo.simulation import simulating
-    from spectrod.settings import load_settings
     from spectrod.signals import handling
 
-    settings, duration_s = load_settings(station, need_secrets=False), seconds(duration)
+    settings, duration_s = settings_of(station), seconds(duration)
     signals: list[str] = []
     with handling(signals.append), simulating(settings) as samples:
         print(f"Simulating {', '.join(samples)}. Ctrl-C stops it.", flush=True)

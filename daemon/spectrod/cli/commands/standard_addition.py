@@ -26,10 +26,6 @@ class Side(StrEnum):
     UPPER = "upper"
 
 
-def register(app: typer.Typer) -> None:
-    app.command("standard-addition")(standard_addition)
-
-
 def standard_addition(
     files: Annotated[
         list[Path],

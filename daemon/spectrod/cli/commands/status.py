@@ -4,11 +4,7 @@ from typing import Annotated
 
 import typer
 
-from spectrod.cli.station_options import StationFile
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(status)
+from spectrod.cli.station_options import StationFile, settings_of
 
 
 def status(
@@ -18,9 +14,8 @@ def status(
     """Show the alarms, the latest values and the instruments."""
     from spectrod.cli.status_view import print_status
     from spectrod.control.overview import current_status
-    from spectrod.settings import load_settings
 
-    current = current_status(load_settings(station, need_secrets=False))
+    current = current_status(settings_of(station))
     if as_json:
         print(current.model_dump_json(indent=2))
     else:

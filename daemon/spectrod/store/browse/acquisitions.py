@@ -111,3 +111,8 @@ def find_acquisition(connection: Connection, key: str) -> StoredAcquisition:
         {value.analyte: value.value for value in lab},
         *(_neighbour(connection, row, earlier) for earlier in (True, False)),
     )
+
+
+def model_ids(connection: Connection) -> list[str]:
+    """The ids of the models that stored results came from."""
+    return list(connection.scalars(select(schema.models.c.id)))
