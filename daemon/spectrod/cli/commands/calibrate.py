@@ -21,7 +21,7 @@ def _parameter(takers: dict[str, Option]) -> inspect.Parameter:
         meanings.setdefault(option.help, []).append(method)
     text = " ".join(f"{', '.join(methods)}: {meaning}" for meaning, methods in meanings.items())
     flag = typer.Option(help=text, metavar=option.metavar, min=option.low, max=option.high)
-    annotation = Annotated[_TYPES[option.kind] | None, flag]  # type: ignore[valid-type]
+    annotation: Any = Annotated[_TYPES[option.kind] | None, flag]
     return inspect.Parameter(
         option.name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
     )
