@@ -26,7 +26,7 @@ class Option:
 
 @dataclass(frozen=True)
 class Registration:
-    """A method: its `module` under `methods/`, and its `options` beside the common ones.
+    """A method: its `module` (or `module:object`) under `methods/`, and its own `options`.
 
     A `regression` needs a reference table in which every analyte varies. A method that `takes_span`
     divides by a top standard.
@@ -40,46 +40,28 @@ class Registration:
 
 _RANK = Option("components", "int", "latent variables.", low=1)
 _INTERVALS = Option("intervals", "int", "the number of intervals.", low=1)
-_HOLDOUT = Option(
-    "holdout",
-    "float",
-    "keep this share, such as 0.33, as check samples. Kennard-Stone chooses the standards.",
-    "SHARE",
+_WAVELENGTHS = Option("wavelengths", "int", "channels in each draw.", low=1)
+_DRAWS = Option("draws", "int", "the number of draws.", low=1)
+_HOLDOUT = Option("holdout", "float", "check on this share (0.33), by Kennard-Stone.", "SHARE")
+_PEAKS = Option("peaks", "numbers", "the positions, such as 880,2937.", "X,X")
+_SIMPLISMA = (
+    Option("components", "int", "components.", low=1),
+    Option("library", "model", "the library to match.", "MODEL"),
+    Option("way", "int", "fit 1 resolved or 2 library spectra.", low=1, high=2),
+    Option("offset", "float", "the noise offset, in %.", low=0),
+    Option("second_derivative", "bool", "for strong backgrounds."),
+    Option("refine", "bool", "refine by MCR-ALS."),
+    Option("published", "bool", "the paper's steps, without sharpening."),
 )
 
 METHODS = {
     "auto": Registration("auto", (_HOLDOUT,)),
     "library": Registration("library", regression=False),
-    "simplisma": Registration(
-        "simplisma.calibrating",
-        (
-            Option("components", "int", "components.", low=1),
-            Option("library", "model", "the library to match.", "MODEL"),
-            Option("way", "int", "fit 1 resolved or 2 library spectra.", low=1, high=2),
-            Option("offset", "float", "the noise offset, in %.", low=0),
-            Option("second_derivative", "bool", "for strong backgrounds."),
-            Option("refine", "bool", "refine by MCR-ALS."),
-            Option("published", "bool", "the paper's steps, without sharpening."),
-        ),
-        regression=False,
-    ),
-    "pls": Registration("pls", (_RANK, _HOLDOUT)),
-    "ipls": Registration("ipls", (_RANK, _INTERVALS, _HOLDOUT)),
-    "ipls-mc": Registration(
-        "ipls_mc",
-        (
-            _RANK,
-            _INTERVALS,
-            Option("wavelengths", "int", "channels in each draw.", low=1),
-            Option("draws", "int", "the number of draws.", low=1),
-            _HOLDOUT,
-        ),
-    ),
-    "peak": Registration(
-        "peak",
-        (Option("peaks", "numbers", "the positions, such as 880,2937.", "X,X"),),
-        takes_span=True,
-    ),
+    "simplisma": Registration("simplisma.calibrating", _SIMPLISMA, regression=False),
+    "pls": Registration("pls:PLS", (_RANK, _HOLDOUT)),
+    "ipls": Registration("pls:IPLS", (_RANK, _INTERVALS, _HOLDOUT)),
+    "ipls-mc": Registration("pls:IPLS_MC", (_RANK, _INTERVALS, _WAVELENGTHS, _DRAWS, _HOLDOUT)),
+    "peak": Registration("peak", (_PEAKS,), takes_span=True),
 }
 
 

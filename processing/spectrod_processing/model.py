@@ -4,8 +4,8 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from importlib import import_module
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import Any, Protocol, cast
 
 from spectrod_processing import model_file
@@ -37,7 +37,7 @@ class Quantifier(Protocol):
 
 
 class Method(Protocol):
-    """What the module of a method holds."""
+    """What the module of a method holds, or an object in it."""
 
     def calibrate(self, standards: Standards, options: Options, progress: Progress) -> "Model":
         """Build and validate a model."""
@@ -50,7 +50,7 @@ def find_method(name: str) -> Method:
     """Load a method's module as a plug-in, by the name that a command or a model file gives."""
     if name not in METHODS:
         raise InputError(f"unknown method {name!r}; choose one of {', '.join(METHODS)}")
-    return cast(Method, import_module(f"spectrod_processing.methods.{METHODS[name].module}"))
+    return cast(Method, resolve_name(f"spectrod_processing.methods.{METHODS[name].module}"))
 
 
 @dataclass(frozen=True, eq=False)

@@ -76,7 +76,7 @@ def _left_out(task: Task, found: Search) -> list[str]:
 def _rank_chart(task: Task, found: Search) -> Chart:
     channels = found.ensemble.guard.signal.size
     curves = {
-        family.design.name: np.sqrt(((family.out_of_fold - found.samples.values) ** 2).mean(axis=1))
+        family.design.name: family.rmsecv
         for family in found.families
         if family.kind == "PLS" and family.coefficients.shape[1] == channels
     }
@@ -93,9 +93,7 @@ def _window_chart(task: Task, found: Search) -> Chart:
     for family in plain:
         key = family.window.start, family.window.stop
         if family.prior == narrowest or key == (0, channels):
-            error = float(
-                np.sqrt(((family.out_of_fold - found.samples.values) ** 2).mean(axis=1).min())
-            )
+            error = float(family.rmsecv.min())
             errors[key] = min(errors.get(key, (np.inf, "")), (error, family.design.name))
     level = errors.pop((0, channels))[0]
     windows = [np.arange(task.axis.size)[start * width : stop * width] for start, stop in errors]

@@ -69,15 +69,8 @@ class Domain:
         return Placement(np.where(usable, rows, fitted), fitted, leverage, residual)
 
 
-@dataclass(frozen=True, eq=False)
-class Survey:
-    """A domain, and the standards that lie far outside the one that the others span."""
-
-    domain: Domain
-    strange: Bools
-
-
-def survey(samples: Samples) -> Survey:
+def survey(samples: Samples) -> tuple[Domain, Bools]:
+    """The domain, and the standards that lie far outside the one that the others span."""
     rows, (count, channels) = samples.rows, samples.rows.shape
     most = max(1, min(MAX_COMPONENTS, samples.group_count // 2, channels // 2))
     fitted = rows[thin(count, MAX_FITTED)]
@@ -104,7 +97,7 @@ def survey(samples: Samples) -> Survey:
         residual_limit=max(_limit(residual[usual]), 1.0),
         usual_leverage=float(np.median(leverage)),
     )
-    return Survey(domain, strange)
+    return domain, strange
 
 
 def _ratios(sizes: Floats) -> Floats:

@@ -14,10 +14,10 @@ from threadpoolctl import threadpool_limits
 from spectrod_processing.errors import InputError
 from spectrod_processing.regression import pls, selection
 from spectrod_processing.regression.ensemble.search import search
-from spectrod_processing.regression.predictor import MIN_GROUPS, Predictor
 from spectrod_processing.spectrum import Floats
 from spectrod_processing.validation.figures import rms
 from spectrod_processing.validation.samples import Samples
+from spectrod_processing.validation.splits import MIN_GROUPS
 
 
 class _Regressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
@@ -50,7 +50,7 @@ class _Regressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         rows = validate_data(self, X, dtype=np.float64, reset=False)
         return self.model_.predict_with_spread(rows)[0]
 
-    def _fit(self, samples: Samples) -> Predictor:
+    def _fit(self, samples: Samples) -> pls.Predictor:
         raise NotImplementedError
 
 
@@ -62,7 +62,7 @@ class _Selector(_Regressor):
 
     n_components: int | None
 
-    def _fit(self, samples: Samples) -> Predictor:
+    def _fit(self, samples: Samples) -> pls.Predictor:
         if self.n_components is not None and self.n_components < 1:
             raise InputError(f"n_components is {self.n_components}; give 1 or more, or None")
         found = self._select(samples)
@@ -187,7 +187,7 @@ class AutoRegressor(_Regressor):
     def __init__(self, effort: float = 1.0) -> None:
         self.effort = effort
 
-    def _fit(self, samples: Samples) -> Predictor:
+    def _fit(self, samples: Samples) -> pls.Predictor:
         if not np.ptp(samples.values):
             self.outliers_, self.rmsecv_ = np.empty(0, np.intp), 0.0
             return pls.Linear(np.zeros(samples.rows.shape[1]), float(samples.values[0]))

@@ -1,6 +1,7 @@
 """Partial least squares for one analyte, at every rank and for all folds at once."""
 
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
@@ -11,8 +12,21 @@ ROUNDING = 1e-15
 """A score this small beside the spectra's variance is rounding error: no further rank exists."""
 
 
+class Predictor(Protocol):
+    """A fitted regression for one analyte, as a dataclass of plain data."""
+
+    @property
+    def coefficients(self) -> Floats:
+        """The change of the value for a unit change of each channel, among the standards."""
+
+    def predict_with_spread(self, rows: Floats) -> tuple[Floats, Floats]:
+        """The values, and the standard deviation between the models behind each."""
+
+
 @dataclass(frozen=True, eq=False)
 class Linear:
+    """A model that is linear in the channels."""
+
     coefficients: Floats
     intercept: float
 

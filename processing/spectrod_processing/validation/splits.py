@@ -9,7 +9,8 @@ from spectrod_processing.errors import InputError
 from spectrod_processing.spectrum import Floats
 
 Ints: TypeAlias = NDArray[np.intp]
-FOLDS = 5
+FOLDS = MIN_GROUPS = 5
+"""The folds of a cross-validation, and so the fewest independent samples."""
 
 
 def content_ranks(rows: Floats) -> Ints:

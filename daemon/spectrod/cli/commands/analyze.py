@@ -8,6 +8,7 @@ import typer
 
 from spectrod.cli import spectrum_options as shared
 from spectrod.cli.rows import Format, print_rows
+from spectrod_processing.catalogue import METHODS
 from spectrod_processing.errors import InputError
 
 
@@ -29,7 +30,6 @@ def analyze(
     """Turn spectra in files into concentrations."""
     from spectrod.cli.terminal import note, progress_bar
     from spectrod_processing import result_rows
-    from spectrod_processing.catalogue import METHODS
     from spectrod_processing.flags import HARMLESS, MEANINGS
     from spectrod_processing.model import Model
 

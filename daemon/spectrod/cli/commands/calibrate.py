@@ -21,10 +21,8 @@ def _parameter(takers: dict[str, Option]) -> inspect.Parameter:
         meanings.setdefault(option.help, []).append(method)
     text = " ".join(f"{', '.join(methods)}: {meaning}" for meaning, methods in meanings.items())
     flag = typer.Option(help=text, metavar=option.metavar, min=option.low, max=option.high)
-    annotation: Any = Annotated[_TYPES[option.kind] | None, flag]
-    return inspect.Parameter(
-        option.name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
-    )
+    kind, keyword = _TYPES[option.kind] | None, inspect.Parameter.KEYWORD_ONLY
+    return inspect.Parameter(option.name, keyword, default=None, annotation=Annotated[kind, flag])
 
 
 def calibrate(

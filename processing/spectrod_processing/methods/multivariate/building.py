@@ -16,7 +16,7 @@ from spectrod_processing.model import Model
 from spectrod_processing.numerics import student_t
 from spectrod_processing.options import Options
 from spectrod_processing.regression.domain import survey
-from spectrod_processing.regression.predictor import Predictor
+from spectrod_processing.regression.pls import Predictor
 from spectrod_processing.spectrum import Bools, Floats, Progress
 from spectrod_processing.standards import Standards
 from spectrod_processing.validation import figures
@@ -122,7 +122,7 @@ def _complete(task: Task, outcome: Outcome) -> tuple[Regression, Figures, list[s
     record = figures.figures_of(
         task.analyte, names.tolist(), values, outcome.out_of_fold, samples.group_count
     )
-    surveyed = survey(samples.with_rows(samples.rows[:, watched]))
+    domain, strange = survey(samples.with_rows(samples.rows[:, watched]))
     square = float(np.mean(errors**2))
     # The errors already hold the usual disagreement between models; only more than that is news.
     variance = max(square - float(np.median(outcome.spread**2)), square / 2)
@@ -131,7 +131,7 @@ def _complete(task: Task, outcome: Outcome) -> tuple[Regression, Figures, list[s
     regression = Regression(
         outcome.predictor,
         watched,
-        surveyed.domain,
+        domain,
         _reliance(outcome.predictor.coefficients, samples)[watched],
         Uncertainty(variance, factor, record.lod),
         float(values.min()) - margin,
@@ -141,8 +141,8 @@ def _complete(task: Task, outcome: Outcome) -> tuple[Regression, Figures, list[s
     remarks = []
     if (far := figures.far_errors(errors, values)).any():
         remarks.append(f"check the reference of {listed(names[far])}, predicted far from it")
-    if surveyed.strange.any():
-        remarks.append(f"check the spectrum of {listed(names[surveyed.strange])}, unlike the rest")
+    if strange.any():
+        remarks.append(f"check the spectrum of {listed(names[strange])}, unlike the rest")
     if square > (1 - POOR_R2) * values.var():
         remarks.append("the spectra explain less than half of its variance; do not rely on it")
     if samples.group_count < ADVISED_GROUPS:

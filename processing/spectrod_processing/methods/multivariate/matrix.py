@@ -10,12 +10,11 @@ from spectrod_processing.options import Options
 from spectrod_processing.preprocess import Prepared, Recipe
 from spectrod_processing.preprocess.despike import despike
 from spectrod_processing.preprocess.recipe import ABSORBANCE
-from spectrod_processing.regression.predictor import MIN_GROUPS
 from spectrod_processing.spectrum import Bools, Floats
 from spectrod_processing.standards import Standards
 from spectrod_processing.validation.figures import correlation
 from spectrod_processing.validation.samples import Samples
-from spectrod_processing.validation.splits import group_means, kennard_stone
+from spectrod_processing.validation.splits import MIN_GROUPS, group_means, kennard_stone
 
 MAX_SPECTRA = 5000
 MAX_POINTS = 50_000_000

@@ -10,7 +10,7 @@ import numpy as np
 from spectrod_processing.corrections import Corrections
 from spectrod_processing.preprocess import Prepared
 from spectrod_processing.regression.domain import Domain, Placement
-from spectrod_processing.regression.predictor import Predictor
+from spectrod_processing.regression.pls import Predictor
 from spectrod_processing.result import Estimate, Explanation
 from spectrod_processing.spectrum import Bools, Floats
 

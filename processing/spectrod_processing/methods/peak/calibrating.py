@@ -85,11 +85,8 @@ def calibrate(standards: Standards, options: Options, progress: Progress = no_pr
         charts.append(
             comparison.chart(analyte, choice.trial, choice.ranking, aligned.batches.names)
         )
-        notes += [
-            *choice.notes,
-            f"{analyte}: kept {kept}.",
-            *comparison.cautions(analyte, validated),
-        ]
+        notes += [*choice.notes, f"{analyte}: kept {kept}."]
+        notes += comparison.cautions(analyte, validated)
     quantifier = _with_span(PeakQuantifier(recipe, aligned.reader, consistency, lines), options)
     if any(line.by_batch for line in lines):
         notes.append(_span_note(aligned, options, consistency))

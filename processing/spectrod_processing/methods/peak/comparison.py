@@ -14,6 +14,7 @@ _POOR_R2 = 0.95
 
 
 def table(analyte: str, candidates: Sequence[Candidate], trial: Trial, ranking: Ranking) -> Table:
+    figures = ranking.error, ranking.p, ranking.rsd, ranking.score
     rows = [
         (
             candidates[k].method,
@@ -21,10 +22,7 @@ def table(analyte: str, candidates: Sequence[Candidate], trial: Trial, ranking: 
             "corrected" if candidates[k].band.corrected else "left in",
             _rounded(ranking.r[k], 5),
             _rounded(ranking.r[k] ** 2, 5),
-            *(
-                _rounded(one[k], 3)
-                for one in (ranking.error, ranking.p, ranking.rsd, ranking.score)
-            ),
+            *(_rounded(one[k], 3) for one in figures),
         )
         for k in ranking.order
     ]

@@ -46,7 +46,7 @@ class Line:
 class PeakQuantifier:
     recipe: Recipe
     reader: Reader
-    consistency: Consistency
+    guard: Consistency  # the files' word
     lines: Sequence[Line]
 
     def estimate(self, prepared: Prepared, corrections: Corrections) -> list[Estimate]:
@@ -59,7 +59,7 @@ class PeakQuantifier:
             if not divisor > line.number / _MAX_POWER_RATIO**2:
                 raise UnusableSpectrumError("the band to divide by is missing", "flat")
             value = (line.band.read(curves) / divisor - line.intercept) / line.slope
-            verdict = self.consistency.judge(self.reader, curves, line.reference / divisor)
+            verdict = self.guard.judge(self.reader, curves, line.reference / divisor)
             floor = line.floor * verdict.noisier
             half = line.coverage * math.hypot(floor, line.share * value)
             flags = _flags(line, curves, verdict, value, verdict.amounts[i])
@@ -91,9 +91,9 @@ class PeakQuantifier:
 
     def _is_unlike(self, span: Curves, power: float) -> bool:
         # The limit holds at the calibration's power. A dimmer spectrum is judged as it is.
-        if self.consistency.judge(self.reader, span, min(1 / power, 1)).interferent:
+        if self.guard.judge(self.reader, span, min(1 / power, 1)).interferent:
             return True
-        return self.consistency.judge(self.reader, span, 1 / power).power_changed
+        return self.guard.judge(self.reader, span, 1 / power).power_changed
 
     def explain(self, prepared: Prepared, corrections: Corrections) -> Explanation:
         curves, parts = self.reader.curves(prepared), {}
@@ -106,12 +106,7 @@ class PeakQuantifier:
         return Explanation(prepared.x, np.where(prepared.usable, curves.raw, np.nan), None, parts)
 
     def to_data(self) -> dict[str, Any]:
-        return {
-            "recipe": self.recipe.to_data(),
-            "reader": asdict(self.reader),
-            "guard": asdict(self.consistency),
-            "lines": [asdict(line) for line in self.lines],
-        }
+        return asdict(self) | {"recipe": self.recipe.to_data()}
 
 
 def restore(data: Mapping[str, Any]) -> PeakQuantifier:

@@ -26,31 +26,21 @@ def _variant_weights(found: Sequence[Family], samples: Samples, judges: Bools) -
     floor = 1e-9 * np.ptp(samples.values)
     least = min(error.min() for error in errors) + floor
     power = tuning.WEIGHT_POWER * np.sqrt(np.unique(samples.groups[judges]).size)
-    pairs = zip(found, errors, strict=True)
-    return [
-        one.prior * np.maximum((least / (error + floor)) ** power, 1e-100) for one, error in pairs
-    ]
+    merits = (np.maximum((least / (error + floor)) ** power, 1e-100) for error in errors)
+    return [one.prior * merit for one, merit in zip(found, merits, strict=True)]
 
 
 def weigh(found: Sequence[Family], samples: Samples, judges: Bools | None = None) -> list[Floats]:
-    """The weight of every variant. The heaviest families stand in for all of their kind."""
-    weights = _variant_weights(
-        found, samples, np.ones(len(samples), np.bool_) if judges is None else judges
-    )
+    """The weight of every variant: zero outside the heaviest families, with and without kernel."""
+    judges = np.ones(len(samples), np.bool_) if judges is None else judges
+    weights = _variant_weights(found, samples, judges)
     totals = np.array([one.sum() for one in weights])
     curved = np.array([one.curve is not None for one in found])
-    factors = np.zeros(len(found))
-    limits = (
-        (~curved, tuning.MAX_LINEAR, totals[~curved].max()),
-        (curved, tuning.MAX_KERNEL, totals.max()),
-    )
-    for kind, most, rival in limits:
-        heaviest = np.argsort(-totals * kind, kind="stable")[:most]
-        heaviest = heaviest[kind[heaviest] & (totals[heaviest] > tuning.MIN_WEIGHT * rival)]
-        if heaviest.size:
-            factors[heaviest] = totals[kind].sum() / totals[heaviest].sum()
-    factors /= factors @ totals
-    return [one * factor for one, factor in zip(weights, factors, strict=True)]
+    rivals = np.where(curved, totals.max(), totals[~curved].max())
+    kept = totals > tuning.MIN_WEIGHT * rivals
+    for kind, most in (~curved, tuning.MAX_LINEAR), (curved, tuning.MAX_KERNEL):
+        kept[np.flatnonzero(kind)[np.argsort(-totals[kind], kind="stable")[most:]]] = False
+    return [one * keep / totals[kept].sum() for one, keep in zip(weights, kept, strict=True)]
 
 
 def cross_validate(found: Sequence[Family], samples: Samples) -> tuple[Floats, Floats]:

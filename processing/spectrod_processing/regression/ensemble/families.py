@@ -1,6 +1,6 @@
 """The kinds of model in the ensemble. Each is fitted to every fold and to all the standards."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -64,6 +64,11 @@ class Family:
     def window(self) -> slice:
         return slice(self.start, self.start + self.coefficients.shape[1])
 
+    @property
+    def rmsecv(self) -> Floats:
+        """The cross-validated error of each variant."""
+        return np.asarray(np.sqrt(((self.out_of_fold - self.design.samples.values) ** 2).mean(1)))
+
     def member(self, weights: Floats) -> Member:
         coefficients = weights @ self.coefficients * self.design.scale[self.window]
         intercept = float(weights @ self.intercepts)
@@ -75,18 +80,13 @@ def pls_family(design: Design, window: slice, ranks: int, prior: float) -> Famil
     ranks = min(ranks, pls.highest_rank(design.samples, rows.shape[1]))
     path = pls.pls_path(rows, design.samples.values, design.training, ranks)
     out_of_fold = (path.fitted * ~design.training).sum(axis=1)
-    bagged = pls.PlsPath(path.rows, path.centre, _bag(path.duals), _bag(path.fitted))
-    return Family(design, "PLS", window.start, *bagged.models(), out_of_fold, prior)
+    whole = pls.PlsPath(path.rows, path.centre, path.duals[:, -1], path.fitted[:, -1])
+    return Family(design, "PLS", window.start, *whole.models(), out_of_fold, prior)
 
 
-def _bag(fits: Floats) -> Floats:
-    """Half the fit to all standards and half the mean of the folds', which is steadier."""
-    return np.asarray((fits[:, :-1].mean(axis=1) + fits[:, -1]) / 2)
-
-
-def band_family(design: Design, bands: int, rounds: Sequence[int]) -> Family:
-    """Ridge regression whose channels are weighted by relevance, after each of `rounds` updates."""
-    rows, fits = design.samples.rows, []
+def band_family(design: Design) -> Family:
+    """Ridge regression whose channels are weighted by relevance, after each of some updates."""
+    rows, fits, (bands, rounds) = design.samples.rows, [], tuning.RIDGE_BANDS
     for training in design.training:
         subset = design.subset(training, tuning.MAX_TUNED)
         path = _relevance_path(subset, bands, max(rounds))[1][list(rounds)]
@@ -94,16 +94,9 @@ def band_family(design: Design, bands: int, rounds: Sequence[int]) -> Family:
         fits.append(np.column_stack([path, mean @ subset.values - path @ (mean @ subset.rows)]))
     models = np.stack(fits, axis=1)
     fitted = models[..., :-1] @ rows.T + models[..., -1:]
-    out_of_fold, bagged = (fitted * ~design.training).sum(axis=1), _bag(models)
-    return Family(
-        design,
-        "band-weighted ridge",
-        0,
-        bagged[:, :-1],
-        bagged[:, -1],
-        out_of_fold,
-        tuning.RIDGE_PRIOR,
-    )
+    out_of_fold = (fitted * ~design.training).sum(axis=1)
+    whole = fits[-1][:, :-1], fits[-1][:, -1]
+    return Family(design, "band-weighted ridge", 0, *whole, out_of_fold, tuning.RIDGE_PRIOR)
 
 
 def _relevance_path(samples: Samples, bands: int, rounds: int) -> tuple[Floats, Floats]:
@@ -148,17 +141,8 @@ def process_family(design: Design, metric: str) -> Family:
         model.curve.duals,
     )
     kind = "Gaussian process" if metric == "plain" else f"{metric} Gaussian process"
-    intercepts = np.array([model.intercept])
-    return Family(
-        design,
-        kind,
-        0,
-        model.coefficients[None],
-        intercepts,
-        out_of_fold[None],
-        tuning.PROCESS_PRIOR,
-        curve,
-    )
+    line = model.coefficients[None], np.array([model.intercept])
+    return Family(design, kind, 0, *line, out_of_fold[None], tuning.PROCESS_PRIOR, curve)
 
 
 def _fit_process(design: Design, training: Bools, metric: str) -> Member:

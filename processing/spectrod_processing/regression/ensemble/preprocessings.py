@@ -1,7 +1,8 @@
 """The preprocessings that the ensemble tries. None depends on any spectrum but its own.
 
 Model files name them ("slope" is the first derivative and "curvature" the second), so their names
-and arithmetic must never change: add another instead.
+and arithmetic must never change: add another instead. Some are no longer tried, and serve old
+files only.
 """
 
 from collections.abc import Callable

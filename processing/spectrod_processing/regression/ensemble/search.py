@@ -19,10 +19,10 @@ from spectrod_processing.regression.ensemble.preprocessings import (
     Preprocessed,
     binned,
 )
-from spectrod_processing.regression.predictor import MIN_GROUPS
 from spectrod_processing.spectrum import Bools, Floats
 from spectrod_processing.validation.figures import rms
 from spectrod_processing.validation.samples import Samples
+from spectrod_processing.validation.splits import MIN_GROUPS
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +49,7 @@ def search(
     """Fit and weigh the ensemble. `effort` scales the budget, which only large sets use up."""
     most_channels = next(most for count, most in tuning.MAX_CHANNELS if len(given) <= count)
     width = -(-given.rows.shape[1] // most_channels)
-    strange = _affordable(given, survey(given).strange)
+    strange = _affordable(given, survey(given)[1])
     wrong = np.zeros(len(given), np.bool_)
     wrong[~strange], found = _screen(given.take(~strange), width)
     samples = given.take(~strange & ~wrong)
@@ -70,8 +70,8 @@ def _screen(samples: Samples, width: int) -> tuple[Bools, list[Family]]:
     """
     samples = samples.with_rows(binned(samples.rows, width))
     found = _pls_families(samples)
-    preprocessed = [one.design.samples.rows[:, one.window] for one in sorted(found, key=_error)[:3]]
-    suspects = _affordable(samples, wrong_references(samples, preprocessed))
+    best = [one.design.samples.rows[:, one.window] for one in sorted(found, key=_error)[:3]]
+    suspects = _affordable(samples, wrong_references(samples, best))
     if not suspects.any():
         return suspects, found
     rest = samples.take(~suspects)
@@ -121,7 +121,6 @@ def _designs(samples: Samples) -> Iterator[Design]:
         np.sqrt(smooth(roughness, max(2, channels / 100))),
         tuning.NOISE_FLOOR,
     )
-    yield design("slope", ", autoscaled", preprocessed["slope"].std(axis=0), tuning.AUTOSCALE_FLOOR)
 
 
 def _pls_families(samples: Samples) -> list[Family]:
@@ -160,13 +159,12 @@ def _costly_jobs(found: Sequence[Family], budget: float) -> Iterator[Callable[[]
     solve = 0.4 * (min(count, tuning.MAX_SOLVED) / 100) ** 2 if count > tuning.MAX_TUNED else 0
     plan: list[tuple[float, float, Callable[[], Family]]] = []
     for place, design in enumerate(designs):
-        process, band = partial(kinds.process_family, design), partial(kinds.band_family, design)
+        process = partial(kinds.process_family, design)
         plan += [
             (place, 6 * unit + solve, partial(process, "whitened")),
             (place + 0.5, 9 * unit + solve, partial(process, "band-weighted")),
             (place + 1.5, 6 * unit + solve, partial(process, "plain")),
-            (1.5 * place + 0.7, 9 * unit, partial(band, *tuning.FINE_BANDS)),
-            (1.5 * place + 1.7, 5 * unit, partial(band, *tuning.BROAD_BANDS)),
+            (1.5 * place + 0.7, 9 * unit, partial(kinds.band_family, design)),
         ]
     for _, cost, job in sorted(plan, key=lambda entry: entry[0]):
         if budget <= 0:

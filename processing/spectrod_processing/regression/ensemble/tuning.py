@@ -8,14 +8,17 @@ Origins:
 - *unknown*: no record says why it has this value.
 
 Values marked *frozen* act when a stored model is applied. Changing one changes old models' results.
+
+A mechanism belongs here only if switching it off moves some result by a tenth of its interval: on
+those sets, or on the input that it is there for (spills, copies, wrong references).
 """
 
 import numpy as np
 
 # Which models are tried
-WINDOWED = ("raw", "SNV", "slope", "curvature", "SNV + slope", "slope + SNV")
-"""Preprocessings tried on the whole axis and in windows. The six that are usual with PLS."""
-WHOLE = ("fine slope", "broad curvature + SNV", "detrended + SNV", "peaks + SNV", "cosines")
+WINDOWED = ("raw", "SNV", "slope", "curvature", "slope + SNV")
+"""Preprocessings tried on the whole axis and in windows. Those that are usual with PLS."""
+WHOLE = ("broad curvature + SNV", "cosines")
 """Preprocessings tried on the whole axis only. Developed."""
 WINDOW_PARTS = (2, 4, 8, 16)
 """Windows are these fractions of the axis, and overlap by half. Developed."""
@@ -23,9 +26,9 @@ MIN_WINDOW = 4
 """Channels in the narrowest window. Unknown."""
 FULL_RANKS, WINDOW_RANKS = 15, 10
 """The most latent variables on the whole axis and in a window. The peer's limit, and iPLS's."""
-NOISE_FLOOR, AUTOSCALE_FLOOR = 0.3, 0.1
-"""Shares of the median added to a channel's noise or spread before dividing by it. Unknown."""
-FINE_BANDS, BROAD_BANDS = (120, (1, 2, 4, 8)), (25, (0, 1, 2, 4))
+NOISE_FLOOR = 0.3
+"""The share of the median added to a channel's noise before dividing by it. Unknown."""
+RIDGE_BANDS = (120, (1, 2, 4, 8))
 """Band-weighted ridge: the bands on the axis, and the updates after which it is kept. Developed."""
 PROCESS_BANDS = (25, 2)
 """The bands and updates of the band-weighted Gaussian process. Unknown."""
