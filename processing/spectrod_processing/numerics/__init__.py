@@ -3,13 +3,12 @@
 from spectrod_processing.numerics.shifting import shift_rows
 from spectrod_processing.numerics.smoothing import blur, smooth
 from spectrod_processing.numerics.statistics import MAD_TO_SD, noise_sd, robust_sd, student_t
-from spectrod_processing.numerics.widths import band_sigmas, dominant_sigma
+from spectrod_processing.numerics.widths import band_sigmas
 
 __all__ = [
     "MAD_TO_SD",
     "band_sigmas",
     "blur",
-    "dominant_sigma",
     "noise_sd",
     "robust_sd",
     "shift_rows",

@@ -10,7 +10,7 @@ from functools import partial
 
 import numpy as np
 
-from spectrod_processing.numerics import dominant_sigma, shift_rows
+from spectrod_processing.numerics import band_sigmas, shift_rows
 from spectrod_processing.resolution.filters import curvature, unit_rows
 from spectrod_processing.resolution.rank import bands_of, variation
 from spectrod_processing.spectrum import Floats
@@ -144,7 +144,7 @@ def align_library(x: Floats, mixtures: Floats, pure: Floats) -> Floats:
     -------
     ndarray, shape (compounds, channels)
     """
-    sigma = dominant_sigma(mixtures)
+    sigma = band_sigmas(mixtures, dominant=True).item()
     width = sigma * float(np.median(np.diff(x)))
     data, shapes = curvature(mixtures, sigma), unit_rows(curvature(pure, sigma))
 

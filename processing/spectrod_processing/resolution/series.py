@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from spectrod_processing.errors import InputError
-from spectrod_processing.numerics import dominant_sigma, shift_rows
+from spectrod_processing.numerics import band_sigmas, shift_rows
 from spectrod_processing.resolution.absences import pin_absences
 from spectrod_processing.resolution.alignment import find_shifts
 from spectrod_processing.resolution.baselines import (
@@ -206,7 +206,7 @@ def _check(rows: Floats, components: int | None) -> None:
 
 
 def _align(x: Floats, rows: Floats, settings: Settings) -> _Aligned:
-    sigma = dominant_sigma(rows)
+    sigma = band_sigmas(rows, dominant=True).item()
     narrow = sigma < _BROAD * x.size or sigma < 2
     baseline = narrow if settings.baseline is None else settings.baseline
     background = background_scale(x.size, sigma) if baseline else None

@@ -114,3 +114,9 @@ def test_a_write_syncs_the_file_and_then_its_folder(tmp_path, monkeypatch):
     monkeypatch.setattr(os, "fsync", lambda handle: synced.append(os.fstat(handle).st_ino))
     write_durably(tmp_path / "a", b"new")
     assert synced == [(tmp_path / "a").stat().st_ino, tmp_path.stat().st_ino]
+
+
+def test_a_weak_sharp_band_is_not_the_dominant_one():
+    y = 100 * band(120, 12) + 30 * band(290, 12) + 8 * band(200, 1.5) + 0.01 * NOISE
+    assert band_sigmas(y)[0] < 3
+    assert band_sigmas(100 * band(120, 12) + NOISE, dominant=True) == pytest.approx([12], rel=0.15)

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from spectrod_processing.numerics import dominant_sigma, shift_rows, smooth
+from spectrod_processing.numerics import band_sigmas, shift_rows, smooth
 from spectrod_processing.preprocess import Prepared
 from spectrod_processing.resolution import filters
 from spectrod_processing.resolution.baselines import Whittaker, background_scale
@@ -63,7 +63,7 @@ class Reader:
 
     @classmethod
     def of(cls, x: Floats, rows: Floats, top: Floats) -> "Reader":
-        sigma = dominant_sigma(rows)
+        sigma = band_sigmas(rows, dominant=True).item()
         smoother = Whittaker.following(x.size, background_scale(x.size, sigma))
         mean = smooth(rows.mean(axis=0), max(sigma / 2, 0.7), "line")
         net = mean - smoother.fit(mean, smoother.asymmetric_weights(mean, 1e-3))

@@ -13,7 +13,7 @@ from spectrod_processing.methods.library import compounds
 from spectrod_processing.methods.library.quantifier import Library
 from spectrod_processing.methods.simplisma.scope import LIBRARY_METHODS
 from spectrod_processing.model import Model
-from spectrod_processing.numerics import dominant_sigma, shift_rows, smooth
+from spectrod_processing.numerics import band_sigmas, shift_rows, smooth
 from spectrod_processing.preprocess import Recipe
 from spectrod_processing.resolution.baselines import Whittaker, background_scale
 from spectrod_processing.resolution.filters import sharp_part, unit_rows
@@ -64,8 +64,8 @@ def compare(x: Floats, y: Floats, entries: Floats, usable: Bools) -> Comparison:
     usable : ndarray of bool, shape (channels,)
     """
     y, entries = bridged(x, y[None], usable)[0], bridged(x, entries, usable)
-    sigma = dominant_sigma(np.array([y, y]))
-    sigma = max(sigma, float(np.median([dominant_sigma(np.array([e, e])) for e in entries])))
+    widths = [band_sigmas(np.array([row, row]), dominant=True).item() for row in (y, *entries)]
+    sigma = max(widths[0], float(np.median(widths[1:])))
 
     def bands(rows: Floats, width: float) -> Floats:
         return np.asarray(_bands(rows, sigma, width) * usable)

@@ -25,7 +25,7 @@ from spectrod_processing.methods.simplisma.matching import (
 )
 from spectrod_processing.methods.simplisma.scope import can_find_unknowns
 from spectrod_processing.model import Model
-from spectrod_processing.numerics import dominant_sigma, noise_sd, shift_rows, smooth
+from spectrod_processing.numerics import band_sigmas, noise_sd, shift_rows, smooth
 from spectrod_processing.preprocess import Prepared
 from spectrod_processing.resolution import gaps
 from spectrod_processing.resolution.alignment import find_shifts, shifts_to
@@ -152,7 +152,7 @@ def _resolve(
     """Each unknown's spectrum and trend. `amounts` is spectra × the compounds in `library`."""
     shared, scale = gaps.shared_channels(usable), float(np.abs(measured).max())
     rows, known = gaps.bridged(x, measured, shared), amounts @ library
-    sigma = dominant_sigma(rows)
+    sigma = band_sigmas(rows, dominant=True).item()
     background = background_scale(x.size, sigma)
     sizes = [np.linalg.norm(curvature(one, sigma), axis=1) for one in (known, rows)]
     if (guided := sizes[0] > _MIN_TO_ALIGN * sizes[1]).any():
