@@ -116,7 +116,8 @@ def test_a_write_syncs_the_file_and_then_its_folder(tmp_path, monkeypatch):
     assert synced == [(tmp_path / "a").stat().st_ino, tmp_path.stat().st_ino]
 
 
-def test_a_weak_sharp_band_is_not_the_dominant_one():
-    y = 100 * band(120, 12) + 30 * band(290, 12) + 8 * band(200, 1.5) + 0.01 * NOISE
-    assert band_sigmas(y)[0] < 3
-    assert band_sigmas(100 * band(120, 12) + NOISE, dominant=True) == pytest.approx([12], rel=0.15)
+@pytest.mark.parametrize("sigma", [3, 12])
+def test_the_dominant_width_ignores_noise_and_a_cosmic_ray(sigma):
+    y = 100 * band(200, sigma) + NOISE
+    y[0, 50] += 100
+    assert band_sigmas(y, dominant=True) == pytest.approx([sigma], rel=0.15)
