@@ -5,13 +5,10 @@ import pytest
 import pywt
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.ndimage import gaussian_filter1d
 from scipy.optimize import nnls
 
-from spectrod_processing.methods.library.scales import scales_for
 from spectrod_processing.methods.library.selection import select
-from spectrod_processing.methods.library.widths import band_sigmas, blur, move
-from tests.processing.library.compounds import AXIS, bands
+from spectrod_processing.methods.library.wavelets import transform_for
 
 seeds = st.integers(0, 2**32 - 1)
 
@@ -20,17 +17,19 @@ seeds = st.integers(0, 2**32 - 1)
 def test_the_transform_keeps_all_energy_but_that_of_a_straight_line(size, seed):
     y, x = np.random.default_rng(seed).normal(size=size), np.arange(size)
     rest = y - np.polyval(np.polyfit(x, y, 1), x)
-    assert np.linalg.norm(scales_for(size)(y + 40 - 3 * x)) == pytest.approx(np.linalg.norm(rest))
+    assert np.linalg.norm(transform_for(size)(y + 40 - 3 * x)) == pytest.approx(
+        np.linalg.norm(rest)
+    )
 
 
 @given(st.integers(40, 900))
 def test_a_cubic_baseline_reaches_only_the_two_coarsest_coefficients(size):
-    assert np.abs(scales_for(size)(np.linspace(-1, 2, size) ** 3)[:-2]).max() < 1e-6
+    assert np.abs(transform_for(size)(np.linspace(-1, 2, size) ** 3)[:-2]).max() < 1e-6
 
 
 def test_away_from_the_ends_it_is_the_sym4_transform():
     y = np.random.default_rng(0).normal(size=400)
-    assert scales_for(400)(y)[10:190] == pytest.approx(pywt.dwt(y, "sym4", "zero")[1][12:192])
+    assert transform_for(400)(y)[10:190] == pytest.approx(pywt.dwt(y, "sym4", "zero")[1][12:192])
 
 
 @given(seeds)
@@ -43,18 +42,3 @@ def test_selection_at_a_limit_of_zero_is_nnls(seed):
         wider = design[:, [*np.flatnonzero(found.active), column]]
         assert found.values[column] == pytest.approx(np.linalg.lstsq(wider, y)[0][-1])
         assert found.sd[column] ** 2 == pytest.approx(np.linalg.inv(wider.T @ wider)[-1, -1])
-
-
-@given(st.floats(-9, 9))
-def test_moving_gives_the_shifted_bands(shift):
-    assert move(AXIS, bands("a"), shift) == pytest.approx(bands("a", shift), abs=0.05)
-
-
-def test_blurring_is_a_gaussian_filter():
-    assert blur(bands("a"), 25) == pytest.approx(gaussian_filter1d(bands("a"), 5), abs=0.2)
-
-
-@pytest.mark.parametrize("sigma", [3, 6, 14])
-def test_the_width_of_bands_is_found_despite_noise_and_baseline(sigma):
-    y = bands("c", sigma=sigma) + AXIS / 20 + np.random.default_rng(0).normal(0, 0.3, AXIS.size)
-    assert 2 * band_sigmas(y[None])[0] == pytest.approx(sigma, rel=0.15)

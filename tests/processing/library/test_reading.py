@@ -8,6 +8,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from spectrod_drivers.simulators.raman import NEAT, raman_spectrum
 from spectrod_processing.corrections import Corrections
+from spectrod_processing.methods.library import tuning
 from spectrod_processing.spectrum import Spectrum
 from tests.processing.library.compounds import (
     AXIS,
@@ -72,6 +73,23 @@ def test_an_unknown_is_flagged_and_the_known_stay_right(stranger):
     assert values(results) == TRUTH
     assert {one.status for one in results} == {"suspect"}
     assert "unknown-compound" in flags(results)
+
+
+def test_intervals_widen_beside_an_unknown_that_hides_a_band_under_a_known_one():
+    sample = mixture(AMOUNTS)
+    beside = sum(60 * np.exp(-0.5 * ((AXIS - at) / 6) ** 2) for at in (630, 910, 1130, 1425))
+    c = plain_library().apply(sample.replace(y=sample.y + beside + 0.08 * bands("c")))[2]
+    assert "unknown-compound" in c.flags
+    assert c.value - 0.8 > 0.05
+    assert c.low < 0.8 < c.high
+
+
+def test_a_fit_that_did_not_converge_is_suspect(monkeypatch):
+    sample = mixture(AMOUNTS)
+    assert flags(plain_library().apply(sample)) == {"fit-only"}
+    monkeypatch.setattr(tuning, "TOLERANCE_SD", (-1e9, -1e9))
+    results = plain_library().apply(sample)
+    assert (values(results), flags(results)) == (TRUTH, {"fit-only", "residual"})
 
 
 def test_a_ray_that_despiking_missed_is_no_unknown():

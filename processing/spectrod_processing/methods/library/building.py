@@ -9,10 +9,10 @@ import numpy as np
 
 from spectrod_processing.corrections import Corrections
 from spectrod_processing.errors import InputError, UnusableSpectrumError
-from spectrod_processing.methods.library import entries
+from spectrod_processing.methods.library import entries, tuning
 from spectrod_processing.methods.library.quantifier import Entry, Library
 from spectrod_processing.methods.library.unmixing import aligned, separates, unmix
-from spectrod_processing.methods.library.validating import read_unseen, validated
+from spectrod_processing.methods.library.validating import cross_validate, validated
 from spectrod_processing.model import Model
 from spectrod_processing.options import Options
 from spectrod_processing.preprocess import Recipe
@@ -26,11 +26,11 @@ from spectrod_processing.validation.record import Figures, Validation
 from spectrod_processing.validation.splits import Ints, content_ranks, join_copies
 
 NOT_VALIDATED = "none; LOD and LOQ hold for spectra as noisy as the standards"
-_MOST_RAYS = 5
 _UNKNOWN = re.compile(r"unknown(-\d+)?")
 
 
 def calibrate(standards: Standards, options: Options, progress: Progress = no_progress) -> Model:
+    """Make a library model from pure or mixed standards, and validate it where they allow."""
     names = list(standards.analytes)
     recipe = _recipe_for(standards.spectra, options)
     entries.check_size(len(names), recipe.axis.size)
@@ -54,14 +54,12 @@ def calibrate(standards: Standards, options: Options, progress: Progress = no_pr
     if not standards.has_reference:
         entries.check_replicates(library, measured)
 
-    readings = read_unseen(library, measured, moved, amounts, groups, used, progress)
+    predictions = cross_validate(library, measured, moved, amounts, groups, used, progress)
     samples = [standards.spectra[i].name for i in order]
-    listed, figures = (
-        list(library.entries),
-        _unvalidated(library, np.abs(amounts[used]).max(axis=0)),
-    )
+    listed = list(library.entries)
+    figures = _unvalidated(library, np.abs(amounts[used]).max(axis=0))
     for i, entry in enumerate(library.entries):
-        if found := validated(entry, i, readings, amounts, groups, samples):
+        if found := validated(entry, i, predictions, amounts, groups, samples):
             listed[i], figures[i] = found
     library = replace(library, entries=listed)
     notes = []
@@ -91,10 +89,21 @@ def library_model(
     validation: Validation | None = None,
     flags: Mapping[str, Sequence[str]] | None = None,
 ) -> Model:
-    """A model in which each spectrum is the compound of its name, at amount 1.
+    """Make a model in which each spectrum is the compound of its name, at amount 1.
 
-    With a `recipe`, the spectra are taken to have been through it, and are only put on its axis.
-    `flags` gives the compounds that it names flags which all their results carry.
+    Parameters
+    ----------
+    spectra : sequence of Spectrum
+    options : Options, optional
+    units : sequence of str, optional
+        One for each spectrum. By default, that of the options.
+    recipe : Recipe, optional
+        One that the spectra have been through already. They are then only put on its axis.
+    method : str
+        The name that the model gives as its method.
+    validation : Validation, optional
+    flags : mapping, optional
+        For the compounds that it names, flags which all their results carry.
     """
     options, names = options or Options(), [spectrum.name for spectrum in spectra]
     if twice := sorted({name for name in names if names.count(name) > 1}):
@@ -114,7 +123,7 @@ def library_model(
 
 
 def compounds(model: Model) -> list[Spectrum]:
-    """The spectrum of each analyte at amount 1, on the model's axis and at its exposure."""
+    """Return each analyte's spectrum at amount 1, on the model's axis and at its exposure."""
     recipe = model.recipe
     return [
         Spectrum(recipe.axis, y, name, recipe.x_unit, recipe.y_unit, exposure_s=recipe.exposure_s)
@@ -132,11 +141,29 @@ def add_compound(
     corrections: Corrections | None = None,
     resolved: bool | None = None,
 ) -> Model:
-    """A new model that also reads `name`, of which `spectrum` shows `amount` and nothing else.
+    """Make a new library model that also reads one more compound.
 
-    Without an amount it is read in multiples of the spectrum, and so without the model's unit.
-    A `resolved` spectrum has been through the model's steps and corrections, and a measured one
-    has not. By default, it counts as resolved if it has the name that a station gives an unknown.
+    Parameters
+    ----------
+    model : Model
+        A library or SIMPLISMA model. It is left as it is.
+    spectrum : Spectrum
+        The compound, and nothing else.
+    name : str
+    amount : float, optional
+        What the spectrum shows. Without it, results are multiples of the spectrum.
+    unit : str, optional
+        That of `amount`. By default, the one that the other compounds share.
+    corrections : Corrections, optional
+        For a measured spectrum, such as its solvent as the background.
+    resolved : bool, optional
+        Whether the spectrum has been through the model's steps and corrections already. By
+        default, it has if it bears the name that a station gives an unknown.
+
+    Raises
+    ------
+    InputError
+        If the name is taken, or the spectrum is unusable or copies others in the library.
     """
     library, recipe, name = _library_of(model), model.recipe, name.strip()
     if not name:
@@ -186,7 +213,7 @@ def _axis_only(recipe: Recipe) -> Recipe:
 
 
 def _recipe_for(spectra: Sequence[Spectrum], options: Options) -> Recipe:
-    """Unless the user lists steps, absorption leaves out dark channels, and emission rays."""
+    """Choose the recipe. By default absorption leaves out dark channels, and emission rays."""
     recipe = Recipe.for_standards(spectra, options)
     if options.steps is not None:
         return recipe
@@ -195,12 +222,12 @@ def _recipe_for(spectra: Sequence[Spectrum], options: Options) -> Recipe:
         return recipe.replace(steps=("opaque",) if max(dark) < 0.5 else ())
     marks = (despike(one.y[np.isfinite(one.y)], sharpness=recipe.sharpness)[1] for one in spectra)
     # So many rays in one standard are lines that the instrument does not resolve.
-    has_lines = any(np.count_nonzero(one[1:] & ~one[:-1]) > _MOST_RAYS for one in marks)
+    has_lines = any((one[1:] & ~one[:-1]).sum() > tuning.MAX_RAYS_IN_STANDARD for one in marks)
     return recipe.replace(steps=() if has_lines or recipe.cell != Cell() else ("despike",))
 
 
 def _groups(labels: Sequence[str], content: Ints) -> Ints:
-    """Numbered in order of appearance, so that no fold depends on a name."""
+    """Number the groups in order of appearance, so that no fold depends on a name."""
     numbers = {label: number for number, label in enumerate(dict.fromkeys(labels))}
     return join_copies(np.array([numbers[label] for label in labels]), content)
 
@@ -208,7 +235,7 @@ def _groups(labels: Sequence[str], content: Ints) -> Ints:
 def _units(
     spectra: Sequence[Spectrum], amounts: Floats, options: Options, has_reference: bool
 ) -> list[str]:
-    """An absorptivity is the spectrum of 1 ppm, whatever the unit of the other standards."""
+    """Choose each analyte's unit. An absorptivity is the spectrum of 1 ppm in any case."""
     per_ppm = np.array([is_absorptivity(spectrum.y_unit) for spectrum in spectra])
     in_ppm = [per_ppm[column != 0].all() for column in amounts.T]
     if any(in_ppm) and not has_reference and options.unit not in ("", "ppm", "ppmv", "µmol/mol"):
@@ -220,7 +247,7 @@ def _units(
 
 
 def _unvalidated(library: Library, amounts: Floats | float = 1.0) -> list[Figures]:
-    """`amounts` are those at which the entries were measured."""
+    """Return the limits that noise alone sets. The entries were measured at `amounts`."""
     errors = (entries.blank_errors(library) * amounts).tolist()
     return [
         Figures(entry.name, LOD_FACTOR * error, LOQ_FACTOR * error)

@@ -1,23 +1,26 @@
-"""The outcome of one library fit, in the units of the spectrum and of the amounts."""
+"""The state of one library fit, and what follows from it in the units of the spectrum."""
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from spectrod_processing.methods.library.noise import PRECISION, noise_factors
+from spectrod_processing.methods.library import tuning
+from spectrod_processing.methods.library.noise import noise_factors
 from spectrod_processing.methods.library.selection import Solution
-from spectrod_processing.methods.library.shapes import Node, Shapes, View, bridged
-from spectrod_processing.methods.library.weights import Weigher
+from spectrod_processing.methods.library.templates import (
+    DISTORTIONS,
+    Design,
+    GridPoint,
+    Templates,
+    bridged,
+)
+from spectrod_processing.methods.library.variances import Variances
 from spectrod_processing.spectrum import Bools, Floats
 
-DISTORTIONS = 3
-"""The amounts are followed by a shift, a shift that grows along the axis, and a blur."""
-_CLEARLY_BETTER = 6.0
 
-
-@dataclass(frozen=True, eq=False)
-class Sample:
+class Sample(NamedTuple):
     """A spectrum as it is fitted. `coefficients` are those of `y`, divided by `scale`."""
 
     y: Floats
@@ -28,82 +31,121 @@ class Sample:
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """`amounts` and their standard deviations `sd` have an entry for each row of the library."""
+    """A fit after any number of rounds. Amounts have an entry for each row of the library.
 
-    amounts: Floats
-    sd: Floats
+    Attributes
+    ----------
+    solution : Solution
+        The scaled amounts, then the distortions from the grid `point`.
+    weights : ndarray, shape (fitted coefficients,)
+        Those that gave the solution.
+    unknown_variance : ndarray, shape (rows,), or 0
+        What an unknown compound adds to the variance of each amount.
+    """
+
     sample: Sample
-    shapes: Shapes
-    node: Node
-    view: View
+    templates: Templates
+    point: GridPoint
+    design: Design
     solution: Solution
-    weigher: Weigher
-    weights: Floats
-    is_settled: bool
+    variances: Variances
+    weights: Floats | float = 1.0
+    converged: bool = False
+    unknown_variance: Floats | float = 0.0
+
+    @property
+    def _unit(self) -> Floats:
+        return np.asarray(self.sample.scale / self.templates.size)
+
+    @cached_property
+    def amounts(self) -> Floats:
+        """The multiples of the library's spectra in the sample."""
+        return np.asarray(self.solution.values[:-DISTORTIONS] * self._unit)
+
+    @cached_property
+    def sd(self) -> Floats:
+        """The standard deviations of the amounts."""
+        own = self.solution.sd[:-DISTORTIONS] * self._unit
+        return np.asarray(np.hypot(own, np.sqrt(self.unknown_variance)))
 
     @property
     def active(self) -> Bools:
-        """The rows that earned a place. The amount of another is what it would get if it had."""
+        """The rows that were selected. The amount of another is what it would get if added."""
         return self.solution.active[:-DISTORTIONS]
 
     @property
     def shift(self) -> float:
         """How far the sample's bands lie above the library's, in channels."""
-        return self.shapes.shift_at(self.node) + float(self.solution.values[-DISTORTIONS])
+        return self.templates.shift_at(self.point) + float(self.solution.values[-DISTORTIONS])
 
     @property
     def sigma(self) -> float:
         """The σ of a typical band, in channels."""
-        return self.shapes.sigma_at(self.node)
+        return self.templates.sigma_at(self.point)
 
-    @cached_property
-    def shares(self) -> Floats:
-        """The multiples of the view's rows that make up the sample's coefficients."""
+    @property
+    def scaled_amounts(self) -> Floats:
+        """The multiples of the design's rows that make up the sample's coefficients."""
         return self.solution.values[:-DISTORTIONS] * self.active
+
+    @property
+    def target(self) -> Floats:
+        """The sample's coefficients that are fitted."""
+        return self.sample.coefficients[self.templates.first :]
 
     @cached_property
     def blank_sd(self) -> Floats:
         """What each `sd` would be without the errors that grow with that compound itself."""
-        energy, floor = self.view.clean**2, self.weigher.floor
-        own = self.shares[:, None] ** 2 * energy
+        energy, floor = self.design.denoised**2, self.variances.floor
+        own = self.scaled_amounts[:, None] ** 2 * energy
         others = 1 - own / (own.sum(axis=0) + 1e-300)
         blank = floor + np.maximum(1 / self.weights - floor, 0) * others
-        ratio = (energy @ self.weights) / ((energy / blank).sum(axis=1) + 1e-300)
+        ratio = (energy * self.weights).sum(axis=1) / ((energy / blank).sum(axis=1) + 1e-300)
         return np.asarray(self.sd * np.sqrt(np.minimum(ratio, 1)))
 
     @property
     def curves(self) -> Floats:
-        """What each row adds to the sample, over the channels."""
-        return np.asarray(self.view.curves[0] * (self.shares[:, None] * self.sample.scale))
+        """What each row adds to the sample, shape (rows, channels)."""
+        return np.asarray(self.design.curves[0] * self.scaled_amounts[:, None] * self.sample.scale)
 
     @cached_property
     def bands(self) -> Floats:
         """What the library explains of the sample. The rest is baseline, noise and misfit."""
-        whole, slope, bend = (self.shares * self.sample.scale) @ self.view.curves
+        whole, by_shift, by_blur = (self.scaled_amounts * self.sample.scale) @ self.design.curves
         shift, stretch, variance = self.solution.values[-DISTORTIONS:]
-        moves = np.linspace(shift - stretch, shift + stretch, whole.size)
-        return bridged(whole + moves * slope + variance * bend, self.sample.usable)
+        shifts = np.linspace(shift - stretch, shift + stretch, whole.size)
+        return bridged(whole + shifts * by_shift + variance * by_blur, self.sample.usable)
 
-    def is_jittery(self, share: float) -> bool:
-        """Whether the bands are clearly out of place by more than this share of their σ."""
-        return self.weigher.jitter > max((share * self.sigma) ** 2, 2 * self.weigher.jitter_noise)
+    def restart_variances(self) -> None:
+        """Tell the variances that the design is new."""
+        fine = self.sample.coefficients[: self.templates.first]
+        self.variances.restart(fine - self.scaled_amounts @ self.design.fine)
+
+    def has_jitter(self, sigmas: float) -> bool:
+        """Say whether the bands are clearly out of place by more than this many σ."""
+        least = max((sigmas * self.sigma) ** 2, 2 * self.variances.jitter_noise)
+        return self.variances.jitter > least
 
     def is_better_than(self, other: "Fit", more_terms: int = 0) -> bool:
-        """Whether it leaves clearly less at the scale of its bands. Foreign ones count little."""
+        """Say whether this fit, with `more_terms` than the other, leaves clearly less.
+
+        Only the scale of the bands counts, and by a logarithm, so that unknown bands count little.
+        """
+        ours, theirs = self.variances, other.variances
         ratio = (other.sample.scale / self.sample.scale) ** 2
-        floor = 4 * np.minimum(self.weigher.floor, other.weigher.floor * ratio)
-        costs = np.log((floor + self.weigher.squares) / (floor + other.weigher.squares * ratio))
-        in_bands = np.abs(self.shapes.level - self.shapes.band_level(self.node)) <= 1
-        return bool(costs @ in_bands < -_CLEARLY_BETTER - more_terms)
+        floor = 4 * np.minimum(ours.floor, theirs.floor * ratio)  # (2 SD)² is still noise
+        costs = np.log((floor + ours.squares) / (floor + theirs.squares * ratio))
+        in_bands = np.abs(self.templates.level - self.templates.band_level(self.point)) <= 1
+        return bool(costs @ in_bands < -tuning.CLEARLY_BETTER - more_terms)
 
     def noise(self, wider: int = 0) -> Floats:
-        """For each channel, the variance of the noise at a band's scale, or `wider` levels up."""
-        level = self.shapes.band_level(self.node)
-        factors = noise_factors(self.weigher.whole_factors, level)
+        """Return each channel's noise variance at a band's scale, or `wider` levels above it."""
+        level, channels = self.templates.band_level(self.point), self.sample.y.size
+        factors = noise_factors(self.variances.level_factors, level)
         # Noise can step up within a block, as at a filter's edge, and climb towards an end.
-        own = self.weigher.profile
+        own = self.variances.profile
         ends = own[[0, -1]] ** 2 / own[[min(1, own.size - 1), max(own.size - 2, 0)]]
         padded = np.concatenate((ends[:1], own, ends[1:]))
         blocks = np.maximum(own, np.maximum(padded[2:], padded[:-2]))
-        variances = blocks * factors[min(level + wider, factors.size - 1)] + PRECISION
-        return np.asarray(variances[self.shapes.noise.block_of_channel] * self.sample.scale**2)
+        blocks = blocks * factors[min(level + wider, factors.size - 1)] + tuning.VARIANCE_FLOOR
+        return np.asarray(blocks[np.arange(channels) * own.size // channels] * self.sample.scale**2)

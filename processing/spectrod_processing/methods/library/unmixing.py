@@ -10,71 +10,70 @@ from dataclasses import replace
 import numpy as np
 
 from spectrod_processing.errors import InputError
-from spectrod_processing.methods.library.misfit import band_filter
+from spectrod_processing.methods.library import tuning
 from spectrod_processing.methods.library.quantifier import Entry, Library
-from spectrod_processing.methods.library.shapes import bridged
-from spectrod_processing.methods.library.widths import band_sigmas, move
+from spectrod_processing.methods.library.residuals import band_filter
+from spectrod_processing.methods.library.templates import bridged
+from spectrod_processing.numerics import band_sigmas, shift_rows
 from spectrod_processing.preprocess import Prepared
-from spectrod_processing.preprocess.resample import bridge
 from spectrod_processing.spectrum import Bools, Floats
-
-MOST_INTERFERENTS = 6
-_LEAST_VARIATION = 0.001
-_LEAST_NOVEL = 0.03
-_LEAST_NOVEL_SHARE = 0.15
-_STEADY_MATRIX = 0.1
-_WIDER = (1, 3, 9)
-_LEAST_KNOWN = 0.25
-_ALIGNMENTS = 3
-_MOST_LEVERAGE = 1e3
 
 
 def separates(amounts: Floats) -> bool:
-    """Whether these standards can tell each analyte from the others."""
+    """Say whether `amounts` (standards × analytes) can tell each analyte from the others."""
     sizes = np.linalg.norm(amounts, axis=0)
     if len(amounts) < amounts.shape[1] or not sizes.all():
         return False
-    return bool(np.linalg.svd(amounts / sizes, compute_uv=False)[-1] > 1 / _MOST_LEVERAGE)
+    return bool(np.linalg.svd(amounts / sizes, compute_uv=False)[-1] > tuning.MIN_SINGULAR_VALUE)
 
 
 def aligned(names: Sequence[str], standards: Sequence[Prepared], amounts: Floats) -> list[Prepared]:
-    """The standards moved to their common band positions, so that their mean is not blurred."""
+    """Move the standards to their common band positions, so that their mean is not blurred."""
     moved = list(standards)
-    for _ in range(_ALIGNMENTS if len(standards) > len(names) else 0):
+    for _ in range(tuning.ALIGNMENTS if len(standards) > len(names) else 0):
         library = unmix(names, moved, amounts)
         fits = [library.plain_fit(one) for one in standards]
-        seen = np.array([(fit.amounts > 10 * fit.blank_sd).any() for fit in fits])
-        shifts = np.array([fit.shift for fit in fits]) * library.fitter.shapes.spacing
+        seen = np.array([(fit.amounts > tuning.ALIGNMENT_T * fit.blank_sd).any() for fit in fits])
+        shifts = np.array([fit.shift for fit in fits]) * library.fitter.templates.spacing
         shifts = (shifts - (shifts[seen].mean() if seen.any() else 0)) * seen
         moved = [
-            replace(one, y=move(one.x, one.y, -shift))
+            replace(one, y=shift_rows(one.x, one.y, -shift))
             for one, shift in zip(standards, shifts, strict=True)
         ]
     return moved
 
 
 def unmix(names: Sequence[str], standards: Sequence[Prepared], amounts: Floats) -> Library:
-    """`amounts` is standards × analytes, and must separate them."""
+    """Find the spectrum of each analyte, of the matrix and of any interferents.
+
+    Parameters
+    ----------
+    names : sequence of str
+        The analytes.
+    standards : sequence of Prepared
+    amounts : ndarray, shape (standards, analytes)
+        They must separate the analytes.
+    """
     axis, count = standards[0].x, len(names)
     rows = np.array([one.y for one in standards])
     usable = np.array([one.usable for one in standards])
     sizes = np.abs(amounts).max(axis=0)
     design = amounts / sizes
-    spectra, known = _regress(axis, design, rows, usable)
+    spectra, known = _regress(design, rows, usable)
     fixed = count
     if len(rows) > count:
         shared = usable.all(axis=0)
-        shared |= shared.mean() < _LEAST_KNOWN
+        shared |= shared.mean() < tuning.MIN_KNOWN
         sigma = float(np.median(band_sigmas(spectra)))
-        bands = np.array([band_filter(bridge(axis, row, shared), sigma) for row in rows])
+        bands = band_filter(bridged(rows, shared), sigma)
         if _has_matrix(design, bands):
             design = np.column_stack([design, np.ones(len(rows))])
         listed = design.shape[1]
         design = np.column_stack([design, _unlisted_scores(design, bands)])
-        spectra, known = _regress(axis, design, rows, usable)
+        spectra, known = _regress(design, rows, usable)
         spectra = bridged(spectra, known)
-        widths = [by * sigma for by in _WIDER if by == 1 or 40 * by * sigma < axis.size]
-        bands = np.array([np.hstack([band_filter(row, one) for one in widths]) for row in spectra])
+        widths = [by * sigma for by in (1, 3, 9) if by == 1 or 40 * by * sigma < axis.size]
+        bands = np.hstack([band_filter(spectra, width) for width in widths])
         blends, fixed = _sorted_out(bands, count, listed)
         spectra = blends @ spectra
     spectra = bridged(spectra, known)
@@ -82,8 +81,8 @@ def unmix(names: Sequence[str], standards: Sequence[Prepared], amounts: Floats) 
     return Library(axis, entries, own, known, spectra[count:fixed], spectra[fixed:])
 
 
-def _regress(axis: Floats, design: Floats, rows: Floats, usable: Bools) -> tuple[Floats, Bools]:
-    """Each channel is solved from the standards in which it is usable, if those suffice."""
+def _regress(design: Floats, rows: Floats, usable: Bools) -> tuple[Floats, Bools]:
+    """Solve each channel from the standards in which it is usable, if those suffice."""
     spectra = np.linalg.lstsq(design, rows)[0]
     known = np.asarray(usable.all(axis=0))
     patterns: dict[bytes, list[int]] = {}
@@ -95,7 +94,7 @@ def _regress(axis: Floats, design: Floats, rows: Floats, usable: Bools) -> tuple
         if some.sum() >= len(rows) / 2 and separates(design[some]):
             spectra[:, channels] = np.linalg.lstsq(design[some], rows[:, channels][some])[0]
             known[channels] = True
-    if known.mean() < _LEAST_KNOWN:
+    if known.mean() < tuning.MIN_KNOWN:
         raise InputError(
             f"only {known.mean():.0%} of the channels are usable in all the standards; "
             "measure weaker standards, or narrow the range"
@@ -104,7 +103,7 @@ def _regress(axis: Floats, design: Floats, rows: Floats, usable: Bools) -> tuple
 
 
 def _has_matrix(design: Floats, bands: Floats) -> bool:
-    """Whether the standards share bands that do not grow with any analyte."""
+    """Say whether the standards share bands that do not grow with any analyte."""
     wider = np.column_stack([design, np.ones(len(design))])
     if not separates(wider):
         return False
@@ -118,39 +117,36 @@ def _has_matrix(design: Floats, bands: Floats) -> bool:
 
 
 def _unlisted_scores(design: Floats, bands: Floats) -> Floats:
-    """The amounts, in each standard, of whatever else varies in them beyond the noise."""
+    """Return the amounts, in each standard, of whatever else varies in them beyond the noise."""
     freedom = len(design) - design.shape[1]
     if freedom < 4:
         return np.empty((len(design), 0))
     rest = bands - design @ np.linalg.lstsq(design, bands)[0]
     scores, sizes, _ = np.linalg.svd(rest, full_matrices=False)
-    noise = sizes[min(2 * freedom // 3, 2 * MOST_INTERFERENTS, sizes.size - 1)]
-    least = max(2.5 * noise, _LEAST_VARIATION * np.linalg.norm(bands))
-    count = min(int((sizes > least).sum()), MOST_INTERFERENTS, freedom // 3)
+    noise = sizes[min(2 * freedom // 3, 2 * tuning.MAX_INTERFERENTS, sizes.size - 1)]
+    least = np.multiply(tuning.INTERFERENT_SIZE, (noise, float(np.linalg.norm(bands)))).max()
+    count = min(int((sizes > least).sum()), tuning.MAX_INTERFERENTS, freedom // 3)
     return np.asarray(scores[:, :count] * np.sqrt(len(design)))
 
 
 def _sorted_out(bands: Floats, analytes: int, listed: int) -> tuple[Floats, int]:
-    """The blends of the rows that make the library, and how many precede the interferents.
+    """Return the blends of rows that make the library, and how many precede the interferents.
 
     The rows are the analytes, then perhaps the matrix, and from `listed` on the unlisted variation.
     """
-    known, unlisted = (
-        np.vstack([bands[:listed], np.gradient(bands[:listed], axis=1)]),
-        bands[listed:],
-    )
+    known = np.vstack([bands[:listed], np.gradient(bands[:listed], axis=1)])
+    unlisted = bands[listed:]
     parts = np.linalg.lstsq(known.T, unlisted.T)[0].T
     turns, novel, _ = np.linalg.svd(unlisted - parts @ known, full_matrices=False)
     # Errors of the amounts or of the source's power look like analytes, and would rival them.
     alike = np.linalg.norm(turns.T @ parts[:, :analytes] @ known[:analytes], axis=1)
-    least = _LEAST_NOVEL * np.linalg.norm(known[:analytes], axis=1).mean()
-    kept = turns.T[novel > np.maximum(_LEAST_NOVEL_SHARE * alike, least)]
+    least = tuning.INTERFERENT_NOVELTY[1] * np.linalg.norm(known[:analytes], axis=1).mean()
+    kept = turns.T[novel > np.maximum(tuning.INTERFERENT_NOVELTY[0] * alike, least)]
     blends = np.vstack([np.eye(listed, len(bands)), np.pad(kept, ((0, 0), (listed, 0)))])
-    fixed = analytes if np.linalg.norm(parts[:, analytes:listed]) > _STEADY_MATRIX else listed
-    blends[fixed:] = (
-        np.linalg.svd(blends[fixed:] @ bands, full_matrices=False)[0].T @ blends[fixed:]
-    )
+    fixed = analytes if np.linalg.norm(parts[:, analytes:listed]) > tuning.STEADY_MATRIX else listed
+    principal = np.linalg.svd(blends[fixed:] @ bands, full_matrices=False)[0]
+    blends[fixed:] = principal.T @ blends[fixed:]
     # By chance an interferent goes with each analyte a little, and so is in its spectrum.
-    shares = np.linalg.lstsq((blends[fixed:] @ bands).T, bands[:analytes].T)[0].T
-    blends[:analytes] -= shares @ blends[fixed:]
+    loadings = np.linalg.lstsq((blends[fixed:] @ bands).T, bands[:analytes].T)[0].T
+    blends[:analytes] -= loadings @ blends[fixed:]
     return blends, fixed

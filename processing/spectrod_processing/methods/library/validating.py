@@ -1,37 +1,30 @@
 """A library's errors, from standards that took no part in it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from spectrod_processing.methods.library import tuning
 from spectrod_processing.methods.library.quantifier import Entry, Library
 from spectrod_processing.methods.library.unmixing import separates, unmix
 from spectrod_processing.numerics import student_t
 from spectrod_processing.preprocess import Prepared
 from spectrod_processing.spectrum import Bools, Floats, Progress
-from spectrod_processing.validation.figures import (
-    LOD_FACTOR,
-    LOQ_FACTOR,
-    rms,
-)
+from spectrod_processing.validation.figures import LOD_FACTOR, LOQ_FACTOR, rms
 from spectrod_processing.validation.record import Figures
 from spectrod_processing.validation.splits import Ints
 
-MOST_FOLDS = 10
-FEWEST_SAMPLES = 3
 
-
-@dataclass(frozen=True, eq=False)
-class Readings:
-    """Each is standards × analytes, and NaN for a standard that could not be left out."""
+class Predictions(NamedTuple):
+    """Out-of-fold fits. Each is standards × analytes; NaN where one could not be left out."""
 
     values: Floats
     sd: Floats
     blank_sd: Floats
 
 
-def read_unseen(
+def cross_validate(
     whole: Library,
     measured: Sequence[Prepared],
     moved: Sequence[Prepared],
@@ -39,8 +32,20 @@ def read_unseen(
     groups: Ints,
     used: Bools,
     progress: Progress,
-) -> Readings:
-    """Check samples are read with the `whole` library, and the standards `used` in it by folds."""
+) -> Predictions:
+    """Read each standard with a library that was made without it.
+
+    Parameters
+    ----------
+    whole : Library
+        Made from all the standards that are `used`. It reads the others.
+    measured, moved : sequence of Prepared
+        The standards as they are, and aligned.
+    amounts : ndarray, shape (standards, analytes)
+    groups, used : ndarray, shape (standards,)
+        Standards of one group are left out together.
+    progress : callable
+    """
     names = [entry.name for entry in whole.entries]
     found = np.full((3, *amounts.shape), np.nan)
 
@@ -52,34 +57,41 @@ def read_unseen(
     read(whole, ~used)
     design = np.column_stack([amounts, np.ones((len(amounts), len(whole.matrix)))])
     spare = [one for one in np.unique(groups[used]) if separates(design[used & (groups != one)])]
-    folds = min(MOST_FOLDS, len(spare))
+    folds = min(tuning.MAX_FOLDS, len(spare))
     for fold in range(folds):
         left_out = used & np.isin(groups, spare[fold::folds])
         kept = used & ~left_out
         if separates(design[kept]):
-            read(
-                unmix(names, [moved[i] for i in np.flatnonzero(kept).tolist()], amounts[kept]),
-                left_out,
-            )
+            others = [moved[i] for i in np.flatnonzero(kept).tolist()]
+            read(unmix(names, others, amounts[kept]), left_out)
         progress(fold + 1, folds)
-    return Readings(*found)
+    return Predictions(*found)
 
 
 def validated(
     entry: Entry,
     column: int,
-    readings: Readings,
+    predictions: Predictions,
     amounts: Floats,
     groups: Ints,
     samples: Sequence[str],
 ) -> tuple[Entry, Figures] | None:
-    """The entry with its errors, unless too few samples that hold the analyte could be read."""
-    read = np.isfinite(readings.values[:, column] + amounts[:, column])
-    actual, predicted = amounts[read, column], readings.values[read, column]
-    if np.unique(groups[read][actual != 0]).size < FEWEST_SAMPLES:
+    """Return the entry with its errors, or None if too few samples hold the analyte.
+
+    Parameters
+    ----------
+    entry : Entry
+    column : int
+        The analyte's, in `predictions` and `amounts` (standards × analytes).
+    groups, samples
+        The group and the name of each standard.
+    """
+    read = np.isfinite(predictions.values[:, column] + amounts[:, column])
+    actual, predicted = amounts[read, column], predictions.values[read, column]
+    if np.unique(groups[read][actual != 0]).size < tuning.MIN_SAMPLES:
         return None
-    errors, blank_sd = predicted - actual, readings.blank_sd[read, column]
-    absolute, relative = _error_terms(errors, readings.sd[read, column], actual)
+    errors, blank_sd = predicted - actual, predictions.blank_sd[read, column]
+    absolute, relative = _error_terms(errors, predictions.sd[read, column], actual)
     blank = float(np.hypot(np.median(blank_sd), absolute))
     figures = Figures(
         entry.name,
@@ -98,7 +110,7 @@ def validated(
 
 
 def _error_terms(errors: Floats, fit_sd: Floats, actual: Floats) -> tuple[float, float]:
-    """The likeliest absolute and relative error, beside that of the fit.
+    """Return the likeliest absolute and relative error, beside that of the fit.
 
     Of those that the data allow, it is the one with the largest absolute part, so that standards
     far above zero do not vouch for a low detection limit.

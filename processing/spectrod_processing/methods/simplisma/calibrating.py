@@ -13,7 +13,7 @@ import numpy as np
 from spectrod_processing.errors import InputError
 from spectrod_processing.methods.library import compounds, library_model, restore
 from spectrod_processing.methods.library.quantifier import Library
-from spectrod_processing.methods.library.validating import Readings, validated
+from spectrod_processing.methods.library.validating import Predictions, validated
 from spectrod_processing.methods.simplisma.matching import (
     as_in_library,
     blend_of,
@@ -184,7 +184,7 @@ def _validated(model: Model, standards: Standards, found: Resolution, own_scale:
     prepared = model.recipe.prepare_standards([standards.spectra[i] for i in used])
     fits = [library.fit(one) for one in prepared]
     read = np.array([[fit.amounts, fit.sd, fit.blank_sd] for fit in fits]).transpose(1, 0, 2)
-    readings, amounts = Readings(*read), np.full(read.shape[1:], np.nan)
+    readings, amounts = Predictions(*read), np.full(read.shape[1:], np.nan)
     groups = np.unique(standards.groups, return_inverse=True)[1][used]
     apart = (groups[:, None] != groups) & (np.array(standards.roles)[used] != "check")
     entries, figures = list(library.entries), list(model.validation.figures)

@@ -1,6 +1,6 @@
 """An orthogonal wavelet transform that sorts a spectrum by place and by band width.
 
-A baseline lives in the coarse levels, noise in all of them, and a foreign band in one place. The
+A baseline lives in the coarse levels, noise in all of them, and an unknown band in one place. The
 filters at both ends are built to keep the transform orthogonal and blind to cubics (Herley and
 Vetterli, IEEE Trans. Signal Process. 42, 2650, 1994), so white noise stays white and a sloping
 baseline leaves no mark at the edges. PyWavelets' own extensions give one or the other.
@@ -23,8 +23,7 @@ _TAPS = 8
 _MOMENTS = 4
 _HEAD = _MOMENTS + _TAPS - 2
 _SHORTEST_SPLIT = 22
-_DENSE = 160
-FREE_TERMS = 2
+_FREE_TERMS = 2
 """The offset and the slope of a baseline are dropped, so that no result depends on them."""
 
 
@@ -37,7 +36,7 @@ class _Split:
     tail: Floats
 
     def __call__(self, y: Floats) -> tuple[Floats, Floats]:
-        """The smooth and the detail coefficients of one spectrum."""
+        """Return the smooth and the detail coefficients of one spectrum."""
         head, tail = y[: len(self.head)] @ self.head, y[-len(self.tail) :] @ self.tail
         inner = y[_MOMENTS : _MOMENTS + 2 * self.pairs + _TAPS - 2]
         smooth, detail = np.correlate(inner, _LOW)[::2], np.correlate(inner, _HIGH)[::2]
@@ -52,7 +51,7 @@ class _Split:
 
 
 @dataclass(frozen=True, eq=False)
-class Scales:
+class Transform:
     """The transform for one length. Coefficients run from the finest level to the coarsest.
 
     `level` numbers them from 0, and `place` is the channel that each is centred on. Levels run in
@@ -65,7 +64,7 @@ class Scales:
     place: Floats
 
     def __call__(self, y: Floats) -> Floats:
-        """The coefficients of a spectrum, or of each row."""
+        """Return the coefficients of `y` (..., channels): two fewer than it has channels."""
         if y.ndim > 1:
             return np.array([self(row) for row in y])
         details = []
@@ -76,43 +75,36 @@ class Scales:
 
 
 @lru_cache(maxsize=16)
-def scales_for(channels: int) -> Scales:
+def transform_for(channels: int) -> Transform:
+    """Build the transform for spectra of this many channels."""
     legendre = np.polynomial.legendre.legvander(np.linspace(-1, 1, channels), _MOMENTS - 1)
     polynomials = legendre.T.astype(np.float64)
     ends = [np.arange(channels) ** np.arange(_MOMENTS, dtype=float)[:, None]]
     ends.append(ends[0][:, ::-1])
     splits: list[_Split] = []
     sizes: list[int] = []
-    columns: list[Floats] = []
-    smooth = np.eye(channels) if channels <= _DENSE else None
     while polynomials.shape[1] >= _SHORTEST_SPLIT:
         split = _build_split(*ends)
         polynomials, detail = split.of_rows(polynomials)
         ends = [split.of_rows(end)[0] for end in ends]
-        if smooth is None:
-            splits.append(split)
-            smooth = np.eye(polynomials.shape[1]) if polynomials.shape[1] <= _DENSE else None
-        else:
-            smooth, detail = split.of_rows(smooth)
-            columns.append(detail[:, ::-1] if len(sizes) % 2 else detail)
+        splits.append(split)
         sizes.append(detail.shape[1])
 
     # What is too short to split is sorted by frequency, the polynomials last.
     left = polynomials.shape[1]
     cosines = np.cos(np.pi * np.arange(_MOMENTS, left) * (np.arange(left)[:, None] + 0.5) / left)
-    basis = np.linalg.qr(np.column_stack([polynomials.T, cosines]))[0][:, : FREE_TERMS - 1 : -1]
-    columns.append((np.eye(left) if smooth is None else smooth) @ basis)
+    basis = np.linalg.qr(np.column_stack([polynomials.T, cosines]))[0][:, : _FREE_TERMS - 1 : -1]
     places = [
         ((np.arange(size) + 0.5) * channels / size)[:: -1 if i % 2 else 1]
         for i, size in enumerate(sizes)
     ]
     place = np.concatenate([*places, np.full(basis.shape[1], channels / 2)])
     level = np.repeat(np.arange(len(sizes) + 1), [*sizes, basis.shape[1]])
-    return Scales(tuple(splits), np.hstack(columns), level, place)
+    return Transform(tuple(splits), basis, level, place)
 
 
 def _build_split(from_head: Floats, from_tail: Floats) -> _Split:
-    """The arguments are the powers of the distance from each end, as they look at this level."""
+    """Build one level from the powers of the distance from each end, as they look there."""
     size = from_head.shape[1]
     starts = np.arange(_MOMENTS, size - _MOMENTS - _TAPS + 1, 2)
     head = _end_filters(starts[:8], np.arange(_HEAD), from_head[:, :_HEAD])
@@ -121,7 +113,7 @@ def _build_split(from_head: Floats, from_tail: Floats) -> _Split:
 
 
 def _end_filters(starts: Indices, points: Indices, powers: Floats) -> Floats:
-    """An orthonormal basis of what the inner filters leave at one end, the polynomials first."""
+    """Return an orthonormal basis of what the inner filters leave at an end, polynomials first."""
     tap = points - starts[:, None]
     within = (tap >= 0) & (tap < _TAPS)
     inner = np.vstack([np.where(within, taps[tap % _TAPS], 0) for taps in (_LOW, _HIGH)])
