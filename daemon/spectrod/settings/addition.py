@@ -9,7 +9,7 @@ from spectrod_drivers.durations import Duration
 from spectrod_drivers.settings import Settings
 from spectrod_processing.errors import InputError
 
-_MOST_DILUTION = 0.5  # beyond this the matrix is no longer the sample's
+_MAX_DILUTION = 0.5  # beyond this the matrix is no longer the sample's
 
 
 class AdditionSettings(Settings):
@@ -42,7 +42,7 @@ class AdditionSettings(Settings):
 
     @model_validator(mode="after")
     def _keeps_the_matrix(self) -> Self:
-        if self.total_ul > _MOST_DILUTION * 1000 * self.volume_ml:
+        if self.total_ul > _MAX_DILUTION * 1000 * self.volume_ml:
             raise InputError(
                 f"{self.total_ul:g} µL of additions are more than half of volume_ml = "
                 f"{self.volume_ml:g}; use smaller doses of a stronger stock"

@@ -9,7 +9,7 @@ from spectrod_processing.errors import InputError
 _REFERENCE = re.compile(r"\$\{(\w+)\}")
 _PASSWORD_IN_URL = re.compile(r"(?<=://)([^\s/:@]*):[^\s/]*@")
 # A shorter value would blank out innocent parts of messages, and is no secret.
-_SHORTEST_SECRET = 4
+_MIN_SECRET_LENGTH = 4
 
 
 class Secrets:
@@ -34,7 +34,7 @@ class Secrets:
             if self._required:
                 raise InputError(f"{reference[0]} is not set; set that environment variable")
             return reference[0]
-        if len(value) >= _SHORTEST_SECRET:
+        if len(value) >= _MIN_SECRET_LENGTH:
             self._names[value] = reference[0]
         return value
 

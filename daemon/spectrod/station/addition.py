@@ -6,7 +6,6 @@ from dataclasses import replace
 from spectrod.service import explain
 from spectrod.settings import StationSettings
 from spectrod.settings.addition import AdditionSettings
-from spectrod.settings.station import in_table
 from spectrod.station.assembly import Assembly, RefusedError
 from spectrod.station.cuvette import Spike
 from spectrod.station.plan import Measurement
@@ -34,6 +33,7 @@ class Addition(Job):
         recorder: Recorder,
         runtime: Runtime,
     ) -> None:
+        _check_hold(settings, measurement.settings.instrument, table.hold)
         self.name = measurement.name
         self._schedule, self._table = measurement.settings, table
         self._key = SERIES[measurement.settings.instrument]
@@ -124,16 +124,6 @@ def _check_hold(settings: StationSettings, instrument: str, hold: int | None) ->
     for name, table in (settings.measurements | settings.checks).items():
         if table.instrument == instrument and table.stream == hold:
             raise InputError(f"hold = {hold} is the stream of {name}; choose a plugged port")
-
-
-def make_addition(
-    measurement: Measurement, settings: StationSettings, recorder: Recorder, runtime: Runtime
-) -> Job:
-    with in_table(f"[measurements.{measurement.name}.addition]"):
-        if (table := measurement.settings.addition) is None:
-            raise InputError("the table is missing")
-        _check_hold(settings, measurement.settings.instrument, table.hold)
-        return Addition(measurement, table, recorder, runtime)
 
 
 def report_killed_series(runtime: Runtime) -> None:

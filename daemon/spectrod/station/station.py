@@ -9,7 +9,8 @@ from spectrod.outputs.assembly import make_outputs
 from spectrod.outputs.output import Inventory, OutputContext
 from spectrod.service import Service
 from spectrod.settings.station import in_table
-from spectrod.station.addition import make_addition, report_killed_series
+from spectrod.station import watches
+from spectrod.station.addition import Addition, report_killed_series
 from spectrod.station.assembly import context_for
 from spectrod.station.checks import make_checks
 from spectrod.station.definitions import alarm_definitions
@@ -21,13 +22,6 @@ from spectrod.station.runtime import Runtime
 from spectrod.station.scheduler import Scheduler
 from spectrod.station.supervisor import Supervisor
 from spectrod.station.unknowns import UnknownSearch
-from spectrod.station.watches import (
-    Watch,
-    watch_instrument,
-    watch_measurement,
-    watch_service,
-    watch_storage,
-)
 from spectrod.station.worker import STALL_MARGIN_S, Job, Worker
 from spectrod.status import AlarmStatus, InstrumentStatus, StationStatus
 from spectrod_drivers.settings import choose
@@ -66,9 +60,9 @@ class Station:
             self.checks = make_checks(plan, self.workers, runtime, self.recorder)
             self._outputs = [*self._make_outputs(), *front_ends]
             self.services: list[Service] = [self.unknowns, *self._outputs]
-            watches = list(self._watches())
-            self.alarms = alarm_definitions(plan, watches)
-        self.supervisor = Supervisor(runtime, self.recorder, self.scheduler, watches)
+            watched = list(self._watches())
+            self.alarms = alarm_definitions(plan, watched)
+        self.supervisor = Supervisor(runtime, self.recorder, self.scheduler, watched)
         for name, job in (self.jobs | {check.name: check for check in self.checks}).items():
             self.scheduler.add(name, job, self.workers[tables[name].instrument], tables[name])
 
@@ -85,10 +79,11 @@ class Station:
                 yield from ((each.name, collect) for each in mine)
                 continue
             for each in mine:
-                if each.model:
+                if (table := each.settings.addition) is None:
                     yield each.name, Measure(each, recorder)
                 else:
-                    yield each.name, make_addition(each, self.settings, recorder, runtime)
+                    with in_table(f"[measurements.{each.name}.addition]"):
+                        yield each.name, Addition(each, table, self.settings, recorder, runtime)
 
     def _make_outputs(self) -> list[Service]:
         settings, runtime = self.settings, self.runtime
@@ -96,16 +91,18 @@ class Station:
         context = OutputContext(*shared, self.status, self.inventory)
         return [*make_maintenance(*shared), *make_outputs(context, runtime.outbox, self.is_alive)]
 
-    def _watches(self) -> Iterator[Watch]:
+    def _watches(self) -> Iterator[watches.Watch]:
         limits = self.settings.watch
         for name, measurement in self.plan.measurements.items():
             tracker, worker = self.recorder.trackers[name], self.worker_of(name)
-            yield from watch_measurement(
+            yield from watches.for_measurement(
                 measurement, tracker, worker, self.runtime, limits.suspect_after
             )
-        yield from (watch_instrument(w, limits.instrument_after) for w in self.workers.values())
-        yield from (watch_service(s, self.clock, limits.output_after) for s in self.services)
-        yield from watch_storage(self.runtime.store, limits)
+        yield from (
+            watches.for_instrument(w, limits.instrument_after) for w in self.workers.values()
+        )
+        yield from (watches.for_service(s, self.clock, limits.output_after) for s in self.services)
+        yield from watches.for_storage(self.runtime.store, limits)
         for check in self.checks:
             yield from check.watches()
 

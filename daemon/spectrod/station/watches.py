@@ -47,7 +47,7 @@ def built_in(name: str, severity: Severity, message: str, measurement: str = "")
     return Alarm(name=name, severity=severity, message=message, measurement=measurement)
 
 
-def watch_measurement(
+def for_measurement(
     measurement: Measurement, tracker: Tracker, worker: Worker, runtime: Runtime, after_s: float
 ) -> Iterator[Watch]:
     """No data, suspect values for `after_s`, and averages that lack coverage."""
@@ -84,7 +84,7 @@ def watch_measurement(
     yield from (coverage(rule) for rule in tracker.monitor.rules if rule.settings.average)
 
 
-def watch_instrument(worker: Worker, after_s: float) -> Watch:
+def for_instrument(worker: Worker, after_s: float) -> Watch:
     def failed() -> str | None:
         health = worker.health()
         if health.condition == "failure":
@@ -95,7 +95,7 @@ def watch_instrument(worker: Worker, after_s: float) -> Watch:
     return Watch(alarm, failed, after_s)
 
 
-def watch_service(service: Service, clock: Clock, after_s: float) -> Watch:
+def for_service(service: Service, clock: Clock, after_s: float) -> Watch:
     tried_by = clock.monotonic() + min(after_s, 30.0)
     alarm = built_in(f"{service.name}.failing", "medium", f"{service.name} does not work")
     return Watch(
@@ -105,7 +105,7 @@ def watch_service(service: Service, clock: Clock, after_s: float) -> Watch:
     )
 
 
-def watch_storage(store: Store, limits: WatchSettings) -> Iterator[Watch]:
+def for_storage(store: Store, limits: WatchSettings) -> Iterator[Watch]:
     def disk() -> str:
         try:
             free = shutil.disk_usage(store.data_dir).free

@@ -31,7 +31,7 @@ class ChartedCheck(Check):
         self._recorder = recorder
         self._served = plan.served_by(name)
         gauge = StandardGauge if self.settings.kind == "standard" else AnalyteGauge
-        self._gauge = gauge(self.settings, self._served)
+        self._gauge: StandardGauge | AnalyteGauge = gauge(self.settings, self._served)
         self._expected: dict[str, float] = {}
 
     def _examine(self, assembly: Assembly) -> Outcome:

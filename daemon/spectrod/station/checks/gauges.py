@@ -1,6 +1,8 @@
-"""How a check's spectrum is read, and which corrections would set the reading right."""
+"""How a check's spectrum is read, and which corrections would set the reading right.
 
-from abc import ABC, abstractmethod
+A gauge's `renewal` gives fields of `Corrections`, from the reading without earlier renewals.
+"""
+
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -12,7 +14,6 @@ from spectrod_drivers.settings import choose
 from spectrod_processing import shift_standard
 from spectrod_processing.corrections import Corrections
 from spectrod_processing.errors import InputError
-from spectrod_processing.model import Model
 from spectrod_processing.result import Result
 from spectrod_processing.spectrum import Spectrum
 
@@ -40,21 +41,6 @@ class GaugeReading:
     results: Sequence[Result] = field(default_factory=tuple)
 
 
-class Gauge(ABC):
-    targets: Mapping[str, Target]
-    model: Model | None = None
-    """The one that gives a reading's `results`."""
-
-    @abstractmethod
-    def read(self, spectrum: Spectrum, corrections: Corrections) -> GaugeReading: ...
-
-    @abstractmethod
-    def renewal(
-        self, spectrum: Spectrum, plain: GaugeReading, measurement: Measurement
-    ) -> dict[str, Any]:
-        """Fields of `Corrections`. `plain` is the reading without this check's earlier renewals."""
-
-
 def _targets(
     table: CheckSettings,
     expected: Mapping[str, float | None],
@@ -77,10 +63,8 @@ def _calibrated(measurement: Measurement) -> Corrections:
     return measurement.model.recipe.own if measurement.model else Corrections()
 
 
-class AnalyteGauge(Gauge):
+class AnalyteGauge:
     """A zero or span mixture, read by the measurements' own model."""
-
-    model: Model
 
     def __init__(self, table: CheckSettings, served: Sequence[Measurement]) -> None:
         models = {each.model.id: each.model for each in served if each.model}
@@ -132,8 +116,10 @@ class AnalyteGauge(Gauge):
         return {"background": spectrum, "span": spectrum, "gain": gain}
 
 
-class StandardGauge(Gauge):
+class StandardGauge:
     """Silicon, polystyrene or cyclohexane, against what it showed on the day of calibration."""
+
+    model = None
 
     def __init__(self, table: CheckSettings, served: Sequence[Measurement]) -> None:
         if table.material is None:
