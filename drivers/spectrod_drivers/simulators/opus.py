@@ -98,12 +98,10 @@ class OpusSimulator(SimulatedDevice):
         handlers: dict[str, Callable[[str], list[str] | None]] = {
             "DIAG_STATUS": lambda _: [f"{self._option('status'):.0f}"],
             "LOAD_EXPERIMENT": self._load_experiment,
-            "TAKE_REFERENCE": self._take_reference,
             "GET_SELECTED": lambda _: [f"{self._file().id} :AB"],
             "READ_FROM_FILE": self._choose_file,
             "READ_FROM_BLOCK": self._choose_block,
             "DATA_VALUES": lambda _: None,
-            "READ_HEADER": lambda _: self._data()[:3],
             "READ_DATA": lambda _: self._data(),
             "FILE_PARAMETERS": lambda _: self._choose_parameters(from_file=True),
             "OPUS_PARAMETERS": lambda _: self._choose_parameters(from_file=False),
@@ -132,10 +130,6 @@ class OpusSimulator(SimulatedDevice):
 
     def _load_experiment(self, path: str) -> None:
         self._parameters["XPP"], _, self._parameters["EXP"] = path.rpartition("\\")
-
-    def _take_reference(self, path: str) -> None:
-        self._load_experiment(path)
-        self._measure_reference()
 
     def _measure_reference(self) -> None:
         self._background = self._scan("NSR")

@@ -10,7 +10,8 @@ from spectrod_processing.errors import InputError
 OPTIONS = {"stuck": 0.0}
 
 _STEP_S = 0.1
-_COMMAND = re.compile(r"(IFM|CNT|[A-Z]{2})([0-9]{0,5}|[ABFR])")
+_COMMAND = re.compile(r"(IFM|[A-Z]{2})([0-9]{0,5}|[ABFR])")
+_NAMED = {"GOA": 1, "GOB": 2, "HM": 1}
 _CHOICES = {"IFM": ("0", "1", "2"), "LG": ("0", "1"), "SM": ("F", "R", "A")}
 
 
@@ -27,7 +28,6 @@ class ViciSimulator(SimulatedDevice):
         self.position = 1
         self.visited: list[int] = []
         self._prefix = prefix
-        self._counter = 0
         sample.select(self.position)
         self.power_on()
 
@@ -41,7 +41,7 @@ class ViciSimulator(SimulatedDevice):
         if not match or not text.startswith(self._prefix):
             return b""
         command, argument = match.groups()
-        if command in ("GO", "CW", "CC", "HM", "TO"):
+        if command in ("GO", "HM"):
             reply = self._move(command, argument)
         else:
             reply = self._set(command, argument) if argument else self._get(command)
@@ -54,9 +54,7 @@ class ViciSimulator(SimulatedDevice):
             if long:
                 return f"Position is  = {letter or self.position}"
             return f"CP{letter}" if letter else f"CP{self.position:02}"
-        if command == "VR":
-            return "Simulated universal actuator"
-        values = {"AM": self.mode, "NP": self.positions, "CNT": self._counter, **self._choices}
+        values = {"AM": self.mode, "NP": self.positions, **self._choices}
         return f"{command}{' = ' if long else ''}{values[command]}" if command in values else ""
 
     def _set(self, command: str, argument: str) -> str:
@@ -67,15 +65,13 @@ class ViciSimulator(SimulatedDevice):
             self.mode = number
         elif command == "NP" and number in range(2, 41, 2):
             self.positions, self.position = number, min(self.position, number)
-        elif command == "CNT" and 0 <= number < 65536:
-            self._counter = number
         return ""
 
     def _move(self, command: str, argument: str) -> str:
         count = self.positions if self.mode == 3 else 2
-        way = {"CW": "F", "CC": "R"}.get(command, self._choices["SM"])
-        target = self._target(command, argument, way)
-        if target is None or not 1 <= target <= count:
+        way = self._choices["SM"]
+        target = int(argument) if argument.isdigit() else _NAMED.get(command + argument)
+        if target is None or not 1 <= target <= count or argument.isalpha() == (self.mode == 3):
             return ""
         up = (target - self.position) % count
         step = -1 if way == "R" or (way == "A" and up > count / 2) else 1
@@ -83,21 +79,9 @@ class ViciSimulator(SimulatedDevice):
         while self.position != target and not (self.busy or self.sample.options(OPTIONS)["stuck"]):
             self.work(_STEP_S)
             self.position = (self.position - 1 + step) % count + 1
-            self._counter = (self._counter + 1) % 65536
             self.visited.append(self.position)
             self.sample.select(self.position)
         return "" if self._choices["IFM"] == "0" else self._get("CP")
-
-    def _target(self, command: str, argument: str, way: str) -> int | None:
-        if self.mode != 3:
-            other = 1 if self.position > 1 else 2
-            targets = {"GOA": 1, "GOB": 2, "CW": 1, "CC": 2, "GO": other, "TO": other}
-            return targets.get(command + argument)
-        if command in ("HM", "TO"):
-            return 1 if command + argument == "HM" else None
-        if argument:
-            return int(argument) if argument.isdigit() else None
-        return (self.position - 1 + (-1 if way == "R" else 1)) % self.positions + 1
 
 
 def build(settings: ViciSettings, sample: Sample) -> list[tuple[str, SimulatedDevice]]:

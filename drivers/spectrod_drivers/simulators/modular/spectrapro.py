@@ -32,15 +32,7 @@ class SpectraProSimulator(SimulatedDevice):
         self.grating = 1
         self.slits_um = {"FRONT-ENT-SLIT": 1000, "FRONT-EXIT-SLIT": 1000}
         self._slit = _SLITS[0]
-        self._rate_nm_min = 100.0
-        self._from_nm = self._to_nm = self._left_s = self._arrives_s = 0.0
-
-    @property
-    def wavelength_nm(self) -> float:
-        if (now := self.now_s()) >= self._arrives_s:
-            return self._to_nm
-        done = (now - self._left_s) / (self._arrives_s - self._left_s)
-        return self._from_nm + done * (self._to_nm - self._from_nm)
+        self.wavelength_nm = 0.0
 
     @property
     def bandpass_nm(self) -> float:
@@ -64,13 +56,8 @@ class SpectraProSimulator(SimulatedDevice):
         return f"{echo}{results} ok\r\n".encode("latin-1")
 
     def _obey(self, word: str, number: float) -> str:
-        if word in ("GOTO", "<GOTO>", "NM", "<NM>", ">NM"):
-            speed_nm_s = _SLEW_NM_S if "GOTO" in word else self._rate_nm_min / 60
-            self._move(number, speed_nm_s, wait=word != ">NM")
-        elif word == "MONO-STOP":
-            self._to_nm, self._arrives_s = self.wavelength_nm, 0.0
-        elif word == "NM/MIN" and number > 0:
-            self._rate_nm_min = number
+        if word in ("GOTO", "<GOTO>"):
+            self._move(number)
         elif word == "GRATING" and number in _GRATINGS:
             self.work(5.0)
             self.grating = int(number)
@@ -89,8 +76,6 @@ class SpectraProSimulator(SimulatedDevice):
     def _report(self, word: str) -> str:
         answers = {
             "?NM": f"{self.wavelength_nm:.3f} nm",
-            "?NM/MIN": f"{self._rate_nm_min:.3f} nm/min",
-            "MONO-?DONE": f"{self.now_s() >= self._arrives_s:d}",
             "MODEL": "SP-2-300i",
             "SERIAL": "23580001",
             "?GRATING": str(self.grating),
@@ -110,13 +95,9 @@ class SpectraProSimulator(SimulatedDevice):
         mark = "\x1a" if slot == self.grating else " "
         return "{}{} {:4} g/mm BLZ=  {} \r\n".format(mark, slot, *_GRATINGS[slot])
 
-    def _move(self, nm: float, speed_nm_s: float, wait: bool) -> None:
+    def _move(self, nm: float) -> None:
         if not 0 <= nm <= 11200 * 150 / _GRATINGS[self.grating][0]:
             raise _RejectedError
-        start = self.wavelength_nm
-        seconds = 0.05 + abs(nm - start) / speed_nm_s
-        if wait:
-            self.work(seconds)
+        self.work(0.05 + abs(nm - self.wavelength_nm) / _SLEW_NM_S)
         self.on_change()
-        self._from_nm, self._to_nm, self._left_s = start, nm, self.now_s()
-        self._arrives_s = 0.0 if wait else self._left_s + seconds
+        self.wavelength_nm = nm

@@ -24,11 +24,6 @@ _SETTINGS = {
     "FMOD": (1, 0, 1),
     "RSLP": (0, 0, 2),
     "HARM": (1, 1, 19999),
-    "ICPL": (0, 0, 1),
-    "IGND": (0, 0, 1),
-    "ILIN": (0, 0, 3),
-    "RMOD": (2, 0, 2),
-    "SYNC": (0, 0, 1),
     "OUTX": (0, 0, 1),
     "PHAS": (0.0, -360.0, 729.99),
     "FREQ": (1000.0, 0.001, 102000.0),
@@ -57,7 +52,6 @@ class SR830Simulator(SimulatedDevice):
     def power_on(self) -> None:
         self.settings: dict[str, float] = {name: each[0] for name, each in _SETTINGS.items()}
         self._status = {"LIAS": 0, "ERRS": 0, "*ESR": _POWER_ON}
-        self._outputs_v = [0.0] * 4
 
     def take_request(self, buffer: bytearray) -> bytes | None:
         if not (end := re.search(rb"[\r\n]", buffer)):
@@ -83,17 +77,8 @@ class SR830Simulator(SimulatedDevice):
         return answers.encode()
 
     def _set(self, name: str, arguments: list[float]) -> None:
-        if name == "*RST":
-            self.settings = {name: each[0] for name, each in _SETTINGS.items()}
-        elif name == "*CLS":
+        if name == "*CLS":
             self._status = dict.fromkeys(self._status, 0)
-        elif name == "APHS":
-            self.settings["PHAS"] = self._optics.options()["phase_deg"]
-        elif name == "AGAN":
-            size = abs(self._signal_v())
-            self.settings["SENS"] = next((n for n in range(27) if _full_scale(n) > size), 26)
-        elif name == "AUXV":
-            self._outputs_v[int(arguments[0]) - 1] = arguments[1]
         else:
             default, low, high = _SETTINGS[name]
             if not low <= arguments[0] <= high:
@@ -111,8 +96,6 @@ class SR830Simulator(SimulatedDevice):
             bits = self._status[name] & mask
             self._status[name] &= ~mask
             return str(int(bool(bits)) if arguments else bits)
-        if name == "AUXV":
-            return f"{self._outputs_v[int(arguments[0]) - 1]:.3f}"
         if name in ("OUTP", "OAUX", "SNAP"):
             count, most = ((2, 6), 11) if name == "SNAP" else ((1, 1), 4)
             if not (

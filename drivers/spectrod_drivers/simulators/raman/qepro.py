@@ -73,7 +73,7 @@ class QEProSimulator(SimulatedDevice):
         self.exposure_us = self._loaded_us = 100_000
         self.cooling, self.set_point_c = True, COLD_C
         self._cooling_from = (self._powered_s, _ROOM_C)
-        self._trigger_mode, self._baud, self._flow_control = 0, 115200, 0
+        self._trigger_mode = 0
         self._buffer_size = _LARGEST_BUFFER
         self._runs: list[_Run] = []
         self._counter = 1
@@ -138,10 +138,6 @@ class QEProSimulator(SimulatedDevice):
                 self._trigger_mode = int(_number(frame, "B", 0, 3))
             case Message.SET_BUFFER_SIZE:
                 self._buffer_size = int(_number(frame, "I", 1, _LARGEST_BUFFER))
-            case Message.SET_BAUD:
-                self._baud = int(_number(frame, "I", 9600, 230400))
-            case Message.SET_FLOW_CONTROL:
-                self._flow_control = int(_number(frame, "B", 0, 1))
             case Message.SET_COOLING:
                 self._cooling_from = (self.now_s(), self.temperature_c())
                 self.cooling = bool(_number(frame, "B", 0, 1))
@@ -155,21 +151,12 @@ class QEProSimulator(SimulatedDevice):
     def _reading(self, message: int) -> bytes:
         celsius = self.temperature_c()
         readings: dict[int, tuple[str, *tuple[float | bytes, ...]]] = {
-            Message.HARDWARE_REVISION: ("B", 2),
-            Message.FIRMWARE_REVISION: ("H", 0x0310),
             Message.SERIAL_NUMBER: ("16s", _SERIAL),
             Message.SERIAL_NUMBER_LENGTH: ("B", 16),
-            Message.GET_BAUD: ("I", self._baud),
-            Message.GET_FLOW_CONTROL: ("B", self._flow_control),
-            Message.LARGEST_BUFFER: ("I", _LARGEST_BUFFER),
-            Message.GET_BUFFER_SIZE: ("I", self._buffer_size),
             Message.SPECTRA_WAITING: ("I", min(self._waiting(), self._buffer_size)),
-            Message.IS_IDLE: ("?", self._idle()),
             Message.GET_EXPOSURE: ("I", self.exposure_us),
             Message.WAVELENGTH_COUNT: ("B", len(self.wavelength_coefficients)),
             Message.NONLINEARITY_COUNT: ("B", len(self.nonlinearity)),
-            Message.SENSOR_COUNT: ("B", 4),
-            Message.ALL_TEMPERATURES: ("4f", 42.0, 0.0, 33.0, celsius),
             Message.IS_COOLING: ("?", self.cooling),
             Message.GET_SET_POINT: ("f", self.set_point_c),
             Message.IS_STABLE: ("?", self.cooling and abs(celsius - self.set_point_c) < 0.2),
