@@ -21,6 +21,7 @@ from spectrod.store.writer import Store
 from spectrod_processing.corrections import Corrections
 from spectrod_processing.formats import write_spectra
 from tests.daemon.harness import ALARM, FOLDER_STATION, STATION, mixture
+from tests.daemon.test_first_release import DUMP
 
 NOTIFY = '[notify.duty]\nurl = "json://127.0.0.1:9/"\n'
 
@@ -71,6 +72,8 @@ def test_spectra_and_corrections_come_back_whole_and_counts_are_small():
 
 
 def test_the_migrations_give_the_schema_and_it_is_durable(tmp_path):
+    with closing(sqlite3.connect(tmp_path / "migrated.db")) as first:
+        first.executescript(DUMP.read_text(encoding="utf-8"))
     engine = writing_engine(tmp_path / "migrated.db")
     with engine.begin() as connection:
         migrate.upgrade(connection)
