@@ -30,6 +30,7 @@ class Addition(Job):
         self,
         measurement: Measurement,
         table: AdditionSettings,
+        settings: StationSettings,
         recorder: Recorder,
         runtime: Runtime,
     ) -> None:
