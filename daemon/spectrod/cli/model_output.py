@@ -3,15 +3,12 @@
 from collections.abc import Iterable
 from pathlib import Path
 
+from spectrod.cli.spectrum_options import check_not_input
 from spectrod.cli.terminal import note, print_table, printable
 from spectrod_processing.errors import InputError
 from spectrod_processing.model import Model
 
 MAX_PRINTED_ROWS = 60
-
-
-def report_path(output: Path) -> Path:
-    return output.with_name(f"{output.name.removesuffix('.model')}.html")
 
 
 def check_output(output: Path, inputs: Iterable[Path | None]) -> None:
@@ -20,8 +17,7 @@ def check_output(output: Path, inputs: Iterable[Path | None]) -> None:
         raise InputError(f"{output}: this is a folder; give the model's file name with -o")
     if not output.parent.is_dir():
         raise InputError(f"{output}: the folder {output.parent} does not exist")
-    if any(path and path.exists() and output.exists() and output.samefile(path) for path in inputs):
-        raise InputError(f"{output}: this is one of the input files; choose another name with -o")
+    check_not_input(output, inputs)
 
 
 def save_and_describe(model: Model, output: Path) -> None:
@@ -30,22 +26,12 @@ def save_and_describe(model: Model, output: Path) -> None:
     model.save(output)
     validation, axis = model.validation, model.recipe.axis
     unit_of = dict(zip(model.analytes, model.units, strict=True))
-    print_table(
-        ("analyte", "unit", "RMSE", "bias", "R²", "LOD", "LOQ"),
-        (
-            (
-                one.analyte,
-                unit_of[one.analyte] or None,
-                one.rmse,
-                one.bias,
-                one.r2,
-                one.lod,
-                one.loq,
-            )
-            for one in validation.figures
-        ),
-        f"Validation: {validation.scheme}",
+    rows = (
+        (f.analyte, unit_of[f.analyte] or None, f.rmse, f.bias, f.r2, f.lod, f.loq)
+        for f in validation.figures
     )
+    columns = ("analyte", "unit", "RMSE", "bias", "R²", "LOD", "LOQ")
+    print_table(columns, rows, f"Validation: {validation.scheme}")
     for table in validation.tables:
         print()
         print_table(table.columns, table.rows[:MAX_PRINTED_ROWS], table.title)
@@ -56,7 +42,7 @@ def save_and_describe(model: Model, output: Path) -> None:
     print(flush=True)
     for text in validation.notes:
         note(text)
-    report = report_path(output)
+    report = output.with_name(f"{output.name.removesuffix('.model')}.html")
     report.write_text(calibration.render(model), encoding="utf-8")
     channels = f"{axis.size} channels from {axis[0]:g} to {axis[-1]:g} {model.recipe.x_unit}"
     print(printable(f"Model:  {output} ({model.method}, {channels.strip()}, id {model.id})"))

@@ -1,7 +1,7 @@
 """Options and file reading that the commands for models share."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -54,6 +54,12 @@ def read_all(files: Sequence[Path]) -> list["Spectrum"]:
             note(f"{path}: {warning}")
         spectra += [one if one.name else one.replace(name=path.name) for one in content.spectra]
     return spectra
+
+
+def check_not_input(output: Path | None, inputs: Iterable[Path | None]) -> None:
+    """Refuse an output that would overwrite one of the inputs."""
+    if output and output.exists() and any(p and p.exists() and output.samefile(p) for p in inputs):
+        raise InputError(f"{output}: this is one of the input files; choose another name with -o")
 
 
 def read_mean(path: Path | None) -> "Spectrum | None":

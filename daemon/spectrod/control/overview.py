@@ -7,11 +7,7 @@ from spectrod.control.client import NotRunningError, ask_daemon
 from spectrod.settings import StationSettings
 from spectrod.station.overview import stored_status
 from spectrod.station.state import ALARM
-from spectrod.status import (
-    AlarmStatus,
-    InstrumentStatus,
-    StationStatus,
-)
+from spectrod.status import AlarmStatus, InstrumentStatus, StationStatus
 from spectrod.store.connect import Reader
 from spectrod.store.state import read_state
 

@@ -37,8 +37,7 @@ def denoise(
     wavelets.check_options(wavelet, levels, threshold)
     chosen = shared.parse_range(quiet_range)
     spectra = shared.read_all(files)
-    if output and output.exists() and any(map(output.samefile, files)):
-        raise InputError(f"{output}: this is one of the input files; choose another name with -o")
+    shared.check_not_input(output, files)
     rows, denoised = [], []
     with progress_bar("Denoising") as progress:
         for spectrum in spectra:

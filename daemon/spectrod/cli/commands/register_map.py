@@ -9,8 +9,7 @@ from spectrod.cli.station_options import StationFile, settings_of
 
 
 def register_map(
-    station: StationFile,
-    form: Annotated[Format, typer.Option("--format")] = Format.TABLE,
+    station: StationFile, form: Annotated[Format, typer.Option("--format")] = Format.TABLE
 ) -> None:
     """Print the Modbus registers. An address, once printed, never moves."""
     from spectrod.cli.terminal import note

@@ -17,12 +17,7 @@ from spectrod.store.browse.paging import (
     place_of,
     read_rows,
 )
-from spectrod.store.queries import (
-    AnyRow,
-    load_corrections,
-    load_spectra,
-    result_of,
-)
+from spectrod.store.queries import AnyRow, load_corrections, load_spectra, result_of
 from spectrod.times import Time
 from spectrod_processing.corrections import Corrections
 from spectrod_processing.result import Status

@@ -8,11 +8,7 @@ from sqlalchemy import Connection, func, select
 
 from spectrod.store import schema
 from spectrod.store.browse.paging import Span
-from spectrod.store.queries import (
-    AnyRow,
-    AnySelect,
-    between,
-)
+from spectrod.store.queries import AnyRow, AnySelect, between
 from spectrod.times import Time
 
 MAX_MARKS = 300
