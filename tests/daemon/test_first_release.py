@@ -11,8 +11,10 @@ from alembic.migration import MigrationContext
 from sqlalchemy import select
 
 from spectrod.store import schema
-from spectrod.store.export import Selection, stored_spectra, unknown_spectra
+from spectrod.store.connect import Reader
+from spectrod.store.export import Selection, stored_spectra, table_rows, unknown_spectra
 from spectrod.store.queries import load_corrections, load_model, load_spectra
+from spectrod.store.writer import Store
 from tests.support import FakeClock
 
 DUMP = Path(__file__).with_name("first_release.sql")
@@ -44,11 +46,28 @@ AMOUNTS = {"a0": 1.0, "a1": 2.0, "a2": 9.0}
 
 
 @pytest.fixture
-def station(stepped, tmp_path):
+def data_dir(tmp_path):
     (tmp_path / "data").mkdir()
     with closing(sqlite3.connect(tmp_path / "data/spectrod.db")) as connection:
         connection.executescript(DUMP.read_text(encoding="utf-8"))
+    return tmp_path / "data"
+
+
+@pytest.fixture
+def station(stepped, data_dir):
     return stepped(STATION, FakeClock(1_800_000_100.0))
+
+
+def test_it_is_exported_whole_before_any_station_has_upgraded_it(stepped, data_dir):
+    def exported():
+        tables = "results", "checks", "alarms"
+        return [list(table_rows(Reader(data_dir), what, Selection())[1]) for what in tables]
+
+    before, data = exported(), (data_dir / "spectrod.db").read_bytes()
+    assert all(before)
+    assert (data_dir / "spectrod.db").read_bytes() == data
+    Store(data_dir).close()
+    assert exported() == before
 
 
 def test_it_reaches_todays_schema_with_its_history(station):

@@ -79,6 +79,7 @@ def test_the_migrations_give_the_schema_and_it_is_durable(tmp_path):
         migrate.upgrade(connection)
         assert compare_metadata(MigrationContext.configure(connection), schema.metadata) == []
     engine.dispose()
+    assert migrate.revisions()[-1] == schema.REVISION
     with closing(Store(tmp_path)) as store:
         # What Alembic does not compare.
         kinds = """SELECT name, sql LIKE '%AUTOINCREMENT%', sql LIKE '%WITHOUT ROWID%'

@@ -8,6 +8,7 @@ from pathlib import Path
 from sqlalchemy import Connection, Engine, NullPool, StaticPool, create_engine, event
 from sqlalchemy.exc import DBAPIError
 
+from spectrod.store import schema
 from spectrod_processing.errors import SpectrodError
 
 DATABASE_NAME = "spectrod.db"
@@ -73,6 +74,20 @@ def _open_alone(path: Path) -> sqlite3.Connection:
     return connection
 
 
+def _show_as_current(connection: sqlite3.Connection) -> None:
+    """Let a database that has yet to be upgraded be read like a current one.
+
+    Temporary views stand in for its tables, with the newer columns and tables empty.
+    """
+    revision = connection.execute("SELECT version_num FROM alembic_version").fetchone()
+    for name, table in schema.metadata.tables.items() if revision != (schema.REVISION,) else ():
+        stored = {row[1] for row in connection.execute(f"PRAGMA table_info({name})")}
+        if not stored.issuperset(table.c.keys()):
+            columns = (f'"{c}"' if c in stored else f'NULL AS "{c}"' for c in table.c.keys())  # noqa: SIM118
+            source = f"FROM main.{name}" if stored else "WHERE 0"
+            connection.execute(f"CREATE TEMP VIEW {name} AS SELECT {', '.join(columns)} {source}")
+
+
 class Reader:
     """Read-only access for any thread or process. Keep each `connect` short: it is one snapshot,
     and the write-ahead log grows while it lasts. `alone` is for the writer, while it is closed."""
@@ -90,6 +105,7 @@ class Reader:
         """Lend a connection, and turn its errors into `StoreError`."""
         try:
             with self._engine.connect() as connection:
+                _show_as_current(connection.connection.cursor().connection)
                 yield connection
         except (DBAPIError, sqlite3.Error) as error:
             raise StoreError(f"{self.path}: cannot be read ({cause_of(error)})") from error

@@ -49,6 +49,8 @@ class Acquisition:
     model: Model | None = None
     corrections: Corrections = field(default_factory=Corrections)
     in_order: bool = True
+    stamp: float | None = None
+    """The time that its file bore, if that is not `time`."""
 
     @property
     def size(self) -> int:
@@ -57,7 +59,7 @@ class Acquisition:
 
     def write(self, connection: Connection) -> None:
         """Write it with its spectra, results, corrections and model."""
-        names = "uid", "measurement", "instrument", "kind", "time", "received"
+        names = "uid", "measurement", "instrument", "kind", "time", "received", "stamp"
         row = {name: getattr(self, name) for name in names} | {
             "sample": self.sample or self.uid,
             "corrections_id": _put_corrections(connection, self.corrections),

@@ -17,7 +17,11 @@ from sqlalchemy import (
     Table,
     Text,
     TypeDecorator,
+    text,
 )
+
+REVISION = "0002"
+"""The newest revision, which gives these tables."""
 
 metadata = MetaData()
 
@@ -66,7 +70,13 @@ acquisitions = _log(
     _required("sample"),
     _required("time", Instant),
     _required("received", Instant),
-    Column("corrections_id", Text, ForeignKey("blobs.id"), index=True),
+    Column("corrections_id", Text, ForeignKey("blobs.id")),
+    Column("stamp", Instant),  # the time that its file bore, if that is not `time`
+    Index(
+        "acquisitions_by_corrections",
+        "corrections_id",
+        sqlite_where=text("corrections_id IS NOT NULL"),
+    ),
     Index("acquisitions_by_measurement", "measurement", "time"),
     Index("acquisitions_by_time", "time"),
 )
@@ -152,7 +162,11 @@ alarm_log = _log(
 )
 
 outbox = _log(
-    "outbox", _required("receiver"), _required("uid", index=True), _required("data", JSON)
+    "outbox",
+    _required("receiver"),
+    _required("uid", index=True),
+    _required("data", JSON),
+    Column("done", JSON),  # the receiver's recipients that need it no more
 )
 
 ledger = Table(
@@ -165,7 +179,13 @@ ledger = Table(
 )
 
 # What a restart must remember: alarm states, latest values, corrections, pauses.
-state = Table("state", metadata, _required("key", primary_key=True), _required("value", JSON))
+state = Table(
+    "state",
+    metadata,
+    _required("key", primary_key=True),
+    _required("value", JSON),
+    Column("checksum", Integer),  # of the key and the value; none in rows of the first release
+)
 
 # The id of the last row of each table that an output has delivered.
 cursors = Table(

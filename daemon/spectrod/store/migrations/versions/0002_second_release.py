@@ -1,0 +1,20 @@
+"""The changes of the second release."""
+
+import sqlalchemy as sa
+from alembic import op
+
+revision = "0002"
+down_revision = "0001"
+
+
+def upgrade() -> None:
+    op.add_column("state", sa.Column("checksum", sa.Integer(), nullable=True))
+    op.add_column("outbox", sa.Column("done", sa.JSON(), nullable=True))
+    op.add_column("acquisitions", sa.Column("stamp", sa.BigInteger(), nullable=True))
+    op.drop_index("ix_acquisitions_corrections_id", "acquisitions")
+    op.create_index(
+        "acquisitions_by_corrections",
+        "acquisitions",
+        ["corrections_id"],
+        sqlite_where=sa.text("corrections_id IS NOT NULL"),
+    )
