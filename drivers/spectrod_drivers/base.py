@@ -226,6 +226,13 @@ class Spectrometer(Device[SettingsT]):
         raise InstrumentError(f"{self.context.name} cannot do {action!r}")
 
 
+SPECTRUM_KEY = "taken:"
+"""Starts the key of a checkpoint that names one spectrum, with a hash of it as its value.
+
+The last such checkpoint of a delivery gives the spectrum the same id whenever it is delivered.
+"""
+
+
 class Checkpoints(Protocol):
     """The stored record of how far a source has got. A `dict` will do."""
 

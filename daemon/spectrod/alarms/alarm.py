@@ -49,6 +49,8 @@ class Transition:
     by: str = ""
     reason: str = ""
     acquisition_uid: str | None = None
+    sample: str = ""
+    measured: float | None = None
 
     @property
     def is_announced(self) -> bool:
