@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from spectrod_processing.corrections import Corrections as Corrections
     from spectrod_processing.errors import InputError as InputError
     from spectrod_processing.errors import SpectrodError as SpectrodError
+    from spectrod_processing.formats import read_matrices as read_matrices
     from spectrod_processing.formats import read_reference as read_reference
     from spectrod_processing.formats import read_spectra as read_spectra
     from spectrod_processing.formats import write_spectra as write_spectra
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     from spectrod_processing.methods.standard_addition import evaluate as standard_addition  # noqa: F401
     from spectrod_processing.model import Model as Model
     from spectrod_processing.options import Options as Options
+    from spectrod_processing.preprocess.inner_filter import correct_inner_filter  # noqa: F401
     from spectrod_processing.preprocess.wavelet import denoise as denoise
     from spectrod_processing.regression.estimators import PLS as PLS
     from spectrod_processing.regression.estimators import AutoRegressor as AutoRegressor
@@ -38,6 +40,8 @@ _HOMES = {
     "SpectrodError": "errors",
     "InputError": "errors",
     "read_spectra": "formats",
+    "read_matrices": "formats",
+    "correct_inner_filter": "preprocess.inner_filter",
     "read_reference": "formats",
     "write_spectra": "formats",
     "Standards": "standards",

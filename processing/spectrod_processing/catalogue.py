@@ -29,13 +29,14 @@ class Registration:
     """A method: its `module` (or `module:object`) under `methods/`, and its own `options`.
 
     A `regression` needs a reference table in which every analyte varies. A method that `takes_span`
-    divides by a top standard.
+    divides by a top standard, and one that `takes_matrices` reads excitation-emission matrices.
     """
 
     module: str
     options: tuple[Option, ...] = ()
     regression: bool = True
     takes_span: bool = False
+    takes_matrices: bool = False
 
 
 _RANK = Option("components", "int", "latent variables.", low=1)
@@ -62,6 +63,15 @@ METHODS = {
     "ipls": Registration("pls:IPLS", (_RANK, _INTERVALS, _HOLDOUT)),
     "ipls-mc": Registration("pls:IPLS_MC", (_RANK, _INTERVALS, _WAVELENGTHS, _DRAWS, _HOLDOUT)),
     "peak": Registration("peak", (_PEAKS,), takes_span=True),
+    "parafac": Registration(
+        "parafac",
+        (
+            Option("components", "int", "components in the standards.", low=1),
+            Option("raman_scaling", "bool", "scale each matrix to the solvent's Raman band."),
+        ),
+        regression=False,
+        takes_matrices=True,
+    ),
 }
 
 

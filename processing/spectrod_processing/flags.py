@@ -7,6 +7,7 @@ from spectrod_processing.result import Status
 HARMLESS = {
     "below-lod": "The value is below the detection limit.",
     "fit-only": "The interval covers the noise of the fit only; the model was not validated.",
+    "interferent": "An uncalibrated compound was found beside the analytes, and allowed for.",
     "spike-removed": "A cosmic ray was removed.",
     "masked": "Saturated, opaque or missing channels were left out, and the rest sufficed.",
 }
@@ -22,6 +23,9 @@ DOUBTFUL = {
     "missing-channels": "Channels that the model needs were missing.",
     "shift": "The bands have moved further than the model can follow.",
     "power-changed": "The solvent's bands show that the laser power is not the top standard's.",
+    "not-unique": "The uncalibrated compounds cannot be told from this analyte with certainty.",
+    "not-trilinear": "The matrix is no sum of fluorophores; dilute the sample.",
+    "light-changed": "The solvent's Raman band shows that the light is not that of the standards.",
     "poorly-resolved": "This component could not be told apart from the others.",
     "measures-disagree": "The standard-addition measures disagree, which points to an interferent.",
     "curved": "The response to the additions is not a straight line.",

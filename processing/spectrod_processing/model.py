@@ -17,6 +17,7 @@ from spectrod_processing.flags import status_of
 from spectrod_processing.options import Options
 from spectrod_processing.preprocess import Prepared, Recipe
 from spectrod_processing.preprocess.darkness import is_dark
+from spectrod_processing.preprocess.matrix_recipe import MatrixRecipe
 from spectrod_processing.result import Estimate, Explanation, Result
 from spectrod_processing.spectrum import Progress, Spectrum
 from spectrod_processing.standards import Standards
@@ -127,6 +128,11 @@ class Model:
         """An `invalid` result for each analyte, with these flags as the reason."""
         return [_invalid(*pair, flags) for pair in zip(self.analytes, self.units, strict=True)]
 
+    @property
+    def takes_matrices(self) -> bool:
+        """Whether it reads whole excitation-emission matrices, as `read_matrices` gives them."""
+        return METHODS[self.method].takes_matrices
+
     @cached_property
     def id(self) -> str:
         """The hash of the content, which names the model."""
@@ -155,7 +161,7 @@ class Model:
                 content["method"],
                 tuple(content["analytes"]),
                 tuple(content["units"]),
-                Recipe.from_data(content["recipe"]),
+                _recipe_type(content["method"]).from_data(content["recipe"]),
                 find_method(content["method"]).restore(content["quantifier"]),
                 _validation(content["validation"]),
             )
@@ -202,6 +208,10 @@ class Model:
         except OSError as error:
             remedy = "check the path, or make the model with `spectrod calibrate`"
             raise InputError(f"{path}: {error.strerror}; {remedy}") from error
+
+
+def _recipe_type(method: str) -> type[Recipe]:
+    return MatrixRecipe if METHODS[method].takes_matrices else Recipe
 
 
 def _invalid(analyte: str, unit: str, flags: tuple[str, ...]) -> Result:

@@ -46,6 +46,9 @@ class Spectrum:
         True for clipped channels.
     meta : mapping
         Further facts. Processing reads `laser_nm`, `path_m`, `pressure_kpa` and `temperature_c`.
+    excitation : array_like, shape (n_points,), optional
+        Makes it a whole excitation-emission matrix: the excitation of each point, in nm. `x` is
+        then the emission.
 
     Raises
     ------
@@ -62,6 +65,7 @@ class Spectrum:
     exposure_s: float | None = None
     saturated: Bools | None = None
     meta: Mapping[str, Scalar] = field(default_factory=dict)
+    excitation: Floats | None = None
 
     def __post_init__(self) -> None:
         x, y = np.asarray(self.x, dtype=np.float64), np.asarray(self.y, dtype=np.float64)
@@ -73,13 +77,18 @@ class Spectrum:
             raise InputError(f"{label}: {saturated.size} saturation marks for {x.size} points")
         if not np.isfinite(x).all():
             raise InputError(f"{label}: the axis holds a value that is not a number")
+        excitation = None if self.excitation is None else np.asarray(self.excitation, np.float64)
+        if excitation is not None and not (excitation.shape == x.shape and (excitation > 0).all()):
+            raise InputError(f"{label}: a matrix needs an excitation wavelength for each point")
         if (x[1:] < x[:-1]).any():
             order = np.argsort(x, kind="stable")
             x, y = x[order], y[order]
             saturated = None if saturated is None else saturated[order]
+            excitation = None if excitation is None else excitation[order]
         object.__setattr__(self, "x", x)
         object.__setattr__(self, "y", y)
         object.__setattr__(self, "saturated", saturated)
+        object.__setattr__(self, "excitation", excitation)
 
     def replace(self, **changes: Any) -> "Spectrum":
         """A copy with some fields changed."""

@@ -5,13 +5,15 @@ from functools import cache
 import numpy as np
 import pytest
 
+from spectrod_processing import catalogue
 from spectrod_processing.calibration import calibrate, match_standards
-from spectrod_processing.catalogue import METHODS
 from spectrod_processing.errors import InputError
 from spectrod_processing.model import Model
 from spectrod_processing.options import Options
 from spectrod_processing.spectrum import Spectrum
 from tests.processing.library.compounds import mixture, table_of
+
+METHODS = [name for name, entry in catalogue.METHODS.items() if not entry.takes_matrices]
 
 X = np.linspace(450, 1150, 176)
 LEVELS = np.random.default_rng(0).uniform(0, 1, (14, 2))

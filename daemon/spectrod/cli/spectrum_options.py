@@ -27,6 +27,14 @@ Span = Annotated[
         "--span", "--top-standard", metavar="FILE", help="peak: the top standard to divide by."
     ),
 ]
+Absorbance = Annotated[
+    list[Path] | None,
+    typer.Option(
+        metavar="FILE",
+        help="For matrices: absorbance spectra, to correct the inner filter; repeatable. "
+        "Each is named as its matrix, or one serves for all.",
+    ),
+]
 AxisShift = Annotated[
     float | None, typer.Option(help="Added to the axis, as `shift-standard` reports it.")
 ]
@@ -56,20 +64,39 @@ def read_all(files: Sequence[Path]) -> list["Spectrum"]:
     return spectra
 
 
+def read_samples(
+    files: Sequence[Path], matrices: bool, absorbance: Sequence[Path] | None = None
+) -> list["Spectrum"]:
+    """The spectra of these files or, with `matrices`, each file as a matrix."""
+    from spectrod_processing.matrix import join_scans
+    from spectrod_processing.preprocess.inner_filter import correct_by_name
+
+    if not matrices:
+        if absorbance:
+            raise InputError("--absorbance corrects matrices, so it needs a parafac model")
+        return read_all(files)
+    by_file: dict[object, list[Spectrum]] = {}
+    for path in files:
+        for scan in read_all([path]):
+            by_file.setdefault((path, scan.meta.get("file")), []).append(scan)
+    found = [matrix for scans in by_file.values() for matrix in join_scans(scans)]
+    return correct_by_name(found, read_all(absorbance)) if absorbance else found
+
+
 def check_not_input(output: Path | None, inputs: Iterable[Path | None]) -> None:
     """Refuse an output that would overwrite one of the inputs."""
     if output and output.exists() and any(p and p.exists() and output.samefile(p) for p in inputs):
         raise InputError(f"{output}: this is one of the input files; choose another name with -o")
 
 
-def read_mean(path: Path | None) -> "Spectrum | None":
+def read_mean(path: Path | None, matrices: bool = False) -> "Spectrum | None":
     import numpy as np
 
     from spectrod_processing.preprocess.resample import same_axis
 
     if path is None:
         return None
-    first, *others = spectra = read_all([path])
+    first, *others = spectra = read_samples([path], matrices)
     if any(not same_axis(one.x, first.x) or one.exposure_s != first.exposure_s for one in others):
         raise InputError(f"{path}: its spectra differ in axis or exposure; keep one of them")
     marks = [one.saturated for one in spectra if one.saturated is not None]
@@ -77,7 +104,7 @@ def read_mean(path: Path | None) -> "Spectrum | None":
     return first.replace(y=mean, saturated=np.any(marks, axis=0) if marks else None)
 
 
-def make_corrections(arguments: Mapping[str, Any]) -> "Corrections":
+def make_corrections(arguments: Mapping[str, Any], matrices: bool = False) -> "Corrections":
     """Check and gather those of a command's arguments that are named as in `Corrections`."""
     from spectrod_processing.corrections import Corrections
 
@@ -90,7 +117,7 @@ def make_corrections(arguments: Mapping[str, Any]) -> "Corrections":
         if value is not None and not lowest < value < math.inf:
             option = f"--{name.replace('_', '-')} {value:g}"
             raise InputError(f"{option}: give a finite number above {lowest:g}")
-    return Corrections(background=read_mean(background), span=read_mean(span), **numbers)
+    return Corrections(background=read_mean(background, matrices), span=read_mean(span), **numbers)
 
 
 def parse_range(text: str | None) -> tuple[float, float] | None:

@@ -12,6 +12,7 @@ _STYLES: dict[str, dict[str, Any]] = {
     "dashed": {"type": "scatter", "mode": "lines", "line": {"width": 1.2, "dash": "dash"}},
     "points": {"type": "scatter", "mode": "markers", "marker": {"size": 7, "opacity": 0.85}},
     "bars": {"type": "bar"},
+    "contour": {"type": "contour", "colorscale": "Viridis", "contours": {"showlines": False}},
 }
 
 
@@ -30,6 +31,8 @@ def _trace(series: Series) -> dict[str, Any]:
         "x": _numbers(series.x),
         "y": _numbers(series.y),
     }
+    if len(series.z):
+        trace |= {"z": [_numbers(row) for row in series.z], "connectgaps": False}
     if len(series.labels):
         trace["hovertext"] = [_literal(label) for label in series.labels]
     return trace

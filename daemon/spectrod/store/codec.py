@@ -73,13 +73,14 @@ def pack_signal(spectrum: Spectrum) -> bytes:
         "meta": dict(spectrum.meta),
     }
     saturated = b"" if spectrum.saturated is None else _by_byte(np.packbits(spectrum.saturated))
-    return _join(_json(header), pack_array(spectrum.y), saturated)
+    excitation = [] if spectrum.excitation is None else [pack_array(spectrum.excitation)]
+    return _join(_json(header), pack_array(spectrum.y), saturated, *excitation)
 
 
 def unpack_signal(data: bytes, x: Floats) -> Spectrum:
     """Return the spectrum that `pack_signal` packed, on the axis `x`."""
-    text, y, marks = _split(data)
-    header = json.loads(text)
+    text, y, marks, *excitation = _split(data)
+    header = json.loads(text) | {"excitation": unpack_array(*excitation) if excitation else None}
     header["time"] = header["time"] and datetime.fromisoformat(header["time"])
     if marks:
         bits = np.frombuffer(zlib.decompress(marks), np.uint8)

@@ -3,6 +3,7 @@
 from spectrod_processing.formats.reading import (
     SpectrumFile,
     read_file,
+    read_matrices,
     read_reference,
     read_spectra,
 )
@@ -14,6 +15,7 @@ __all__ = [
     "ReferenceTable",
     "SpectrumFile",
     "read_file",
+    "read_matrices",
     "read_reference",
     "read_spectra",
     "safe_cell",

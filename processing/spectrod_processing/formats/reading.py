@@ -23,6 +23,7 @@ from spectrod_processing.formats.tables import grid, reference, spectra, workboo
 from spectrod_processing.formats.tables.notation import is_number
 from spectrod_processing.formats.tables.reference import ReferenceTable
 from spectrod_processing.formats.text import decode_guessing, wide_encoding
+from spectrod_processing.matrix import join_scans
 from spectrod_processing.spectrum import Floats, Spectrum
 
 # SPC comes last, since it has no signature of its own.
@@ -85,6 +86,26 @@ def read_spectra(path: Path | str) -> list[Spectrum]:
         names the file and the cause.
     """
     return read_file(path).spectra
+
+
+def read_matrices(path: Path | str) -> list[Spectrum]:
+    """Read a file of emission scans as excitation-emission matrices.
+
+    Parameters
+    ----------
+    path : Path or str
+
+    Returns
+    -------
+    list of Spectrum
+        Usually one, named as the file without its ending. Each has `excitation` set.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, or does not give the excitation of each scan.
+    """
+    return join_scans(read_spectra(path), Path(path).stem)
 
 
 def read_reference(path: Path | str, names: Collection[str] = ()) -> ReferenceTable:

@@ -14,6 +14,7 @@ from spectrod_processing.files import replacing, write_durably
 from spectrod_processing.formats.details import side_path, side_text
 from spectrod_processing.formats.jcamp.writer import jcamp_lines
 from spectrod_processing.formats.text import safe_cell
+from spectrod_processing.matrix import split_matrices
 from spectrod_processing.spectrum import Floats, Spectrum
 
 _MODE = 0o666  # as any program saves a document: the umask decides
@@ -30,7 +31,7 @@ def write_spectra(path: Path | str, spectra: Sequence[Spectrum]) -> None:
         `.jdx`, `.dx`, `.jcm` and `.jcamp` give JCAMP-DX. Any other suffix gives a wide table, with
         units, times and exposures in a side file that has `.json` added to its name.
     spectra : sequence of Spectrum
-        For a wide table, all on one axis.
+        For a wide table, all on one axis. A matrix is written as its scans.
 
     Raises
     ------
@@ -39,6 +40,7 @@ def write_spectra(path: Path | str, spectra: Sequence[Spectrum]) -> None:
     """
     path = Path(path)
     suffix = path.suffix.lower()
+    spectra = list(split_matrices(spectra))
     if not spectra:
         raise InputError(f"{path}: there is no spectrum to write")
     if suffix in _NOT_WRITTEN:
@@ -74,7 +76,7 @@ def write_wide(stream: TextIO, spectra: Iterable[Spectrum], delimiter: str = ","
     """
     writer = csv.writer(stream, delimiter=delimiter, lineterminator="\n")
     axis: Floats | None = None
-    for spectrum in spectra:
+    for spectrum in split_matrices(spectra):
         if axis is None or not np.array_equal(axis, spectrum.x):
             axis = spectrum.x
             writer.writerow(["sample", *_cells(axis)])

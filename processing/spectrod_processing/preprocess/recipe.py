@@ -116,6 +116,8 @@ class Recipe:
 
     def prepare(self, spectrum: Spectrum, corrections: Corrections | None = None) -> Prepared:
         """Raises `UnusableSpectrumError` for a spectrum from which no value can be had."""
+        if spectrum.excitation is not None:
+            raise UnusableSpectrumError("it is a matrix, not one spectrum", "wrong-axis")
         spectrum = screen.merge_repeated_points(spectrum)
         spectrum = spectrum.replace(saturated=screen.find_clipped(spectrum))
         try:

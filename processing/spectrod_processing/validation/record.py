@@ -15,13 +15,14 @@ class Table:
 
 @dataclass(frozen=True)
 class Series:
-    """One trace of a chart. `labels` names its points."""
+    """One trace of a chart. `labels` names its points. A contour has a row of `z` for each `y`."""
 
     name: str
     x: Sequence[float]
     y: Sequence[float | None]
-    style: Literal["line", "dashed", "points", "bars"] = "line"
+    style: Literal["line", "dashed", "points", "bars", "contour"] = "line"
     labels: Sequence[str] = ()
+    z: Sequence[Sequence[float | None]] = ()
 
 
 @dataclass(frozen=True)

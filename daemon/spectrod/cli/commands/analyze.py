@@ -21,6 +21,7 @@ def analyze(
     laser_nm: shared.Laser = None,
     background: shared.Background = None,
     span: shared.Span = None,
+    absorbance: shared.Absorbance = None,
     axis_shift: shared.AxisShift = None,
     gain: shared.Gain = None,
     path_m: shared.PathLength = None,
@@ -36,8 +37,8 @@ def analyze(
     model = Model.load(model_path)
     if span and not METHODS[model.method].takes_span:
         raise InputError(f"{model_path}: a {model.method} model takes no --span; use --gain")
-    corrections = shared.make_corrections(locals())
-    spectra = shared.read_all(files)
+    corrections = shared.make_corrections(locals(), model.takes_matrices)
+    spectra = shared.read_samples(files, model.takes_matrices, absorbance)
     rows = []
     flagged: Counter[str] = Counter()
     with progress_bar("Analysing") as progress:

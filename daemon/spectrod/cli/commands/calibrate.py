@@ -50,6 +50,7 @@ def calibrate(
     laser_nm: shared.Laser = None,
     background: shared.Background = None,
     span: shared.Span = None,
+    absorbance: shared.Absorbance = None,
     axis_shift: shared.AxisShift = None,
     gain: shared.Gain = None,
     path_m: shared.PathLength = None,
@@ -67,16 +68,17 @@ def calibrate(
 
     models = [value for value in own.values() if isinstance(value, Path)]
     model_output.check_output(output, [*files, reference, background, span, *models])
+    matrices = method in METHODS and METHODS[method].takes_matrices
     options = Options(
         range=shared.parse_range(axis_range),
         unit=unit,
         steps=[step for step in steps if step != "none"] if steps else None,
-        corrections=shared.make_corrections(locals()),
+        corrections=shared.make_corrections(locals(), matrices),
         seed=seed,
         **{name: _parse(name, value) for name, value in own.items() if value is not None},
     )
     calibration.check_options(method, options)
-    spectra = shared.read_all(files)
+    spectra = shared.read_samples(files, matrices, absorbance)
     table = read_reference(reference, [one.name for one in spectra]) if reference else None
     try:
         standards = calibration.match_standards(spectra, table)

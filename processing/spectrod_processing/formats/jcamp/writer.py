@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from spectrod_processing.formats.details import details_of
+from spectrod_processing.matrix import split_matrices
 from spectrod_processing.spectrum import Spectrum
 
 _WIDTH = 80
@@ -22,6 +23,7 @@ _CONDITIONS = {
 
 def jcamp_lines(spectra: Sequence[Spectrum], title: str) -> Iterator[str]:
     """One block for one spectrum; a LINK block of this title around several."""
+    spectra = list(split_matrices(spectra))
     if len(spectra) == 1:
         yield from _block(spectra[0])
         return

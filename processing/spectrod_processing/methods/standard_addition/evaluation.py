@@ -32,7 +32,6 @@ MEASURES: tuple[MeasureName, ...] = get_args(MeasureName)
 
 _DISAGREEMENT = 0.2  # the derivative baseline itself errs by up to 14 % where it is said to hold
 _MAX_NOISE_GAIN = 8.0  # times the noise on a known background; a smooth one usually costs 1 to 4
-_SCATTER = 0.04  # of the range of the additions
 
 
 @dataclass(frozen=True)
@@ -205,7 +204,7 @@ def _judge(
     # Differences are judged against the amount, but not against less than the series resolves.
     amount = max(abs(shape.value), 0.02 * span)
     clipped = series.saturated[np.abs(series.x - band.centre) <= LOBE_REACH * band.sigma]
-    curved = extrapolation.is_curved(series.added, fit)
+    curved = extrapolation.is_curved(series.added, fit.amplitudes, fit.amplitude_noise)
     scatter = np.sqrt((fit.amplitudes**2).sum() / (series.added.size - 2))
     near = fit.interferents
 
@@ -220,7 +219,8 @@ def _judge(
         "saturated": clipped.any(),
         "no-crossing": band.crossings is None,
         "curved": curved,
-        "scattered": not curved and scatter > max(_SCATTER * span, 4 * fit.amplitude_noise),
+        "scattered": not curved
+        and scatter > max(extrapolation.MAX_SCATTER * span, 4 * fit.amplitude_noise),
         "measures-disagree": apart > max(tolerated, 3 * noise),
         "poorly-resolved": (near.heights[near.mimics] > 0.05 * amount).any()
         or fit.background_sd > max(0.1 * amount, 3 * fit.noise)

@@ -8,6 +8,7 @@ from spectrod_processing.methods.standard_addition.shape import ShapeFit
 from spectrod_processing.numerics.statistics import student_t
 from spectrod_processing.spectrum import Floats
 
+MAX_SCATTER = 0.04  # of the range of the additions: a failed dose gives more
 _CURVATURE = 0.05  # change of slope over the series that matters, if the scatter cannot explain it
 _GROSS_CURVATURE = 0.25  # and one that no scatter excuses
 
@@ -83,19 +84,22 @@ def noise_sd(added: Floats, fit: ShapeFit) -> float:
     return float(np.hypot(fit.noise * np.linalg.norm(taps), fit.background_sd))
 
 
-def is_curved(added: Floats, fit: ShapeFit) -> bool:
-    """Mandel's test: whether a parabola follows the response better, by enough to matter."""
+def is_curved(added: Floats, deviations: Floats, noise: float) -> bool:
+    """Mandel's test: whether a parabola follows the response better, by enough to matter.
+
+    `deviations` from the line and their `noise` are in the unit of the additions.
+    """
     span = np.ptp(added)
     design = np.vander((added - added.min()) / span - 0.5, 3)
     taps = np.linalg.pinv(design)
-    bend = abs(2 * taps[0] @ fit.amplitudes) / span
+    bend = abs(2 * taps[0] @ deviations) / span
     gain = 2 * np.linalg.norm(taps[0]) / span
-    if bend < max(_CURVATURE, 4 * gain * fit.amplitude_noise):
+    if bend < max(_CURVATURE, 4 * gain * noise):
         return False
     dof = added.size - 3
     if not dof or bend > _GROSS_CURVATURE:
         return True
-    scatter = np.linalg.norm(fit.amplitudes - design @ taps @ fit.amplitudes) / np.sqrt(dof)
+    scatter = np.linalg.norm(deviations - design @ taps @ deviations) / np.sqrt(dof)
     return bool(bend > student_t(dof) * gain * scatter)
 
 

@@ -87,6 +87,24 @@ def check_references(blanks: Sequence[Spectrum], interferents: Sequence[Spectrum
         )
 
 
+def check_series(
+    spectra: Sequence[Spectrum],
+    added: Sequence[float],
+    blanks: Sequence[Spectrum] = (),
+    interferents: Sequence[Spectrum] = (),
+) -> None:
+    """Refuse a series whose parts do not fit together."""
+    if len(spectra) != len(added):
+        raise InputError(
+            f"{len(spectra)} spectra but {len(added)} amounts added; "
+            "give one amount for each spectrum, and repeat it for repeated scans"
+        )
+    check_additions(added)
+    check_references(blanks, interferents)
+    if len({each.excitation is None for each in (*spectra, *blanks, *interferents)}) > 1:
+        raise InputError("a series and its blanks must be all matrices, or all single scans")
+
+
 def assemble(
     spectra: Sequence[Spectrum],
     added: Sequence[float],
@@ -98,13 +116,7 @@ def assemble(
 
     A volume v of it in a volume V adds stock·v/V, and dilutes by 1 + v/V = 1 + added/stock.
     """
-    if len(spectra) != len(added):
-        raise InputError(
-            f"{len(spectra)} spectra but {len(added)} amounts added; "
-            "give one amount for each spectrum, and repeat it for repeated scans"
-        )
-    check_additions(added)
-    check_references(blanks, interferents)
+    check_series(spectra, added, blanks, interferents)
     order = np.argsort(added, kind="stable")
     amounts = np.asarray(added, dtype=np.float64)[order]
     everything = [*(spectra[index] for index in order), *blanks, *interferents]
