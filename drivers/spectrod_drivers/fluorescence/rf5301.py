@@ -2,9 +2,9 @@
 
 import re
 from statistics import fmean
-from typing import Annotated, TypeAlias
+from typing import Annotated, Self, TypeAlias
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Field, model_validator
 
 from spectrod_drivers.base import Context, Health
 from spectrod_drivers.durations import Duration, PositiveDuration
@@ -15,6 +15,8 @@ from spectrod_drivers.transport import LineSettings
 from spectrod_processing.errors import InputError
 
 SLITS_NM = (1.5, 3.0, 5.0, 10.0, 15.0, 20.0)
+SCALE_NM = (220.0, 900.0)
+"""The travel of both monochromators, as Shimadzu specifies it."""
 TOP_READING = 0x0F806A
 _OPEN, _CLOSED = "1", "2"
 
@@ -42,6 +44,17 @@ class RF5301Settings(ScannerSettings, LineSettings):
     lamp_life_h: int = Field(default=500, ge=1)
     move_timeout: PositiveDuration = 15.0
     self_test_timeout: PositiveDuration = 90.0
+
+    @model_validator(mode="after")
+    def _on_the_scale(self) -> Self:
+        low, high = SCALE_NM
+        visited = [nm for pair in self.scan.pairs(RF5301.resolution_nm) for nm in pair]
+        if min(visited) < low or max(visited) > high:
+            raise InputError(
+                f"the RF-5301PC covers {low:g} to {high:g} nm, and this scan needs "
+                f"{min(visited):g} to {max(visited):g} nm"
+            )
+        return self
 
 
 class RF5301(Scanner[RF5301Settings]):

@@ -28,6 +28,8 @@ _DISTURBED = 0b1011_0101  # *ESR?: a lost or refused command, or a restart
 _FAULTS = 0b0111_0100  # ERRS?: RAM, ROM, GPIB and DSP
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?"
 _DIMMEST_LAMP_V = 0.02
+_TOP_RANGE_AT_100_MOHM = 20
+"""10 nA. Any higher sensitivity makes the unit switch its current gain to 1 MΩ."""
 
 
 class SR830Settings(Settings):
@@ -87,7 +89,8 @@ class SR830:
             probe=Probe(f"OUTX {settings.on_gpib:d};*IDN?\n".encode(), rb"SR830,[^\r\n]*[\r\n]"),
         )
         self._scale = 1e-6 if self.is_current else 1.0
-        self._range = len(FULL_SCALES_V) - 1
+        high_gain = settings.input == "current-100m"
+        self._range = self._top = _TOP_RANGE_AT_100_MOHM if high_gain else len(FULL_SCALES_V) - 1
         self._wanted: dict[str, float] = {
             "FMOD": 0,
             "RSLP": _EDGES.index(settings.reference),
@@ -119,6 +122,8 @@ class SR830:
         """Apply the settings that differ. Setting the reference again would make it lock anew."""
         found = self._read_settings()
         changes = [f"{key} {v:g}" for key, v in self._wanted.items() if not self._has(found, key)]
+        if "ISRC 3" in changes:  # the old sensitivity may not allow that gain
+            changes.insert(0, f"SENS {self._range}")
         self._ask(";".join(["*CLS", *changes, f"SENS {self._range}", "SENS?"]))
         self.confirm()
         clock = self._context.clock
@@ -141,7 +146,7 @@ class SR830:
 
     def read(self) -> LockInReading:
         """Take a settled reading in a range that suits it. Call it once the light is steady."""
-        top, may_go_down = len(FULL_SCALES_V) - 1, True
+        top, may_go_down = self._top, True
         while True:
             value, size, lamp_v, overloaded = self._settled()
             fitting = next((n for n, v in enumerate(FULL_SCALES_V) if size < 0.5 * v), top)

@@ -142,3 +142,15 @@ def test_a_hand_on_the_lock_in_during_a_scan_is_noticed():
         pytest.raises(InstrumentError, match=r"did not keep its settings \(PHAS\)"),
     ):
         scan(rig)
+
+
+@pytest.mark.parametrize(("amount", "overloaded"), [(1.0, False), (50.0, True)])
+def test_the_100_megohm_input_keeps_to_the_ranges_that_have_that_gain(amount, overloaded):
+    with modular_bench(lockin={"input": "current-100m", "lamp_input": 1}) as rig:
+        rig.sample.hold({BAP: amount})
+        spectrum = scan(rig)
+        assert rig.devices[2].settings["ISRC"] == 3
+    assert spectrum.saturated[1] == overloaded
+    if not overloaded:
+        light = emitted({BAP: amount}, *rig.driver.settings.scan.pairs(0.001)[1])
+        assert spectrum.y[1] == pytest.approx(1e-6 * VOLTS / 2 * light, rel=0.02)

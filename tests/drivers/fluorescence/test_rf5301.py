@@ -5,9 +5,11 @@ import threading
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from pydantic import ValidationError
 
 from spectrod_drivers.base import Context
 from spectrod_drivers.errors import InstrumentError, ProtocolError, StoppedError
+from spectrod_drivers.fluorescence.rf5301 import RF5301Settings
 from spectrod_drivers.fluorescence.rf5301_link import RF5301Link, frame, unframe
 from spectrod_drivers.simulators import Server
 from spectrod_drivers.simulators.rf5301 import RF5301Simulator
@@ -135,3 +137,23 @@ def test_an_old_lamp_asks_for_maintenance():
         rig.driver.open()
         health = rig.driver.health()
     assert (health.condition, health.values) == ("maintenance", {"lamp_h": 354})
+
+
+@pytest.mark.parametrize(
+    "scan",
+    [
+        {"mode": "emission", "excitation_nm": 219, "start_nm": 300, "stop_nm": 400},
+        {"mode": "emission", "excitation_nm": 350, "start_nm": 800, "stop_nm": 901},
+        {"mode": "constant-energy", "offset_cm1": 1400, "start_nm": 700, "stop_nm": 850},
+    ],
+)
+def test_a_scan_beyond_the_monochromators_is_refused_in_the_station_file(scan):
+    with pytest.raises(ValidationError, match="220 to 900 nm"):
+        RF5301Settings(port="COM3", scan=scan)
+
+
+def test_a_scan_may_reach_both_ends_of_the_scale():
+    scan = {"mode": "emission", "excitation_nm": 220, "start_nm": 899, "stop_nm": 900}
+    with rf5301_bench(scan) as rig:
+        rig.driver.open()
+        assert rig.driver.acquire().x.tolist() == [899, 900]

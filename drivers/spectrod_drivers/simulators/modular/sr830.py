@@ -86,6 +86,8 @@ class SR830Simulator(SimulatedDevice):
             value = math.remainder(arguments[0], 360) if name == "PHAS" else arguments[0]
             self.settings[name] = type(default)(value)
             self._status["LIAS"] |= _NEW_TIME_CONSTANT * (name == "OFLT")
+            if self.settings["ISRC"] == 3 and self.settings["SENS"] > 20:
+                self.settings["ISRC"] = 2  # from 20 nA up, the unit selects 1 MΩ by itself
 
     def _query(self, name: str, arguments: list[float]) -> str:
         if name == "*IDN":
