@@ -111,7 +111,8 @@ class Opus(Spectrometer[OpusSettings]):
 
     def _measure(self, function: str, scans_key: str, scans: int, extra: str = "") -> list[str]:
         path = PureWindowsPath(self.settings.experiment)
-        arguments = f"EXP='{path.name}',XPP='{path.parent}',{scans_key}={scans}{extra}"
+        # MDM=0 starts at once, even if the experiment was saved to wait for a click.
+        arguments = f"EXP='{path.name}',XPP='{path.parent}',MDM=0,{scans_key}={scans}{extra}"
         command = f"COMMAND_LINE {function} (0,{{{arguments}}});"
         return self._server.ask(command, self.settings.measuring_limit_s(scans))
 

@@ -22,6 +22,7 @@ OPTIONS = asdict(Cell()) | {
     "light": 1.0,
     "status": 0.0,
     "humidity": 12.0,
+    "asks_first": 0.0,
 }
 
 _DEFAULT_SAMPLE = {"ethylene": 20.0, "ethanol": 40.0}
@@ -118,6 +119,12 @@ class OpusSimulator(SimulatedDevice):
         if _ARGUMENT.sub("", arguments).strip() or not given.keys() <= _KEYS:
             raise _CommandError(5)
         self._parameters |= given
+        if (
+            self._option("asks_first")
+            and function.startswith("Measure")
+            and given.get("MDM") != "0"
+        ):
+            self.halt.wait()  # for a click that never comes
         if function == "MeasureSample":
             return ["1", self._measure_sample().id]
         if function == "MeasureReference":

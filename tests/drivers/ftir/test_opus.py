@@ -135,3 +135,11 @@ def test_settings_that_cannot_work_are_refused(table):
     assert OpusSettings(**good).experiment == r"C:\Program Files (x86)\gas.XPM"
     with pytest.raises(ValidationError, match=next(iter(table))):
         OpusSettings(**good | table)
+
+
+def test_an_experiment_that_would_wait_for_a_click_starts_at_once(analyser_with):
+    analyser = analyser_with(asks_first=1)
+    driver = analyser.open(measure_timeout="5s")
+    driver.perform("background-unchecked")
+    driver.acquire()
+    assert (analyser.device.backgrounds, analyser.device.samples) == (1, 1)

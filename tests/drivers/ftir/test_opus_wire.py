@@ -18,7 +18,7 @@ from tests.support import FakeClock
 
 OK = b"OK\n\r\n"
 FILE = b'"C:\\M\xfcller\\gas.7" 1'
-ARGUMENTS = b"%20(0,{EXP='gas.xpm',XPP='C:\\My%20XPM',"
+ARGUMENTS = b"%20(0,{EXP='gas.xpm',XPP='C:\\My%20XPM',MDM=0,"
 
 
 class OpusTranscript(Transcript):
