@@ -76,7 +76,7 @@ class ViciValve(Valve[ViciSettings]):
                 "its valve (AM3 and NP)"
             )
         self._checked = True
-        self.position()
+        self._position_if_clear()
 
     def close(self) -> None:
         rest = self.settings.rest
@@ -102,7 +102,7 @@ class ViciValve(Valve[ViciSettings]):
                 f"{self.context.name}: the valve has positions 1 to {self.settings.positions}, "
                 f"not {position}"
             )
-        start = self.position()
+        start = self._position_if_clear()
         if start != position:
             if not self._lettered:
                 self._set_direction(self._choose_direction(start, position))
@@ -112,13 +112,25 @@ class ViciValve(Valve[ViciSettings]):
 
     def position(self) -> int:
         name = self._query("CP")
-        if (name in _LETTERS) != self._lettered:
+        fits_mode = (name in _LETTERS) == self._lettered
+        if not fits_mode and (self._query("AM") != _MULTIPOSITION) != self._lettered:
             raise InstrumentError(f"{self.context.name}: the actuator has changed its mode")
-        position = _LETTERS.index(name) + 1 if self._lettered else int(name)
-        if not 1 <= position <= self.settings.positions:
+        position = _LETTERS.index(name) + 1 if name in _LETTERS else int(name)
+        if not (fits_mode and 1 <= position <= self.settings.positions):
             raise ProtocolError(f"{self.context.name}: the valve reports position {name}")
         self._health = Health(values={"position": position})
         return position
+
+    def _position_if_clear(self) -> int | None:
+        """Ask for the position, which a valve that lost power amid a move may not know."""
+        try:
+            return self.position()
+        except (NoAnswerError, ProtocolError):
+            self._query("AM")  # tells such a valve from a dead line
+            self._health = Health(
+                "out-of-spec", "the valve is at no clear position; select a stream"
+            )
+            return None
 
     def _set_direction(self, direction: str) -> None:
         """Set the direction of travel, but only on a change: the actuator's memory may wear."""
@@ -129,11 +141,13 @@ class ViciValve(Valve[ViciSettings]):
                 self._line.drain()
             self._direction = direction
 
-    def _choose_direction(self, start: int, target: int) -> str:
+    def _choose_direction(self, start: int | None, target: int) -> str:
         """Choose the direction that passes the fewest ports to avoid, else the shorter."""
         settings = self.settings
         if settings.direction != "shortest":
             return _UP if settings.direction == "up" else _DOWN
+        if start is None:
+            return _SHORTEST
 
         def crossed(step: int) -> int:
             steps = range(1, (target - start) * step % settings.positions)

@@ -27,6 +27,8 @@ class ViciSimulator(SimulatedDevice):
         self.mode = 1 if positions == 2 else 3
         self.position = 1
         self.visited: list[int] = []
+        self.between_ports: str | None = None
+        """What it answers to CP, perhaps nothing, until its next move."""
         self._prefix = prefix
         sample.select(self.position)
         self.power_on()
@@ -49,6 +51,8 @@ class ViciSimulator(SimulatedDevice):
 
     def _get(self, command: str) -> str:
         long = self._choices["LG"] == "1"
+        if command == "CP" and self.between_ports is not None:
+            return self.between_ports
         if command == "CP":
             letter = "" if self.mode == 3 else "AB"[self.position > 1]
             if long:
@@ -75,7 +79,7 @@ class ViciSimulator(SimulatedDevice):
             return ""
         up = (target - self.position) % count
         step = -1 if way == "R" or (way == "A" and up > count / 2) else 1
-        self.visited = []
+        self.visited, self.between_ports = [], None
         while self.position != target and not (self.busy or self.sample.options(OPTIONS)["stuck"]):
             self.work(_STEP_S)
             self.position = (self.position - 1 + step) % count + 1

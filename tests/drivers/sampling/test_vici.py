@@ -164,3 +164,19 @@ def test_a_third_party_client_can_run_the_simulator(stack, actuator, monkeypatch
     client = valves.ValcoSelectionValve(terminal, 10)
     client.port = 7
     assert (client.port, actuator.position, actuator.positions) == (7, 7, 10)
+
+
+@pytest.mark.parametrize(
+    ("positions", "reply"), [(10, "CP00"), (10, "Position is near to = 3"), (10, ""), (2, "CP0")]
+)
+def test_a_valve_between_two_ports_is_still_parked_and_moved(connect, positions, reply):
+    actuator = ViciSimulator(Sample(SCENARIO), positions)
+    valve = connect(actuator, positions=positions, rest=1, timeout="2s" if reply else "500ms")
+    actuator.position, actuator.between_ports = 2, reply
+    valve.make_safe()
+    assert (actuator.position, actuator.between_ports) == (1, None)
+    actuator.between_ports = reply
+    valve.open()
+    assert valve.health().condition == "out-of-spec"
+    valve.select(2)
+    assert (actuator.position, valve.health().condition) == (2, "good")
