@@ -16,7 +16,6 @@ ELECTRIC_DARK = np.r_[0:4, 1040:1044]
 COVERED = np.r_[4:10, 1034:1040]
 """Pixels that get dark current but no light."""
 FULL_SCALE = 200_000
-LARGEST_COUNT = 2**18 - 1
 
 _SATURATED = 0.98 * FULL_SCALE
 _READ_VARIANCE = 25.0

@@ -21,6 +21,8 @@ _PROBE_ANSWER = (
     obp.START + b".{6}" + re.escape(struct.pack("<I", _PROBE_MESSAGE)) + b".{48}" + obp.FOOTER
 )
 _SPECTRUM_BYTES = obp.METADATA.size + 4 * ccd.PIXELS
+_PIXEL_BITS = 2**18 - 1
+"""The converter's. The other bits of a pixel's word may be set."""
 _FRAME_BYTES = 64
 _UNKNOWN_MESSAGE = 2
 _MAX_COEFFICIENTS = 16
@@ -131,9 +133,7 @@ class ObpClient:
                 problem = f"spectra of {exposure_us} µs in trigger mode {trigger_mode}, not as set"
                 continue
             pixels = np.frombuffer(data, "<u4", offset=obp.METADATA.size)
-            if pixels.max() > ccd.LARGEST_COUNT:
-                raise self._malformed(Message.GET_SPECTRUM, "counts beyond 18 bits")
-            return pixels.astype(np.float64)
+            return (pixels & _PIXEL_BITS).astype(np.float64)
         raise ProtocolError(f"{self._name}: the spectrometer sends {problem}; check its power")
 
     def _transact(

@@ -205,12 +205,16 @@ def test_a_refusal_or_a_wrong_answer_is_an_error(bench, message, change, text):
         b.driver.acquire()
 
 
-def test_a_count_beyond_the_converter_is_an_error(bench):
-    b = bench()
-    b.driver.open()
-    rewrite(b.unit, GET_SPECTRUM, lambda reply: [replace(reply, data=reply.data[:-1] + b"\x01")])
-    with pytest.raises(ProtocolError, match="18 bits"):
-        b.driver.acquire()
+def test_the_unused_upper_bits_of_a_pixel_are_ignored(bench):
+    def with_upper_bits(reply):
+        pixels = np.frombuffer(reply.data, "<u4", offset=32) | np.uint32(0xFFFC0000)
+        return [replace(reply, data=reply.data[:32] + pixels.tobytes())]
+
+    plain, marked = bench(), bench()
+    rewrite(marked.unit, GET_SPECTRUM, with_upper_bits)
+    plain.driver.open()
+    marked.driver.open()
+    assert marked.driver.acquire().y.tolist() == plain.driver.acquire().y.tolist()
 
 
 def test_deferred_answers_and_older_firmware_are_coped_with(bench):
