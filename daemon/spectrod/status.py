@@ -86,6 +86,9 @@ class StationStatus(BaseModel):
     version: str = VERSION
     sqlite: str = sqlite3.sqlite_version
     storage_fault: str = ""
+    settings_changed: bool = Field(
+        False, description="The station file or a model differs from what is in force."
+    )
     instruments: list[InstrumentStatus]
     measurements: list[MeasurementStatus]
     alarms: list[AlarmStatus]

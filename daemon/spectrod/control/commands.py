@@ -15,6 +15,7 @@ from spectrod.station.runtime import Runtime
 from spectrod.station.station import Station
 from spectrod.status import AlarmStatus
 from spectrod.store import codec
+from spectrod.store.audit import Actor
 from spectrod.store.browse.acquisitions import find_acquisition
 from spectrod.store.lab import put_lab_values
 from spectrod.store.records import put_model
@@ -26,6 +27,16 @@ from spectrod_processing.model import Model
 
 Person: TypeAlias = Annotated[str, Field(max_length=80)]
 Remark: TypeAlias = Annotated[str, Field(max_length=1000)]
+
+
+def _amount(value: float | None, unit: str) -> str:
+    return "" if value is None else f"{value:.10g} {unit}".strip()
+
+
+def _lab_change(change: tuple[str, str, float | None, float | None]) -> str:
+    analyte, unit, old, new = change
+    was = "" if old is None else f" (was {old:.10g})"
+    return f"{analyte} {_amount(new, unit) or 'removed'}{was}"
 
 
 class Commands:
@@ -59,19 +70,19 @@ class Commands:
 
     @validate_call
     def acknowledge(self, alarm: str, by: Person = "", reason: Remark = "") -> dict[str, Any]:
-        changed = self._runtime.alarms.acknowledge(alarm, by, reason)
+        changed = self._runtime.alarms.acknowledge(alarm, Actor("command", by), reason)
         return AlarmStatus.of(changed).model_dump(mode="json")
 
     @validate_call
     def shelve(
         self, alarm: str, seconds: float, by: Person = "", reason: Remark = ""
     ) -> dict[str, Any]:
-        changed = self._runtime.alarms.shelve(alarm, seconds, by, reason)
+        changed = self._runtime.alarms.shelve(alarm, seconds, Actor("command", by), reason)
         return AlarmStatus.of(changed).model_dump(mode="json")
 
     @validate_call
     def unshelve(self, alarm: str, by: Person = "", reason: Remark = "") -> dict[str, Any]:
-        changed = self._runtime.alarms.unshelve(alarm, by, reason)
+        changed = self._runtime.alarms.unshelve(alarm, Actor("command", by), reason)
         return AlarmStatus.of(changed).model_dump(mode="json")
 
     @validate_call
@@ -118,7 +129,8 @@ class Commands:
         with runtime.store.transaction() as connection:
             if changes := put_lab_values(connection, row.id, values, by, runtime.clock.now()):
                 sample = "the sample" if row.sample == row.id else row.sample
-                message = f"{sample} of {iso(row.time, 'seconds')}: {', '.join(changes)}"
+                when = iso(row.time, "seconds")
+                message = f"{sample} of {when}: {', '.join(map(_lab_change, changes))}"
                 message += f" ({by})" if by else ""
                 event = runtime.events.new("lab-value", row.measurement, message, logging.INFO)
                 event.write(connection)

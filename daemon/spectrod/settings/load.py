@@ -35,6 +35,11 @@ def load_settings(path: str | Path, *, need_secrets: bool = True) -> StationSett
     path = Path(path)
     if path.is_dir():
         path /= "station.toml"
+    return parse_settings(read_station_file(path), path, need_secrets=need_secrets)
+
+
+def read_station_file(path: Path) -> str:
+    """Return a station file's text, whatever its encoding."""
     try:
         with path.open("rb") as file:
             data = file.read(MAX_BYTES + 1)
@@ -43,9 +48,13 @@ def load_settings(path: str | Path, *, need_secrets: bool = True) -> StationSett
         raise InputError(f"{path}: {error.strerror}; {remedy}") from None
     if len(data) > MAX_BYTES:
         raise InputError(f"{path}: a station file has at most 1 MB; is this the right file?")
-    text = decode(data, str(path))
+    return decode(data, str(path))
+
+
+def parse_settings(text: str, path: Path, *, need_secrets: bool = True) -> StationSettings:
+    """Check the text that the station file at `path` has, or is to have."""
     secrets = Secrets(need_secrets)
-    context = {"path": path, "folder": path.absolute().parent, "secrets": secrets}
+    context = {"path": path, "folder": path.absolute().parent, "secrets": secrets, "text": text}
     with in_table(str(path)):
         try:
             return StationSettings.model_validate(secrets.expand(parse_toml(text)), context=context)

@@ -44,7 +44,7 @@ class Identity(Settings):
 
 class StationSettings(Settings):
     station: Identity
-    instruments: dict[Name, InstrumentSettings] = Field(min_length=1, max_length=32)
+    instruments: dict[Name, InstrumentSettings] = Field({}, max_length=32)
     measurements: dict[Name, MeasurementSettings] = Field({}, max_length=200)
     checks: dict[Name, CheckSettings] = Field({}, max_length=200)
     alarms: dict[Name, AlarmSettings] = Field({}, max_length=2000)
@@ -60,11 +60,17 @@ class StationSettings(Settings):
     """For each instrument, the scenario that only `spectrod simulate` reads."""
 
     _path: Path = PrivateAttr(Path("station.toml"))
+    _text: str = PrivateAttr("")
     _secrets: Secrets = PrivateAttr(default_factory=Secrets)
 
     @property
     def path(self) -> Path:
         return self._path
+
+    @property
+    def text(self) -> str:
+        """The file as it was read, with its references to secrets not filled in."""
+        return self._text
 
     @property
     def folder(self) -> Path:
@@ -78,6 +84,7 @@ class StationSettings(Settings):
     def _resolve_references(self, info: ValidationInfo) -> Self:
         context = info.context or {}
         self._path = context.get("path", self._path)
+        self._text = context.get("text", self._text)
         self._secrets = context.get("secrets", self._secrets)
         self.measurements.update(self._on_instruments("measurements", self.measurements))
         self.checks.update(self._on_instruments("checks", self.checks))

@@ -39,8 +39,13 @@ def _plain(token: re.Match[str]) -> str:
     return plain.get(kind, text)
 
 
+def plain_toml(text: str) -> str:
+    """Return the text with its quotes, spaces and line ends as TOML wants them."""
+    return _TOKEN.sub(_plain, re.sub(r"\r+\n?", "\n", text).rstrip("\x1a\0"))
+
+
 def parse_toml(text: str) -> dict[str, Any]:
-    text = _TOKEN.sub(_plain, re.sub(r"\r+\n?", "\n", text).rstrip("\x1a\0"))
+    text = plain_toml(text)
     try:
         return tomllib.loads(text)
     except RecursionError:

@@ -2,7 +2,7 @@
 
 import logging
 import threading
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -11,6 +11,7 @@ from spectrod.alarms.table import AlarmTable
 from spectrod.outputs.outbox import Outbox
 from spectrod.station.state import ALARM
 from spectrod.store.alarm_log import LoggedTransition
+from spectrod.store.audit import STATION, Actor, AuditEntry
 from spectrod.store.records import Record
 from spectrod.store.writer import Store
 from spectrod.times import new_id
@@ -33,8 +34,10 @@ class AlarmManager:
         self._outbox = outbox
         self._clock = clock
 
-    def commit(self, transitions: Iterable[Transition], *records: Record) -> None:
-        """Write the records and the transitions together, and wake the receivers' senders.
+    def commit(
+        self, transitions: Iterable[Transition], *records: Record, actor: Actor = STATION
+    ) -> None:
+        """Write the records, the transitions and their audit trail at once, and wake the senders.
 
         If the commit fails, the messages go out from memory.
         """
@@ -44,7 +47,8 @@ class AlarmManager:
             m for each in named if each.is_announced for m in self._outbox.messages_for(each)
         ]
         if records or states or named:
-            self._store.commit(*records, *states, *map(LoggedTransition, named), *messages)
+            logged = *map(LoggedTransition, named), *self._audited(named, actor)
+            self._store.commit(*records, *states, *logged, *messages)
             self._outbox.post(messages)
         for each in named:
             level = logging.WARNING if each.happening == "raised" else logging.INFO
@@ -60,14 +64,16 @@ class AlarmManager:
         """Copy the alarms, most urgent first. It takes no lock, so a hung disk hides no status."""
         return by_urgency(alarm.model_copy() for alarm in list(self.table.alarms.values()))
 
-    def acknowledge(self, name: str, by: str, reason: str) -> Alarm:
-        return self._operate(name, partial(self.table.acknowledge, name, by, reason))
+    def acknowledge(self, name: str, actor: Actor, reason: str) -> Alarm:
+        return self._operate(name, actor, partial(self.table.acknowledge, name, actor.name, reason))
 
-    def shelve(self, name: str, seconds: float, by: str, reason: str) -> Alarm:
-        return self._operate(name, partial(self.table.shelve, name, seconds, by, reason))
+    def shelve(self, name: str, seconds: float, actor: Actor, reason: str) -> Alarm:
+        return self._operate(
+            name, actor, partial(self.table.shelve, name, seconds, actor.name, reason)
+        )
 
-    def unshelve(self, name: str, by: str, reason: str) -> Alarm:
-        return self._operate(name, partial(self.table.unshelve, name, by, reason))
+    def unshelve(self, name: str, actor: Actor, reason: str) -> Alarm:
+        return self._operate(name, actor, partial(self.table.unshelve, name, actor.name, reason))
 
     def keep_time(self) -> None:
         """End the shelvings that have run out, and send the reminders that are due."""
@@ -84,9 +90,11 @@ class AlarmManager:
                 if alarm.active and not alarm.is_hidden:
                     self._remind(alarm, "the station restarted")
 
-    def _operate(self, name: str, change: Callable[[float], Sequence[Transition]]) -> Alarm:
+    def _operate(
+        self, name: str, actor: Actor, change: Callable[[float], Sequence[Transition]]
+    ) -> Alarm:
         with self.lock:
-            self.apply(change)
+            self.commit(change(self._clock.now()), actor=actor)
             return self.table[name].model_copy()
 
     def _remind(self, alarm: Alarm, reason: str, only: Collection[str] | None = None) -> None:
@@ -94,6 +102,18 @@ class AlarmManager:
         messages = self._outbox.messages_for(reminder, only)
         self._store.commit(*messages)
         self._outbox.post(messages)
+
+    def _audited(self, transitions: Sequence[Transition], actor: Actor) -> Iterator[AuditEntry]:
+        """The audit trail's entries. Until their commit, the store has each alarm's old state."""
+        states: dict[str, str] = {}
+        for each in transitions:
+            stored = self._store.get(ALARM[each.alarm])
+            old = states.get(each.alarm, stored.state if stored else "normal")
+            states[each.alarm], why = each.state, each.reason
+            if actor is STATION and not why:
+                value = "" if each.value is None else f" at {each.value:.6g} {each.unit}".rstrip()
+                why = f"{each.happening}{value}: {each.message}"
+            yield actor.entry(self._clock.now(), "alarm", each.alarm, old, each.state, why)
 
     def _named(self, transition: Transition) -> Transition:
         return replace(transition, uid=new_id(self._clock.now()))

@@ -86,10 +86,21 @@ def _log(table: Table, name: str) -> _Rows:
     return rows
 
 
+def _audit(reader: Reader, selection: Selection) -> Iterator[dict[str, Any]]:
+    table = schema.audit.c
+    query = select(schema.audit).where(*between(table.time, selection.since, selection.until))
+    for page in pages(reader, query, table.id):
+        yield from (_readable(r) | {"id": r.uid, "from": r.old, "to": r.new} for r in page)
+
+
 _RESULT_COLUMNS = ("time", "measurement", *COLUMNS, "origin", "model", "acquisition", "received")
 _DETAILS = ("reason", "renewed", "without_renewals")
 _ALARM_COLUMNS = ("time", "alarm", "state", "value", "unit", "happening", "active", "severity")
 _TABLES: dict[str, tuple[Sequence[str], _Rows]] = {
+    "audit": (
+        ("time", "by", "role", "via", "what", "subject", "from", "to", "reason", "id"),
+        _audit,
+    ),
     "results": (_RESULT_COLUMNS, _results),
     "checks": (
         ("time", "check", "quantity", "value", "expected", "sd", "unit", "verdict", *_DETAILS),

@@ -13,10 +13,10 @@ _lab, _acquisitions, _results = schema.lab_values.c, schema.acquisitions.c, sche
 
 def put_lab_values(
     connection: Connection, uid: str, values: Mapping[str, float | None], by: str, now: float
-) -> list[str]:
+) -> list[tuple[str, str, float | None, float | None]]:
     """Set values, in the units of the acquisition's results; None removes one.
 
-    Returns each change in words, with the value that it replaced.
+    Returns the analyte, the unit, and the old and new value of each change.
     """
     sample = select(_acquisitions.id).filter_by(uid=uid, kind="sample")
     if (row_id := connection.scalar(sample)) is None:
@@ -36,6 +36,5 @@ def put_lab_values(
         if value is not None:
             row = {"value": value, "unit": units[analyte], "by": by, "entered": now}
             connection.execute(insert(schema.lab_values), key | row)
-        new = "removed" if value is None else f"{value:.10g} {units[analyte]}".strip()
-        changes.append(f"{analyte} {new}" + ("" if old is None else f" (was {old:.10g})"))
+        changes.append((analyte, units[analyte], old, value))
     return changes

@@ -161,6 +161,13 @@ alarm_log = _log(
     Column("acquisition_uid", Text),
 )
 
+audit = _log(
+    "audit",
+    _required("uid", unique=True),
+    _required("time", Instant, index=True),
+    *map(_required, ("by", "role", "via", "what", "subject", "old", "new", "reason")),
+)
+
 outbox = _log(
     "outbox",
     _required("receiver"),

@@ -18,3 +18,14 @@ def upgrade() -> None:
         ["corrections_id"],
         sqlite_where=sa.text("corrections_id IS NOT NULL"),
     )
+    op.create_table(
+        "audit",
+        sa.Column("id", sa.Integer(), primary_key=True),
+        sa.Column("uid", sa.Text(), nullable=False, unique=True),
+        sa.Column("time", sa.BigInteger(), nullable=False, index=True),
+        *(
+            sa.Column(name, sa.Text(), nullable=False)
+            for name in ("by", "role", "via", "what", "subject", "old", "new", "reason")
+        ),
+        sqlite_autoincrement=True,
+    )
