@@ -38,6 +38,7 @@ def test_a_shift_beyond_the_limit_is_suspect():
     assert "shift" in flags(plain_library().apply(mixture(AMOUNTS, shift=16)))
 
 
+@pytest.mark.usefixtures("exact_standards")
 def test_intervals_and_detection_limits_mean_what_they_say():
     rows = [plain_library().apply(mixture({"a": 0.3, "c": 0.3}, n, noise=2)) for n in range(200)]
     present, absent = [row[0] for row in rows], [row[1] for row in rows]
@@ -48,6 +49,7 @@ def test_intervals_and_detection_limits_mean_what_they_say():
     assert np.mean([one.status != "good" for one in present]) <= 0.01
 
 
+@pytest.mark.usefixtures("exact_standards")
 def test_the_detection_limit_does_not_grow_with_the_analyte():
     little, much = (plain_library().apply(mixture({"c": c}, noise=1))[2] for c in (0.01, 30))
     assert much.lod < 2 * little.lod
@@ -75,6 +77,7 @@ def test_an_unknown_is_flagged_and_the_known_stay_right(stranger):
     assert "unknown-compound" in flags(results)
 
 
+@pytest.mark.usefixtures("exact_standards")
 def test_intervals_widen_beside_an_unknown_that_hides_a_band_under_a_known_one():
     sample = mixture(AMOUNTS)
     beside = sum(60 * np.exp(-0.5 * ((AXIS - at) / 6) ** 2) for at in (630, 910, 1130, 1425))

@@ -43,7 +43,8 @@ def test_one_of_six_solvents_is_left_out(real_data, missing):
     assert read_all(model, clean)[1].mean() <= 0.1
 
 
-def test_the_interval_covers_a_foreign_band_under_a_known_one(real_data):
+@pytest.mark.usefixtures("exact_standards")
+def test_the_interval_covers_an_unknown_band_under_a_known_one(real_data):
     """Toluene has a weak band right under benzene's strongest, and others under the rest."""
     bed = left_out(six_solvents(real_data), "toluene", 10)[0]
     model = model_of(bed)

@@ -69,6 +69,16 @@ class Fit:
         return np.asarray(np.hypot(own, np.sqrt(self.unknown_variance)))
 
     @property
+    def covariance(self) -> Floats:
+        """That of the amounts, shape (rows, rows). Rows that are not active are independent."""
+        count = self.amounts.size
+        inverse = self.solution.inverse[:count, :count] * np.outer(self.active, self.active)
+        own = self.solution.sd[:count] * self._unit / np.sqrt(np.abs(inverse.diagonal()) + 1e-300)
+        covariance = (inverse + inverse.T) / 2 * (own * self.active) * own[:, None]
+        np.fill_diagonal(covariance, self.sd**2)
+        return np.asarray(covariance)
+
+    @property
     def active(self) -> Bools:
         """The rows that were selected. The amount of another is what it would get if added."""
         return self.solution.active[:-DISTORTIONS]

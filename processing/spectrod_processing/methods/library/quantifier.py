@@ -12,12 +12,19 @@ from spectrod_processing.corrections import Corrections
 from spectrod_processing.errors import UnusableSpectrumError
 from spectrod_processing.flags import status_of
 from spectrod_processing.methods.library import tuning
+from spectrod_processing.methods.library.broad import fit_broad
 from spectrod_processing.methods.library.fit import Fit
 from spectrod_processing.methods.library.fitter import Fitter
+from spectrod_processing.methods.library.internal_standard import Amounts, InternalStandard
 from spectrod_processing.methods.library.refits import fit_absorbance, realign
 from spectrod_processing.methods.library.residuals import misfit_flags, only_rays
 from spectrod_processing.methods.library.templates import bridged
-from spectrod_processing.methods.library.unknown_bands import NORMAL_95, allow_for_unknown
+from spectrod_processing.methods.library.unknown_bands import (
+    NORMAL_95,
+    allow_for_misfit,
+    allow_for_unknown,
+    band_envelopes,
+)
 from spectrod_processing.numerics import blur
 from spectrod_processing.preprocess import Prepared
 from spectrod_processing.preprocess.recipe import ABSORBANCE
@@ -64,6 +71,9 @@ class Library:
     matrix, interferents : ndarray, shape (rows, channels)
         What all the standards held besides, such as their solvent, and what varied in them
         unlisted. Both are fitted and not reported.
+    broad : bool
+        Whether plain least squares has a say, as it should for broad bands.
+    internal_standard : InternalStandard or None
     """
 
     axis: Floats
@@ -72,6 +82,8 @@ class Library:
     known: Bools
     matrix: Floats
     interferents: Floats
+    broad: bool = False
+    internal_standard: InternalStandard | None = None
 
     @cached_property
     def fitter(self) -> Fitter:
@@ -94,8 +106,20 @@ class Library:
             if moved.is_better_than(fit, more_terms=2 * int(fit.active.sum())):
                 fit, misfit = moved, misfit_flags(moved)
         if "unknown-compound" in misfit:
-            fit = allow_for_unknown(self.fitter, fit)
-        return fit, misfit
+            return allow_for_unknown(self.fitter, fit), misfit
+        fit = allow_for_misfit(fit, self._envelopes)
+        return fit_broad(fit, len(self.interferents)) if self.broad else fit, misfit
+
+    @cached_property
+    def _envelopes(self) -> Floats:
+        return band_envelopes(self.fitter.templates)
+
+    def amounts(self, fit: Fit) -> Amounts:
+        """Return the analytes' amounts in a fit, over any internal standard."""
+        found = Amounts(fit.amounts, fit.sd, fit.blank_sd)
+        if self.internal_standard:
+            found = self.internal_standard.divide(fit)
+        return Amounts(*(part[: len(self.entries)] for part in found))
 
     def plain_fit(self, prepared: Prepared) -> Fit:
         """Fit with one shift and width for all compounds, and no terms for unknown bands."""
@@ -116,19 +140,28 @@ class Library:
             shared.append("residual")
         if abs(fit.shift) > self.fitter.templates.max_shift:
             shared.append("shift")
-        if prepared.source.y_unit != ABSORBANCE and self._matrix_is_lost(fit):
-            shared.append("leverage")
+        unvalidated, light_sd = tuning.UNVALIDATED, 0.0
+        if self.internal_standard:
+            unvalidated = tuning.UNVALIDATED_RATIO
+            shared += ["weak-signal"] if self.internal_standard.is_lost(fit) else []
+        elif len(self.matrix) and prepared.source.y_unit != ABSORBANCE:
+            light = self._light_by_matrix(fit)
+            light_sd = abs(1 / max(light, tuning.MIN_LIGHT) - 1) / NORMAL_95
+            low, high = tuning.MATRIX_RANGE
+            shared += [] if low < light < high else ["leverage"]
+        found = self.amounts(fit)
         lost = self._lost_bands(prepared, fit)
         seen = bool((fit.amounts > tuning.PRESENT_T * fit.blank_sd).any())
         estimates = []
         for i, entry in enumerate(self.entries):
-            value, flags = float(fit.amounts[i]), [*shared, *lost[i], *entry.flags]
+            value, flags = float(found.values[i]), [*shared, *lost[i], *entry.flags]
             if entry.highest is None:
                 flags.append("fit-only")
             elif value > tuning.RANGE_MARGIN * entry.highest:
                 flags.append("above-range")
-            sd = math.hypot(fit.sd[i], entry.absolute, entry.relative * value)
-            lod = LOD_FACTOR * math.hypot(fit.blank_sd[i], entry.absolute)
+            relative = unvalidated if entry.highest is None else entry.relative
+            sd = math.hypot(found.sd[i], entry.absolute, relative * value, light_sd * value)
+            lod = LOD_FACTOR * math.hypot(found.blank_sd[i], entry.absolute)
             if value < -2 * lod and value * fit.active[i] and status_of(shared) == "good":
                 flags.append("below-range")
             if entry.lod is not None and lod > max(tuning.INSENSITIVE * entry.lod, value / 3):
@@ -137,12 +170,10 @@ class Library:
             estimates.append(Estimate(value, value - half, value + half, lod, tuple(flags), seen))
         return estimates
 
-    def _matrix_is_lost(self, fit: Fit) -> bool:
-        """Say whether the solvent's bands are gone, as with failed light or a dry probe."""
-        (low, high), row = tuning.MATRIX_RANGE, len(self.entries)
-        return len(self.matrix) > 0 and not (
-            low - 3 * fit.sd[row] < fit.amounts[row] < high + 3 * fit.sd[row]
-        )
+    def _light_by_matrix(self, fit: Fit) -> float:
+        """Return the strength of the solvent's bands, as near to 1 as its error allows."""
+        amount, sd = fit.amounts[len(self.entries)], fit.sd[len(self.entries)]
+        return float(np.clip(1, amount - 2 * sd, amount + 2 * sd))
 
     def _lost_bands(self, prepared: Prepared, fit: Fit) -> list[tuple[str, ...]]:
         """Return for each analyte the flag that the loss of its channels calls for."""
@@ -194,7 +225,9 @@ class Library:
 def restore(data: Mapping[str, Any]) -> Library:
     """Rebuild a library from what `Library.to_data` gave."""
     entries = tuple(Entry(**entry) for entry in data["entries"])
-    return Library(**{**data, "entries": entries})
+    stored = data.get("internal_standard")
+    standard = InternalStandard(**stored) if stored else None
+    return Library(**{**data, "entries": entries, "internal_standard": standard})
 
 
 def _baseline(rest: Floats, sigma: float) -> Floats:

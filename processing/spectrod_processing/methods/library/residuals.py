@@ -10,7 +10,7 @@ from spectrod_processing.methods.library.fit import Fit
 from spectrod_processing.methods.library.noise import trimmed_mean
 from spectrod_processing.preprocess.despike import DEFAULT_SHARPNESS, despike
 from spectrod_processing.preprocess.resample import GAP_STEPS
-from spectrod_processing.spectrum import Floats
+from spectrod_processing.spectrum import Bools, Floats
 
 
 def misfit_flags(fit: Fit) -> tuple[str, ...]:
@@ -48,13 +48,7 @@ def _flags(fit: Fit, rest: Floats) -> tuple[str, ...]:
         beside = 3 * np.convolve(known, window)[reach:-reach]
         allowed = tuning.MISFIT_SNR**2 * noise + tuning.MISFIT_ANYWHERE**2 * known.max()
         allowed += (tuning.BASELINE_LEAK * np.ptp(rest)) ** 2
-        if fit.sample.usable is not None:
-            # Beside a saturated band, the detector is not linear either.
-            unusable = np.convolve(~fit.sample.usable, window)[reach:-reach]
-            allowed[unusable > tuning.NEAR_A_GAP] = np.inf
-        # Where a stretch of the axis was excluded, the baseline jumps.
-        for seam in np.flatnonzero(np.diff(fit.templates.axis) > GAP_STEPS * fit.templates.spacing):
-            allowed[max(seam - reach, 0) : seam + reach + 2] = np.inf
+        allowed[near_gaps(fit, sigma)] = np.inf
         upright = left / np.sqrt(allowed + tuning.MISFIT_OF_MOVED_BAND**2 * beside)
         top = int(upright.argmax())
         around = left[max(top - reach, 0) : top + reach + 1]
@@ -63,6 +57,19 @@ def _flags(fit: Fit, rest: Floats) -> tuple[str, ...]:
         if (left * left > allowed + tuning.MISFIT_UNDER_BAND**2 * beside).any():
             found = ("residual",)
     return found
+
+
+def near_gaps(fit: Fit, sigma: float) -> Bools:
+    """Mark the channels at which a residual of this σ, in channels, proves nothing."""
+    window = _filters(round(max(sigma, 1.0), 1))[1]
+    reach, near = window.size // 2, np.zeros(fit.sample.y.size, np.bool_)
+    if fit.sample.usable is not None:
+        # Beside a saturated band, the detector is not linear either.
+        near |= np.convolve(~fit.sample.usable, window)[reach:-reach] > tuning.NEAR_A_GAP
+    # Where a stretch of the axis was excluded, the baseline jumps.
+    for seam in np.flatnonzero(np.diff(fit.templates.axis) > GAP_STEPS * fit.templates.spacing):
+        near[max(seam - reach, 0) : seam + reach + 2] = True
+    return near
 
 
 def _scatter(values: Floats, stretch: int) -> Floats:

@@ -90,8 +90,25 @@ BAND_WIDTHS = 0.5, 8.0  # range of its half width, in σ. Chosen
 MAX_JITTER = 0.025  # in σ. With known bands further off, the profiles are dropped. Chosen. Off: 0.5
 HIDDEN_FRACTION = 0.08  # of nearby unknown bands, as an SD. Chosen to cover benzene in toluene
 
+# Broad bands. Chosen on ATR spectra of salts, and on computed bands with and without a baseline
+
+BROAD_AXIS = 50.0  # a library is broad on an axis of fewer σ. Those tried had under 25 or over 200
+BROAD_CHANGE = 0.2  # prior SD of each compound's own shift in σ, and of its blur in σ²
+BROAD_MISFIT = 0.03  # of the spectrum's span: the misfit against which that prior is weighed
+BASELINE_NEEDED = 25.0  # fall of the residual's energy. Altered bands gave 3 to 12, baselines 50 up
+BROAD_NOISE = 2.0  # a residual of up to twice the noise's energy shows no altered bands
+
+# Errors that the fit does not show
+
+UNVALIDATED = 0.15  # relative SD of power, dosing and matrix. Fits three real sets of mixtures
+UNVALIDATED_RATIO = 0.08  # the same beside an internal standard. Real sugar mixtures err by 6 %
+ABSORBED_FRACTION = 0.7  # SD of an amount over the excess residual. From sugars left out in turn
+NOISE_ALLOWANCE = 1.3  # times the noise's energy. Complete sugar libraries stay under it 9 in 10
+GUESSED_WEIGHT = 0.5  # relative SD of a resolved compound's part in the total. Chosen
+
 # Flags
 
+MIN_LIGHT = 0.1  # of the standards', below which an internal standard counts as lost. Limit
 MISFIT_SNR = 6.0  # Derived: noise exceeds 6 SD once in 10⁵ spectra of some thousand channels
 MISFIT_UNDER_BAND = 0.15  # of a known band may be left over, as mixing alters bands. Chosen
 MISFIT_OF_MOVED_BAND = 0.6  # a known band that has moved leaves less than this. Chosen
@@ -120,4 +137,5 @@ MAX_INTERFERENTS = 6  # learned from the standards. Limit
 INTERFERENT_SIZE = 2.5, 0.001  # its least size over the noise, and over all bands. Chosen
 INTERFERENT_NOVELTY = 0.15, 0.03  # its new part over its known part, and over an analyte. Chosen
 STEADY_MATRIX = 0.1  # a matrix that varies by more is fitted as an interferent. Chosen
+CONSTANT_STANDARD = 0.05  # relative SD of an internal standard among the standards. Limit
 MAX_FOLDS, MIN_SAMPLES = 10, 3  # of cross-validation; samples that validate an analyte. Limit

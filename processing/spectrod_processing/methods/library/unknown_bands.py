@@ -12,8 +12,8 @@ import numpy as np
 from spectrod_processing.methods.library import tuning
 from spectrod_processing.methods.library.fit import Fit
 from spectrod_processing.methods.library.fitter import Fitter
-from spectrod_processing.methods.library.residuals import band_filter
-from spectrod_processing.methods.library.templates import bridged
+from spectrod_processing.methods.library.residuals import band_filter, near_gaps
+from spectrod_processing.methods.library.templates import Templates, bridged
 from spectrod_processing.methods.library.variances import Variances
 from spectrod_processing.numerics import blur
 from spectrod_processing.spectrum import Floats
@@ -32,6 +32,35 @@ def allow_for_unknown(fitter: Fitter, fit: Fit) -> Fit:
     fit = fit if wider.has_jitter(tuning.MAX_JITTER) else wider
     undecided = (fit.amounts - wider.amounts) / NORMAL_95
     return replace(fit, unknown_variance=_hidden_sd(fit) ** 2 + undecided**2)
+
+
+def allow_for_misfit(fit: Fit, envelopes: Floats) -> Fit:
+    """Widen the errors for a residual that is spread too thinly to raise a flag.
+
+    A missing compound that resembles known ones is mostly counted as those. What remains may
+    stand out nowhere, yet add up to more than noise. The error of each amount is taken to be in
+    proportion to that excess under its bands.
+
+    Parameters
+    ----------
+    fit : Fit
+    envelopes : ndarray, shape (rows, channels)
+        From `band_envelopes`.
+    """
+    left = band_filter(fit.sample.y - fit.bands, tuning.WIDE_BANDS * fit.templates.typical_sigma)
+    excess = left**2 - tuning.NOISE_ALLOWANCE * fit.noise(wider=2)
+    variance = np.maximum(envelopes @ (excess * ~near_gaps(fit, tuning.WIDE_BANDS * fit.sigma)), 0)
+    return replace(fit, unknown_variance=tuning.ABSORBED_FRACTION**2 * variance)
+
+
+def band_envelopes(templates: Templates) -> Floats:
+    """Return the weights that turn a residual's energy into each row's squared amount."""
+    sigma = tuning.WIDE_BANDS * templates.typical_sigma
+    if 64 * sigma > templates.axis.size:
+        return np.zeros(templates.spectra.shape)  # such a band cannot be told from the baseline
+    bands = band_filter(templates.spectra * templates.size[:, None], sigma)
+    energy = np.maximum(blur(bands**2, (3 * sigma) ** 2), 0)
+    return np.asarray(energy / ((energy**2).sum(axis=1, keepdims=True) + 1e-300))
 
 
 def _refit(fitter: Fitter, fit: Fit) -> Fit:

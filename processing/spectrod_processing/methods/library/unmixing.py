@@ -11,6 +11,7 @@ import numpy as np
 
 from spectrod_processing.errors import InputError
 from spectrod_processing.methods.library import tuning
+from spectrod_processing.methods.library.broad import is_broad
 from spectrod_processing.methods.library.quantifier import Entry, Library
 from spectrod_processing.methods.library.residuals import band_filter
 from spectrod_processing.methods.library.templates import bridged
@@ -78,7 +79,7 @@ def unmix(names: Sequence[str], standards: Sequence[Prepared], amounts: Floats) 
         spectra = blends @ spectra
     spectra = bridged(spectra, known)
     entries, own = [Entry(name) for name in names], spectra[:count] / sizes[:, None]
-    return Library(axis, entries, own, known, spectra[count:fixed], spectra[fixed:])
+    return Library(axis, entries, own, known, spectra[count:fixed], spectra[fixed:], is_broad(own))
 
 
 def _regress(design: Floats, rows: Floats, usable: Bools) -> tuple[Floats, Bools]:

@@ -52,7 +52,7 @@ def cross_validate(
     def read(library: Library, which: Bools) -> None:
         for i in np.flatnonzero(which).tolist():
             fit = library.fit(measured[i])
-            found[:, i] = np.array([fit.amounts, fit.sd, fit.blank_sd])[:, : len(names)]
+            found[:, i] = library.amounts(fit)
 
     read(whole, ~used)
     design = np.column_stack([amounts, np.ones((len(amounts), len(whole.matrix)))])
