@@ -8,12 +8,14 @@ from dataclasses import replace
 import numpy as np
 
 from spectrod_processing.catalogue import METHODS, offers
+from spectrod_processing.changes import changes_table
 from spectrod_processing.errors import InputError, UnusableSpectrumError
 from spectrod_processing.formats import ReferenceTable
-from spectrod_processing.model import Model, find_method
+from spectrod_processing.model import Model, find_method, lost_light_warning
 from spectrod_processing.options import Options
 from spectrod_processing.spectrum import Progress, Spectrum, no_progress
 from spectrod_processing.standards import Standards
+from spectrod_processing.tolerance import InternalStandard, learn_drift, relative_to
 
 
 def match_standards(spectra: Sequence[Spectrum], reference: ReferenceTable | None) -> Standards:
@@ -125,15 +127,46 @@ def calibrate(
     options = options or Options()
     module = find_method(method)
     check_options(method, options)
+    if options.internal_standard is not None:
+        internal = InternalStandard.parse(options.internal_standard)
+        if METHODS[method].regression and standards.has_reference:
+            standards = relative_to(standards, internal)
     _check_amounts(standards, method)
     try:
         model = module.calibrate(standards, options, progress)
     except UnusableSpectrumError as error:
         raise InputError(f"a standard cannot be used: {error}") from error
-    notes = tuple(dict.fromkeys([*standards.notes, *model.validation.notes]))
+    model = _guarded(model, standards, options)
+    emits = {"emission": True, "absorbance": False}.get(options.drift)
+    tables = [*model.validation.tables, changes_table(model, _typical(standards), emits)]
+    notes = [*standards.notes, *model.validation.notes, *model.uninformative.values()]
+    if not model.notices_lost_light:
+        notes.append(lost_light_warning(model))
     pairs = zip(model.analytes, model.units, strict=True)
     units = tuple(standards.units.get(analyte, unit) for analyte, unit in pairs)
-    return replace(model, units=units, validation=replace(model.validation, notes=notes))
+    validation = replace(model.validation, notes=tuple(dict.fromkeys(notes)), tables=tables)
+    return replace(model, units=units, validation=validation)
+
+
+def _typical(standards: Standards) -> list[Spectrum]:
+    """The standards whose amounts come nearest to the upper quartile of each, nearest first."""
+    amounts = np.nan_to_num(standards.values)
+    amounts = amounts / np.abs(amounts).max(axis=0)
+    distances = ((amounts - np.quantile(amounts, 0.75, axis=0)) ** 2).sum(axis=1).round(9)
+    return [standards.spectra[i] for i in np.argsort(distances, kind="stable").tolist()]
+
+
+def _guarded(model: Model, standards: Standards, options: Options) -> Model:
+    """The model with a watch on its standards' common signal, unless its method has set one."""
+    if model.recipe.drift or model.takes_matrices:
+        return model
+    if options.corrections.span or not standards.has_reference:
+        return model
+    divides = options.internal_standard or METHODS[model.method].takes_span
+    drift = learn_drift(model.recipe, standards, "flag" if divides else "widen")
+    if drift is None or drift.signal is None:
+        return model
+    return replace(model, recipe=model.recipe.replace(drift=drift))
 
 
 def check_options(method: str, options: Options) -> None:

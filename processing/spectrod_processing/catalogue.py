@@ -45,6 +45,19 @@ _WAVELENGTHS = Option("wavelengths", "int", "channels in each draw.", low=1)
 _DRAWS = Option("draws", "int", "the number of draws.", low=1)
 _HOLDOUT = Option("holdout", "float", "check on this share (0.33), by Kennard-Stone.", "SHARE")
 _PEAKS = Option("peaks", "numbers", "the positions, such as 880,2937.", "X,X")
+_INTERNAL = Option(
+    "internal_standard",
+    "text",
+    "divide by all compounds, by one, or by a band, to undo a change of the light.",
+    "total|NAME[=AMOUNT]|LO:HI",
+)
+_DRIFT = Option(
+    "drift",
+    "text",
+    "tolerate the drift of emission or of absorbance (by default, as the spectra are), or none.",
+    "emission|absorbance|none",
+)
+_REGRESSION = (_HOLDOUT, _INTERNAL)
 _SIMPLISMA = (
     Option("components", "int", "components.", low=1),
     Option("library", "model", "the library to match.", "MODEL"),
@@ -56,13 +69,13 @@ _SIMPLISMA = (
 )
 
 METHODS = {
-    "auto": Registration("auto", (_HOLDOUT,)),
+    "auto": Registration("auto", (*_REGRESSION, _DRIFT)),
     "library": Registration("library", regression=False),
     "simplisma": Registration("simplisma.calibrating", _SIMPLISMA, regression=False),
-    "pls": Registration("pls:PLS", (_RANK, _HOLDOUT)),
-    "ipls": Registration("pls:IPLS", (_RANK, _INTERVALS, _HOLDOUT)),
-    "ipls-mc": Registration("pls:IPLS_MC", (_RANK, _INTERVALS, _WAVELENGTHS, _DRAWS, _HOLDOUT)),
-    "peak": Registration("peak", (_PEAKS,), takes_span=True),
+    "pls": Registration("pls:PLS", (_RANK, *_REGRESSION)),
+    "ipls": Registration("pls:IPLS", (_RANK, _INTERVALS, *_REGRESSION)),
+    "ipls-mc": Registration("pls:IPLS_MC", (_RANK, _INTERVALS, _WAVELENGTHS, _DRAWS, *_REGRESSION)),
+    "peak": Registration("peak", (_PEAKS, _INTERNAL), takes_span=True),
     "parafac": Registration(
         "parafac",
         (

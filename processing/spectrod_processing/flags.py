@@ -15,6 +15,10 @@ DOUBTFUL = {
     "residual": "The spectrum holds something that the model does not explain.",
     "unknown-compound": "The spectrum holds bands of a compound that the library lacks.",
     "no-light": "The spectrum is only noise, with no band or background; the source may be off.",
+    "weak-signal": "What all standards share, such as the solvent's bands, has faded: look for a "
+    "fouled window, a failing source or an empty cell.",
+    "strong-signal": "What all standards share is far stronger than at calibration.",
+    "poor-model": "In its validation, the model did no better than the standards' mean amount.",
     "leverage": "The spectrum lies far from the calibration standards.",
     "insensitive": "The detection limit in this spectrum is far above that of the calibration.",
     "above-range": "The value is above the calibrated range.",

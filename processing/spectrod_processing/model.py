@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from pkgutil import resolve_name
@@ -21,11 +21,15 @@ from spectrod_processing.preprocess.matrix_recipe import MatrixRecipe
 from spectrod_processing.result import Estimate, Explanation, Result
 from spectrod_processing.spectrum import Progress, Spectrum
 from spectrod_processing.standards import Standards
+from spectrod_processing.validation.figures import no_better_than_mean
 from spectrod_processing.validation.record import Chart, Figures, Series, Table, Validation
 
 
 class Quantifier(Protocol):
-    """The fitted part of a model. It keeps no state between spectra."""
+    """The fitted part of a model. It keeps no state between spectra.
+
+    One that undoes or flags lost light by itself says so with an attribute `notices_lost_light`.
+    """
 
     def estimate(self, prepared: Prepared, corrections: Corrections) -> Sequence[Estimate]:
         """One estimate for each analyte, or `UnusableSpectrumError`."""
@@ -95,7 +99,7 @@ class Model:
         corrections = self.recipe.in_force(corrections)
         try:
             prepared = self.recipe.prepare(spectrum, corrections)
-            estimates = self.quantifier.estimate(prepared, corrections)
+            estimates = self._estimates(prepared, corrections)
         except UnusableSpectrumError as error:
             return self.invalid(*error.flags)
         flags = prepared.flags
@@ -104,9 +108,35 @@ class Model:
         if not is_lit and prepared.counts is not None and is_dark(prepared.counts):
             flags = (*flags, "no-light")
         return [
-            _result(analyte, unit, estimate, flags)
+            _result(analyte, unit, estimate, (*flags, *self._standing_flags(analyte)))
             for analyte, unit, estimate in zip(self.analytes, self.units, estimates, strict=True)
         ]
+
+    def _estimates(self, prepared: Prepared, corrections: Corrections) -> Sequence[Estimate]:
+        """The method's estimates, widened by what the spectrum's alternative would change."""
+        estimates = self.quantifier.estimate(prepared, corrections)
+        if prepared.alternative is None:
+            return estimates
+        others = self.quantifier.estimate(replace(prepared, y=prepared.alternative), corrections)
+        return [one.widened(other.value) for one, other in zip(estimates, others, strict=True)]
+
+    def _standing_flags(self, analyte: str) -> tuple[str, ...]:
+        return ("poor-model",) if analyte in self.uninformative else ()
+
+    @cached_property
+    def uninformative(self) -> dict[str, str]:
+        """The analytes whose every result is `suspect`, each with the reason in words."""
+        regression = self.method not in METHODS or METHODS[self.method].regression
+        reasons = {
+            one.analyte: no_better_than_mean(one, regression) for one in self.validation.figures
+        }
+        return {analyte: reason for analyte, reason in reasons.items() if reason}
+
+    @property
+    def notices_lost_light(self) -> bool:
+        """Whether less light leaves the results right or flags them, with no check in a station."""
+        own: bool = getattr(self.quantifier, "notices_lost_light", False)
+        return own or self.recipe.notices_lost_light
 
     def explain(self, spectrum: Spectrum, corrections: Corrections | None = None) -> Explanation:
         """The curves behind `apply`, which takes the same parameters.
@@ -150,12 +180,12 @@ class Model:
 
     def to_bytes(self) -> bytes:
         """The content of the model's file."""
-        return model_file.encode(self._content())
+        return model_file.encode(*vars(self).get("_as_read") or (self._content(),))
 
     @classmethod
     def from_bytes(cls, data: bytes, source: str = "model") -> "Model":
         """As `load`, from a file's content. `source` names it in an error."""
-        content, stated_id = model_file.decode(data, source)
+        content, stated_id, version = model_file.decode(data, source)
         try:
             model = cls(
                 content["method"],
@@ -168,8 +198,8 @@ class Model:
         except (KeyError, TypeError, InputError) as error:
             # The hash has shown that the file is as it was written, so its writer knew more.
             raise InputError(f"{source}: the model needs a newer spectrod; upgrade it") from error
-        # A file keeps its name even if a later release would write the same model differently.
-        model.__dict__["id"] = stated_id
+        # A file keeps its name and format, although this release would write it differently.
+        vars(model).update(id=stated_id, _as_read=(content, version))
         return model
 
     def save(self, path: str | Path) -> None:
@@ -212,6 +242,16 @@ class Model:
 
 def _recipe_type(method: str) -> type[Recipe]:
     return MatrixRecipe if METHODS[method].takes_matrices else Recipe
+
+
+def lost_light_warning(model: Model) -> str:
+    """What to tell the user of a model that does not notice lost light."""
+    unless = "" if model.recipe.y_unit else " Absorbance, if that is what these are, needs neither."
+    return (
+        "Nothing guards this model against lost light: a fouled window or an ageing source would "
+        "read as less analyte, and as good. Calibrate with --internal-standard, or on standards "
+        f"that share a solvent band; or give the station a span check.{unless}"
+    )
 
 
 def _invalid(analyte: str, unit: str, flags: tuple[str, ...]) -> Result:

@@ -12,7 +12,8 @@ import numpy as np
 from spectrod_processing.errors import InputError
 
 FORMAT = "spectrod-model"
-VERSION = 1
+VERSION = 2
+"""Format 2 adds fields to format 1. Where a file lacks one, the old behaviour holds."""
 MAX_BYTES = 256 * 2**20
 _DTYPES = {"f": "<f8", "i": "<i8", "u": "<i8", "b": "|b1"}
 _SINGLE = "<f4"
@@ -49,13 +50,13 @@ def content_id(content: Mapping[str, Any]) -> str:
     return hashlib.sha256(_canonical(content)).hexdigest()[:16]
 
 
-def encode(content: Mapping[str, Any]) -> bytes:
-    envelope = {"format": FORMAT, "version": VERSION, "id": content_id(content), "model": content}
+def encode(content: Mapping[str, Any], version: int = VERSION) -> bytes:
+    envelope = {"format": FORMAT, "version": version, "id": content_id(content), "model": content}
     return _canonical(envelope) + b"\n"
 
 
-def decode(data: bytes, source: str) -> tuple[dict[str, Any], str]:
-    """The content and its id, once the hash shows that it is whole."""
+def decode(data: bytes, source: str) -> tuple[dict[str, Any], str, int]:
+    """The content, its id and its format, once the hash shows that it is whole."""
     try:
         envelope = json.loads(data, object_hook=_unpack)
         kind, version = envelope["format"], int(envelope["version"])
@@ -68,4 +69,4 @@ def decode(data: bytes, source: str) -> tuple[dict[str, Any], str]:
     content, stated_id = envelope.get("model"), envelope.get("id")
     if not isinstance(content, dict) or content_id(content) != stated_id:
         raise InputError(f"{source}: the model was damaged or edited; restore it or calibrate anew")
-    return content, stated_id
+    return content, stated_id, version

@@ -1,7 +1,8 @@
 """What a model says about one spectrum."""
 
+import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal, TypeAlias
 
 from spectrod_processing.spectrum import Floats
@@ -53,6 +54,15 @@ class Estimate:
     lod: float
     flags: tuple[str, ...] = ()
     saw_bands: bool = False
+
+    def widened(self, other: float) -> "Estimate":
+        """With an interval that allows for the value being `other`.
+
+        A bias of half the interval, added in quadrature 1.5 times, keeps the coverage at 95 %.
+        """
+        extra = 1.5 * (other - self.value) if math.isfinite(other) else 0.0
+        low = self.value - math.hypot(self.value - self.low, extra)
+        return replace(self, low=low, high=self.value + math.hypot(self.high - self.value, extra))
 
 
 @dataclass(frozen=True, eq=False)

@@ -51,8 +51,8 @@ def rewritten(**changes):
 @pytest.mark.parametrize(
     ("data", "message"),
     [
-        (envelope(version=2), "needs a newer spectrod"),
-        (b'{"format": "spectrod-model", "version": 2}', "needs a newer spectrod"),
+        (envelope(version=3), "needs a newer spectrod"),
+        (b'{"format": "spectrod-model", "version": 3}', "needs a newer spectrod"),
         (rewritten(method="later"), "needs a newer spectrod"),
         (rewritten(quantifier={}), "needs a newer spectrod"),
         (envelope(id="0" * 16), "damaged or edited"),

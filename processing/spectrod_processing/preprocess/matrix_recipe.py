@@ -76,6 +76,11 @@ class MatrixRecipe(Recipe):
         recipe = replace(recipe, excitation=excitation, shifts_cm1=shifts)
         return replace(recipe, raman=recipe._typical_raman(matrices))
 
+    @property
+    def notices_lost_light(self) -> bool:
+        """Whether the solvent's Raman band could be measured."""
+        return bool(self.raman.any())
+
     def _typical_raman(self, matrices: Sequence[Spectrum]) -> Floats:
         sums = np.zeros((2, self.excitation.size))
         for matrix in matrices[:: 1 + len(matrices) // 20]:

@@ -16,6 +16,7 @@ from spectrod_processing.preprocess import resample, screen
 from spectrod_processing.preprocess.axis import choose_axis
 from spectrod_processing.preprocess.cell import Cell, is_absorptivity
 from spectrod_processing.preprocess.despike import DEFAULT_SHARPNESS, despike, sharpness_limit
+from spectrod_processing.preprocess.drift import Drift
 from spectrod_processing.preprocess.steps import (
     FILTERS,
     Step,
@@ -27,9 +28,12 @@ from spectrod_processing.spectrum import Bools, Floats, Spectrum
 
 ABSORBANCE = "absorbance"
 TRANSMITTANCES = ("transmittance", "%T")
+_ABSORBING = (ABSORBANCE, *TRANSMITTANCES, "reflectance", "%R")
 MIN_COVERED = 0.5
 MIN_USABLE = 0.25
 DEFAULT_OPAQUE = 1.0
+_MAX_ABSORBANCE = 10.0
+_MIN_GAS_PATH_M = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +44,8 @@ class Prepared:
     little light passed. `source` is the corrected spectrum on its own axis, before the steps.
     `scale` is what exposure, gain and cell conditions multiplied it by. `counts` is an emission
     spectrum as it was given, with its background still in it, and None for any other kind.
+    `alternative` is what `y` might be instead, as if lost light were restored; the model widens its
+    intervals by the difference that it makes.
     """
 
     x: Floats
@@ -51,6 +57,7 @@ class Prepared:
     source: Spectrum
     scale: float = 1.0
     counts: Floats | None = None
+    alternative: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +68,9 @@ class Recipe:
 
     `own` holds the corrections that apply where an acquisition brings none. `per_metre` says that
     the standards were absorptivities, so that a result needs a path length to be a concentration.
-    `sharpness` is the limit at which `despike` spares the standards' own bands.
+    `sharpness` is the limit at which `despike` spares the standards' own bands. `keeps_width`
+    is False in model format 1, which widened the bands of a finer spectrum. `drift` compares each
+    spectrum with the standards before the filters run.
     """
 
     axis: Floats
@@ -73,6 +82,8 @@ class Recipe:
     own: Corrections = field(default_factory=Corrections)
     per_metre: bool = False
     sharpness: float = DEFAULT_SHARPNESS
+    keeps_width: bool = True
+    drift: Drift | None = None
 
     @classmethod
     def for_standards(
@@ -108,6 +119,33 @@ class Recipe:
 
     def replace(self, **changes: Any) -> "Recipe":
         return replace(self, **changes)
+
+    def unfiltered(self) -> "Recipe":
+        """The recipe up to the point where `drift` acts."""
+        steps = tuple(text for text in self.steps if parse_step(text).name not in FILTERS)
+        return replace(self, steps=steps, drift=None)
+
+    def emits(self, rows: Floats | None = None) -> bool:
+        """Whether the spectra scale with the light, as Raman and fluorescence do.
+
+        Without a unit, a cell's conditions show absorption, and so do `rows` of small numbers.
+        """
+        if self.y_unit:
+            return self.y_unit not in _ABSORBING
+        small = rows is not None and np.quantile(np.abs(rows), 0.99) <= _MAX_ABSORBANCE
+        return self.cell == Cell() and not small
+
+    @property
+    def notices_lost_light(self) -> bool:
+        """Whether less light has no effect on what `prepare` gives, or is flagged by it."""
+        normalises = any(parse_step(text).name == "normalise" for text in self.steps)
+        return normalises or not self.emits() or bool(self.drift and self.drift.signal)
+
+    @property
+    def is_gas(self) -> bool:
+        """Whether the standards were gases. These have no solvent, whatever else they share."""
+        cell = self.cell
+        return self.per_metre or bool(cell.pressure_kpa) or (cell.path_m or 0) >= _MIN_GAS_PATH_M
 
     def in_force(self, corrections: Corrections | None) -> Corrections:
         """An acquisition's corrections, completed by the model's own."""
@@ -176,24 +214,44 @@ class Recipe:
             y, spikes = despike(y, **{"sharpness": self.sharpness, **named["despike"].settings})
             if carry(spikes & known).any():
                 flags.append("spike-removed")
-        y = y if on_axis else resample.resample(x, y, self.axis)
+        measured = y
+        y = y if on_axis else resample.resample(x, y, self.axis, keep_width=self.keeps_width)
         if np.ptp(y[usable]) == 0 and corrections.background is None:
             raise UnusableSpectrumError("the spectrum is flat over the model's range", "flat")
-        for step in steps:
-            if step.name in FILTERS:
-                y = run_filter(step, self.axis, y)
+        y, alternative, drifted = self._compensate(x, measured, y, usable)
+        flags += drifted
+        for step in (step for step in steps if step.name in FILTERS):
+            y = run_filter(step, self.axis, y)
+            alternative = None if alternative is None else run_filter(step, self.axis, alternative)
         if not np.isfinite(y @ y):
             raise UnusableSpectrumError("its values are too large to compute with", "failed")
         if not usable.all():
             flags.append("masked")
         marks = usable, carry(saturated), carry(opaque)
         counts = converted.y if self._emits(converted, corrections) else None
-        return Prepared(self.axis, y, *marks, tuple(flags), source, scale, counts)
+        return Prepared(self.axis, y, *marks, tuple(flags), source, scale, counts, alternative)
+
+    def _compensate(
+        self, x: Floats, measured: Floats, y: Floats, usable: Bools
+    ) -> tuple[Floats, Floats | None, tuple[str, ...]]:
+        """`y` as the method should read it, its alternative, and flags. `measured` is on `x`."""
+
+        def sample_at(axis: Floats) -> Floats:
+            found = resample.resample(x, measured, axis, keep_width=True)
+            slack = np.diff(x)[[0, -1]] / 10
+            return np.where((axis >= x[0] - slack[0]) & (axis <= x[-1] + slack[1]), found, np.nan)
+
+        if self.drift and np.isfinite(y @ y):
+            return self.drift.apply(y, usable, sample_at)
+        resampled = any(parse_step(text).name == "resample" for text in self.steps)
+        if not (self.keeps_width or resampled) and resample.is_finer(x, self.axis):
+            return y, resample.resample(x, measured, self.axis, keep_width=True), ()
+        return y, None, ()
 
     def _emits(self, spectrum: Spectrum, corrections: Corrections) -> bool:
         """Without a unit, only a cell's conditions show that a spectrum is one of absorption."""
         if unit := self.y_unit or spectrum.y_unit:
-            return unit not in (ABSORBANCE, *TRANSMITTANCES, "reflectance", "%R")
+            return unit not in _ABSORBING
         return self.cell == Cell() == Cell.of(spectrum, corrections)
 
     def _opaque(self, y: Floats, step: Step | None) -> Bools:
@@ -226,7 +284,7 @@ class Recipe:
         if not resample.same_axis(background.x, spectrum.x):
             if resample.covered(background.x, self.axis).mean() < 0.98:
                 raise UnusableSpectrumError("the background does not cover the range", "wrong-axis")
-            y = resample.resample(background.x, y, spectrum.x)
+            y = resample.resample(background.x, y, spectrum.x, keep_width=self.keeps_width)
         if self.y_unit != ABSORBANCE and spectrum.exposure_s and background.exposure_s:
             y = y * spectrum.exposure_s / background.exposure_s
         return y
@@ -245,7 +303,10 @@ class Recipe:
             for key, one in data["own"].items()
         }
         parts = {"steps": tuple(data["steps"]), "cell": Cell(**data["cell"])}
-        return cls(**{**data, **parts, "own": Corrections(**own)})
+        drift = Drift.from_data(data["drift"]) if data.get("drift") else None
+        return cls(
+            **{"keeps_width": False, **data, **parts, "drift": drift, "own": Corrections(**own)}
+        )
 
 
 def _convert(spectrum: Spectrum, x_unit: str, y_unit: str, corrections: Corrections) -> Spectrum:

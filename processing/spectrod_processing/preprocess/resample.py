@@ -27,10 +27,19 @@ def interpolate(x: Floats, y: Floats, axis: Floats) -> Floats:
     return np.asarray(y[left] + t * rise + t * (1 - t) * bend)
 
 
-def resample(x: Floats, y: Floats, axis: Floats) -> Floats:
-    """`y` on `axis`. Where that is much coarser, each channel is the mean over its width."""
+def is_finer(x: Floats, axis: Floats) -> bool:
+    """Whether `x` has so many more points than `axis` that `resample` averages them."""
     first, last = np.searchsorted(x, axis[[0, -1]])
-    if last - first < 1.5 * axis.size:
+    return bool(last - first >= 1.5 * axis.size)
+
+
+def resample(x: Floats, y: Floats, axis: Floats, *, keep_width: bool = False) -> Floats:
+    """`y` on `axis`. Where that is much coarser, each channel is the mean over its width.
+
+    That mean widens a band by a twelfth of a channel squared, and lowers its top. With `keep_width`
+    the widening is taken back through the second derivative, which leaves the area as it is.
+    """
+    if not is_finer(x, axis):
         return interpolate(x, y, axis)
     edges = np.clip(_edges(axis), x[0], x[-1])
     area = np.concatenate([[0.0], np.cumsum(np.diff(x) * (y[1:] + y[:-1]) / 2)])
@@ -38,6 +47,12 @@ def resample(x: Floats, y: Floats, axis: Floats) -> Floats:
     integral = area[left] + (edges - x[left]) * (y[left] + np.interp(edges, x, y)) / 2
     width = np.diff(edges)
     means = np.divide(np.diff(integral), width, out=np.interp(axis, x, y), where=width > 0)
+    if keep_width:
+        # The straight lines between the points of `x` add a sixth of their step squared.
+        steps, fine = np.diff(axis), np.interp(axis, x, np.gradient(x))
+        bend = 2 * np.diff(np.diff(means) / steps) / (steps[1:] + steps[:-1])
+        beside_hole = np.maximum(steps[1:], steps[:-1]) > 2 * np.minimum(steps[1:], steps[:-1])
+        means[1:-1] -= (width**2 / 12 + fine**2 / 6)[1:-1] / 2 * bend * ~beside_hole
     return np.asarray(means)
 
 

@@ -9,16 +9,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from spectrod_processing.numerics import MAD_TO_SD, smooth
-from spectrod_processing.regression.arrays import principal_axes, single, thin
+from spectrod_processing.numerics import MAD_TO_SD
+from spectrod_processing.numerics.arrays import channel_noise, principal_axes, single, thin
 from spectrod_processing.spectrum import Bools, Floats
 from spectrod_processing.validation.samples import Samples
 
 MAX_COMPONENTS = 20
 MAX_FITTED = 500
 BLOCKS = 24
-NARROWEST_BLOCK = 12
+MIN_BLOCK = 12
 MARGIN = 1.5
+_NOISE_BLOCK, _MAX_NOISE_BLOCKS = 64, 8
 UNUSUAL, STRANGE = 4.0, 12.0
 """Times the residual of nine standards in ten: one that sets no limit, and one that is named."""
 
@@ -28,12 +29,14 @@ class Placement:
     """Where some spectra lie in a domain.
 
     `rows` has the unusable channels filled in, and `fitted` is what the components explain.
+    `added_noise` is each channel's variance beyond that of the standards, which `residual` omits.
     """
 
     rows: Floats
     fitted: Floats
     leverage: Floats
     residual: Floats
+    added_noise: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +44,8 @@ class Domain:
     """The principal components of the standards, with the limits of the two tests.
 
     `basis` (components × channels) spans (spectrum - `centre`) / `noise`; the standards'
-    scores on it have the root sums of squares `lengths`.
+    scores on it have the root sums of squares `lengths`. `white` is their white noise in a few
+    stretches of the axis, and None in model format 1.
     """
 
     centre: Floats
@@ -52,6 +56,7 @@ class Domain:
     leverage_limit: float = np.inf
     residual_limit: float = np.inf
     usual_leverage: float = 0.0
+    white: Floats | None = None
 
     def place(self, rows: Floats, usable: Bools | None = None) -> Placement:
         scaled = (rows - self.centre) / self.noise
@@ -65,8 +70,14 @@ class Domain:
         explained = scores @ self.basis
         fitted = self.centre + self.noise * explained
         leverage = 1 / self.count + ((scores / self.lengths) ** 2).sum(axis=1)
-        residual = _worst_block((scaled - explained) * usable)
-        return Placement(np.where(usable, rows, fitted), fitted, leverage, residual)
+        left, added = (scaled - explained) * usable, np.zeros((2, *scaled.shape))
+        if self.white is not None:
+            excess = np.maximum(_white_noise(left) ** 2 - self.white[:, None] ** 2, 0)
+            stretch = np.arange(left.shape[1]) * self.white.shape[1] // left.shape[1]
+            added = excess[..., stretch] * usable
+        # Only what is noise on both scales excuses a residual; either widens the interval.
+        residual, filled = _worst_block(left, added.min(axis=0)), np.where(usable, rows, fitted)
+        return Placement(filled, fitted, leverage, residual, added.max(axis=0) * self.noise**2)
 
 
 def survey(samples: Samples) -> tuple[Domain, Bools]:
@@ -74,13 +85,16 @@ def survey(samples: Samples) -> tuple[Domain, Bools]:
     rows, (count, channels) = samples.rows, samples.rows.shape
     most = max(1, min(MAX_COMPONENTS, samples.group_count // 2, channels // 2))
     fitted = rows[thin(count, MAX_FITTED)]
-    noise = _noise(fitted, most)
+    noise = channel_noise(fitted, most)
     lengths, _ = principal_axes((fitted - fitted.mean(axis=0)) / noise)
     # Noise alone gives singular values of about the median's size (Gavish and Donoho, 2014).
     components = int(np.clip((lengths > 1.5 * np.median(lengths)).sum(), 1, most))
     leverage, residual, reach = np.empty((3, count))
+    white = []
     for training, held in samples.splits():
         placed = _fit(training.rows, noise, components).place(rows[held])
+        if channels >= 2 * MIN_BLOCK:
+            white.append(_white_noise((rows[held] - placed.fitted) / noise))
         leverage[held], residual[held] = placed.leverage * len(training) / count, placed.residual
         reach[held] = np.linalg.norm((placed.fitted - training.rows.mean(axis=0)) / noise, axis=1)
     ratios = _ratios(residual)
@@ -96,6 +110,7 @@ def survey(samples: Samples) -> tuple[Domain, Bools]:
         ),
         residual_limit=max(_limit(residual[usual]), 1.0),
         usual_leverage=float(np.median(leverage)),
+        white=np.quantile(np.hstack(white), 0.75, axis=1) if white else None,
     )
     return domain, strange
 
@@ -112,26 +127,32 @@ def _fit(rows: Floats, noise: Floats, components: int) -> Domain:
     return Domain(centre, noise, basis, lengths, len(rows))
 
 
-def _noise(rows: Floats, components: int) -> Floats:
-    """Each channel's unexplained scatter, so that a noisy region does not hide a quiet one."""
-    centred = rows - rows.mean(axis=0)
-    # Without this first scaling, the components would be spent on the noisiest region.
-    rough = np.median(np.abs(centred - smooth(centred, 1.0)), axis=0)
-    floor = 1e-4 * np.sqrt(np.mean(centred**2)) + 1e-6 * np.abs(rows).max() or 1.0
-    rough = smooth(rough, 4.0) + np.median(rough) + floor
-    _, basis = principal_axes(centred / rough, components)
-    left = centred - ((centred / rough) @ basis.T @ basis) * rough
-    scatter = smooth(MAD_TO_SD * np.median(np.abs(left), axis=0), 4.0)
-    return np.asarray(np.hypot(scatter, 0.5 * np.median(scatter)) + floor)
+def _white_noise(rows: Floats) -> Floats:
+    """The noise of a channel, as scales × spectra × stretches of the axis. Bands hardly count.
+
+    The first scale is single channels. The second is sums of three, which still show the noise of a
+    spectrum that interpolation or the instrument has smoothed.
+    """
+    blocks = int(np.clip(rows.shape[1] // _NOISE_BLOCK, 1, _MAX_NOISE_BLOCKS))
+    sums = (rows[:, :-2] + rows[:, 1:-1] + rows[:, 2:]) / np.sqrt(3)
+    bends = np.diff(rows, 2), sums[:, :-6] - 2 * sums[:, 3:-3] + sums[:, 6:]
+    sizes = [
+        [np.median(part, axis=1) for part in np.array_split(np.abs(one), blocks, axis=1)]
+        for one in bends
+    ]
+    return np.asarray(MAD_TO_SD / np.sqrt(6) * np.swapaxes(sizes, 1, 2))
 
 
-def _worst_block(residuals: Floats) -> Floats:
-    """The largest RMS over stretches of the axis; one over all of it would dilute a narrow band."""
+def _worst_block(residuals: Floats, added: Floats) -> Floats:
+    """The largest RMS over stretches of the axis; one over all of it would dilute a narrow band.
+
+    The `added` variance of noise is taken off, with as much margin as the limit has.
+    """
     channels = residuals.shape[1]
-    blocks = max(1, min(BLOCKS, channels // NARROWEST_BLOCK))
+    blocks = max(1, min(BLOCKS, channels // MIN_BLOCK))
     edges = np.linspace(0, channels, blocks + 1).astype(np.intp)
-    squares = np.add.reduceat(residuals**2, edges[:-1], axis=1) / np.diff(edges)
-    return np.asarray(np.sqrt(squares.max(axis=1)))
+    squares = np.add.reduceat(residuals**2 - MARGIN**2 * added, edges[:-1], axis=1) / np.diff(edges)
+    return np.asarray(np.sqrt(squares.max(axis=1).clip(0)))
 
 
 def _limit(values: Floats) -> float:

@@ -7,12 +7,16 @@ import numpy as np
 from spectrod_processing.numerics import robust_sd
 from spectrod_processing.spectrum import Bools, Floats
 from spectrod_processing.validation.record import Figures
+from spectrod_processing.validation.splits import group_means
 
 LOD_FACTOR = 3.3  # 5 % false positives and 5 % false negatives
 LOQ_FACTOR = 10.0
 MIN_LOW_GROUPS = 15
 FAR_ERROR = 5.0
 NOTABLE_SHARE = 0.02
+_USEFUL_ERROR = 0.2
+_MIN_LEVELS = 10
+_CHANCE_Z = 2.58  # one shuffled table in 200 correlates this well
 
 
 def rms(errors: Floats) -> float:
@@ -31,6 +35,43 @@ def far_errors(errors: Floats, actual: Floats) -> Bools:
     deviations = np.abs(errors - np.median(errors))
     limit = max(FAR_ERROR * robust_sd(deviations), NOTABLE_SHARE * np.ptp(actual))
     return np.asarray(deviations > limit)
+
+
+def no_better_than_mean(figures: Figures, regression: bool) -> str | None:
+    """Why an analyte's validation shows no information in the spectra, or None if it shows some.
+
+    It does if it explains half of the variance, or if its predictions rise with the amounts by
+    more than chance allows. Ranks are compared, which a few wild predictions do not decide. A
+    method that is no `regression` reads from zero, so it is also of use where its errors are small
+    beside the amounts themselves.
+    """
+    pairs = np.array([figures.actual, figures.predicted], dtype=np.float64)
+    actual, predicted = pairs[:, np.isfinite(pairs).all(axis=0)]
+    levels, groups = np.unique(actual, return_inverse=True)
+    if levels.size < 2:
+        return None
+    error = rms(predicted - actual)
+    if error**2 < actual.var() / 2 or (not regression and error < _USEFUL_ERROR * rms(actual)):
+        return None
+    # Replicates share an amount and count once, unless the design has only a few levels.
+    if levels.size >= _MIN_LEVELS:
+        actual, predicted = levels, group_means(predicted, groups)
+    ranks = [_ranks(one) for one in (actual, predicted)]
+    if (correlation(*ranks) or 0.0) * np.sqrt(actual.size - 1) > _CHANCE_Z:
+        return None
+    return (
+        f"{figures.analyte}: the model predicts no better than the standards' mean amount (error "
+        f"{error:.3g}, against a spread of {pairs[0][np.isfinite(pairs[0])].std():.3g}), so every "
+        "result is suspect. Check that each reference is in its sample's row, and that the analyte "
+        "has bands in this range."
+    )
+
+
+def _ranks(values: Floats) -> Floats:
+    ordered = np.sort(values)
+    return (
+        np.asarray(np.searchsorted(ordered, values) + np.searchsorted(ordered, values, "right")) / 2
+    )
 
 
 def figures_of(

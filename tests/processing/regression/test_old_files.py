@@ -20,7 +20,7 @@ from tests.processing.regression.mixtures import ANALYTE, INTERFERENT
     ],
 )
 def test_a_stored_regression_still_gives_its_results(method, amount, figures, flags):
-    stored, _ = model_file.decode(Path(__file__).with_name("first-release.json").read_bytes(), "")
+    stored, *_ = model_file.decode(Path(__file__).with_name("first-release.json").read_bytes(), "")
     (regression,) = find_method(method).restore(stored[method]).regressions
     row = (1 + amount * ANALYTE + 2 * INTERFERENT)[20:44]
     estimate = regression.estimate(row, np.ones(24, bool), np.zeros(24, bool))

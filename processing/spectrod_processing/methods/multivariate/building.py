@@ -76,7 +76,7 @@ def build_model(
     def tick(done: int, share: float) -> None:
         progress(round(_STEPS * (done + share)), _STEPS * len(standards.analytes))
 
-    matrix = tabulate(standards, options)
+    matrix = tabulate(standards, options, tolerates_drift=method == "auto")
     # Every analyte's faults come out before the long work on the first.
     divided = [matrix.samples(i, options.holdout) for i in range(len(standards.analytes))]
     regressions, records, summaries, checked, drawn = [], [], [], [], []

@@ -6,12 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from spectrod_processing.errors import InputError
+from spectrod_processing.methods.multivariate.drift import tolerant
 from spectrod_processing.options import Options
 from spectrod_processing.preprocess import Prepared, Recipe
 from spectrod_processing.preprocess.despike import despike
 from spectrod_processing.preprocess.recipe import ABSORBANCE
 from spectrod_processing.spectrum import Bools, Floats
 from spectrod_processing.standards import Standards
+from spectrod_processing.tolerance import learn_internal_standard
 from spectrod_processing.validation.figures import correlation
 from spectrod_processing.validation.samples import Samples
 from spectrod_processing.validation.splits import MIN_GROUPS, group_means, kennard_stone
@@ -75,7 +77,8 @@ def require_groups(analyte: str, count: int) -> None:
         )
 
 
-def tabulate(standards: Standards, options: Options) -> DataMatrix:
+def tabulate(standards: Standards, options: Options, tolerates_drift: bool = False) -> DataMatrix:
+    """Check the standards, choose their recipe and put them through it."""
     spectra = standards.spectra
     if options.holdout is not None and not 0 < options.holdout < 1:
         raise InputError(f"--holdout {options.holdout:g}: give a share between 0 and 1, like 0.33")
@@ -93,10 +96,13 @@ def tabulate(standards: Standards, options: Options) -> DataMatrix:
     if checks.all():
         raise InputError("every sample is a check sample; give most of them the role `standard`")
     recipe = Recipe.for_standards(spectra, options)
-    prepared = recipe.prepare_standards(spectra)
-    if options.steps is None and _can_despike(recipe, prepared, standards.values):
+    if options.steps is None and _can_despike(recipe, standards):
         recipe = recipe.replace(steps=("despike",))
-        prepared = recipe.prepare_standards(spectra)
+    if options.internal_standard:
+        drift = learn_internal_standard(recipe, standards, options.internal_standard)
+        recipe = recipe.replace(drift=drift)
+    recipe, notes = tolerant(recipe, standards, options.drift if tolerates_drift else "none")
+    prepared = recipe.prepare_standards(spectra)
 
     usable = np.array([one.usable for one in prepared])
     common = usable.mean(axis=0) > 0.5
@@ -110,7 +116,6 @@ def tabulate(standards: Standards, options: Options) -> DataMatrix:
     if not np.ptp(rows[kept], axis=0).any():
         raise InputError("the standards' spectra are all the same; check the files")
 
-    notes = []
     if spiked := [one.source.name for one in prepared if "spike-removed" in one.flags]:
         notes.append(f"Spikes were removed from {listed(spiked)}.")
     if gappy := [one.name for one, keep in zip(spectra, kept, strict=True) if not keep]:
@@ -126,11 +131,11 @@ def tabulate(standards: Standards, options: Options) -> DataMatrix:
     return DataMatrix(standards, recipe, prepared, channels, rows, kept, notes)
 
 
-def _can_despike(recipe: Recipe, prepared: Sequence[Prepared], values: Floats) -> bool:
+def _can_despike(recipe: Recipe, standards: Standards) -> bool:
     """Whether no real band could be taken for a cosmic ray, as a gas's lines would be."""
     if recipe.y_unit == ABSORBANCE or recipe.axis.size < MIN_FOR_DESPIKE:
         return False
-    rows = np.array([one.y for one in prepared])
+    rows = np.array([one.y for one in recipe.prepare_standards(standards.spectra)])
     # A spike is in one spectrum and a band in many, so trimming leaves only the bands. A mean has
     # less noise than its spectra, and so also shows those that would first be mistaken in a spill.
     trimmed = np.sort(rows, axis=0)[: max(1, len(rows) - max(1, len(rows) // 10))]
@@ -141,7 +146,8 @@ def _can_despike(recipe: Recipe, prepared: Sequence[Prepared], values: Floats) -
         return False
     # A few that follow no analyte are the detector's hot pixels.
     heights = rows[:, sharp] - (rows[:, sharp - 1] + rows[:, sharp + 1]) / 2
-    return not any(_follows(height, amounts) for height in heights.T for amounts in values.T)
+    columns = standards.values.T
+    return not any(_follows(height, amounts) for height in heights.T for amounts in columns)
 
 
 def _follows(heights: Floats, amounts: Floats) -> bool:

@@ -13,10 +13,12 @@ from spectrod_processing.regression.domain import Domain, Placement
 from spectrod_processing.regression.pls import Predictor
 from spectrod_processing.result import Estimate, Explanation
 from spectrod_processing.spectrum import Bools, Floats
+from spectrod_processing.validation.figures import LOD_FACTOR
 
 NOTICEABLE_LOSS = 0.005
 MAX_MISSING = 0.5
 MAX_LOST = 0.9
+_MAX_LOD_RATIO = 4.0  # as for a library
 
 
 @dataclass(frozen=True)
@@ -66,14 +68,18 @@ class Regression:
         values, spread = self.predictor.predict_with_spread(filled)
         value = float(values[0])
         half = float(self.uncertainty.half_width(spread, placed, self.domain)[0])
+        noise = math.sqrt(placed.added_noise[0] @ self.predictor.coefficients[self.watched] ** 2)
+        half = math.hypot(half, self.uncertainty.factor * noise)
+        lod = math.hypot(self.uncertainty.lod, LOD_FACTOR * noise)
         checks = {
+            "insensitive": lod > max(_MAX_LOD_RATIO * self.uncertainty.lod, value / 3),
             "residual": placed.residual[0] > self.domain.residual_limit,
             "leverage": placed.leverage[0] > self.domain.leverage_limit,
-            "above-range": value > self.highest,
-            "below-range": value < self.lowest,
+            "above-range": value > self.highest + 2 * noise,
+            "below-range": value < self.lowest - 2 * noise,
         }
         flags += [flag for flag, failed in checks.items() if failed]
-        return Estimate(value, value - half, value + half, self.uncertainty.lod, tuple(flags))
+        return Estimate(value, value - half, value + half, lod, tuple(flags))
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,6 +18,7 @@ from spectrod_processing.options import Options
 from spectrod_processing.preprocess import Recipe
 from spectrod_processing.spectrum import Bools, Floats, Progress, no_progress
 from spectrod_processing.standards import Standards
+from spectrod_processing.tolerance import learn_internal_standard
 from spectrod_processing.validation import figures as errors
 from spectrod_processing.validation.record import Figures, Validation
 
@@ -64,6 +65,9 @@ def calibrate(standards: Standards, options: Options, progress: Progress = no_pr
     # The given top standard becomes the stored number, so that a later gain leaves it alone.
     plain = replace(options, corrections=replace(options.corrections, span=None))
     recipe = Recipe.for_standards(standards.spectra, plain, ("despike",))
+    if options.internal_standard:
+        drift = learn_internal_standard(recipe, standards, options.internal_standard)
+        recipe = recipe.replace(drift=drift)
     aligned = _read(standards, recipe)
     used, scales = ~aligned.checks, aligned.scales()
     nets = np.array([one.net for one in aligned.curves]) * scales[:, None]
@@ -88,7 +92,7 @@ def calibrate(standards: Standards, options: Options, progress: Progress = no_pr
         notes += [*choice.notes, f"{analyte}: kept {kept}."]
         notes += comparison.cautions(analyte, validated)
     quantifier = _with_span(PeakQuantifier(recipe, aligned.reader, consistency, lines), options)
-    if any(line.by_batch for line in lines):
+    if any(line.by_batch for line in lines) and not options.internal_standard:
         notes.append(_span_note(aligned, options, consistency))
     scheme = "cross-validation, with the candidate chosen anew without each sample"
     if not choice.trial.can_nest:

@@ -27,11 +27,13 @@ _BEND_PER_SD = 1.6521557  # model files hold the noise as a median second differ
 class Verdict:
     """What the whole spectrum says.
 
-    `noisier` is the spectrum's noise over that of the standards, and at least 1.
+    `noisier` is the spectrum's noise over that of the standards, and at least 1. `power` is
+    what the solvent shows, and 1 where it has no band to go by.
     """
 
     interferent: bool
     power_changed: bool
+    power: float
     amounts: Floats
     noisier: float
 
@@ -71,12 +73,16 @@ class Consistency:
     def judge(self, reader: Reader, curves: Curves, scale: float) -> Verdict:
         row = scale * _bands(reader, curves)
         factors, residual = _fit(self.bands, row, curves)
-        allowed = self.residual_limit + _INTERFERENT_SHARE * np.abs(factors @ self.bands).max()
+        noisier = max(scale * _noise(curves) / self.noise, 1.0)
+        allowed = (
+            noisier * self.residual_limit + _INTERFERENT_SHARE * np.abs(factors @ self.bands).max()
+        )
         return Verdict(
             interferent=bool(np.abs(residual).max() > allowed),
             power_changed=self.power_limit is not None and abs(factors[0] - 1) > self.power_limit,
+            power=1.0 if self.power_limit is None else float(factors[0]),
             amounts=factors[1:],
-            noisier=max(scale * _noise(curves) / self.noise, 1.0),
+            noisier=noisier,
         )
 
 

@@ -60,11 +60,20 @@ class PeakQuantifier:
                 raise UnusableSpectrumError("the band to divide by is missing", "flat")
             value = (line.band.read(curves) / divisor - line.intercept) / line.slope
             verdict = self.guard.judge(self.reader, curves, line.reference / divisor)
-            floor = line.floor * verdict.noisier
-            half = line.coverage * math.hypot(floor, line.share * value)
-            flags = _flags(line, curves, verdict, value, verdict.amounts[i])
-            estimates.append(Estimate(value, value - half, value + half, LOD_FACTOR * floor, flags))
+            # Less light magnifies whatever does not fade with it, also where the noise hides that.
+            floor = line.floor * max(verdict.noisier, line.reference / divisor)
+            half = line.coverage * math.hypot(floor, line.share * verdict.noisier * value)
+            flags = _flags(line, curves, verdict, value, verdict.amounts[i], floor / line.floor)
+            estimate = Estimate(value, value - half, value + half, LOD_FACTOR * floor, flags)
+            if line.by_batch and not verdict.interferent:
+                estimate = estimate.widened(value / max(verdict.power, 1 / _MAX_POWER_RATIO))
+            estimates.append(estimate)
         return estimates
+
+    @property
+    def notices_lost_light(self) -> bool:
+        """Whether the solvent shows the power, or every line is a ratio within the spectrum."""
+        return self.guard.power_limit is not None or not any(one.by_batch for one in self.lines)
 
     def span(self, corrections: Corrections) -> Curves | None:
         """A newer top standard, once it has shown itself to be one. It replaces any gain."""
@@ -119,10 +128,10 @@ def restore(data: Mapping[str, Any]) -> PeakQuantifier:
 
 
 def _flags(
-    line: Line, curves: Curves, verdict: Verdict, value: float, second: float
+    line: Line, curves: Curves, verdict: Verdict, value: float, second: float, noisier: float
 ) -> tuple[str, ...]:
-    lowest = -2 * LOD_FACTOR * line.floor * verdict.noisier - 0.01 * line.highest
-    disagrees = abs(value - second) > line.agreement * verdict.noisier + 0.02 * abs(value)
+    lowest = -2 * LOD_FACTOR * line.floor * noisier - 0.01 * line.highest
+    disagrees = abs(value - second) > line.agreement * noisier + 0.02 * abs(value)
     conditions = {
         "residual": verdict.interferent or disagrees,
         "power-changed": line.by_batch and verdict.power_changed and not verdict.interferent,

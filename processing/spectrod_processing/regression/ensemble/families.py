@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from spectrod_processing.numerics import smooth
+from spectrod_processing.numerics.arrays import principal_axes, single, thin
 from spectrod_processing.regression import pls
-from spectrod_processing.regression.arrays import principal_axes, single, thin
 from spectrod_processing.regression.ensemble import tuning
 from spectrod_processing.regression.ensemble.evidence import Contrasts, Evidence, matern
 from spectrod_processing.regression.ensemble.predictor import Curve, Member

@@ -60,6 +60,17 @@ EXTRAPOLATION_RAMP = 0.25
 MIN_RESPONSE = 0.3
 """Keeps a weak linear model from inflating the analyte's estimated spectrum. Unknown."""
 
+# Drift
+BACKGROUND_TERMS = (1, 2, 4, 7, 11, 19)
+"""The smooth backgrounds that a model may be made blind to. 19 terms follow a hump a quarter of the
+axis wide; 27 tripled the scatter of the common signal on the noisy sugars."""
+EMISSION_WIDTHS, ABSORBANCE_WIDTHS = 6, 25
+"""Beyond offset and slope, each term needs so many band widths (σ) of the axis. A baseline of
+absorbance bends less than a glow, and a cubic gave the fermentation six times the error."""
+BACKGROUND_COST = 1.2
+"""The factor by which that may raise the error of PLS. 19 terms cost 1.05 to 1.1 on the noisy
+sugars and the bioprocess; on broad fluorescence bands 7 terms cost over 2."""
+
 # Which standards are left out
 FALSE_ALARMS, MIN_T = 0.002, 5.0
 """The chance of accusing any reference of a clean set, and the least studentised error. Unknown."""

@@ -1,9 +1,11 @@
-"""Array routines that the regressions share."""
+"""Array routines for sets of spectra."""
 
 from typing import cast
 
 import numpy as np
 
+from spectrod_processing.numerics.smoothing import smooth
+from spectrod_processing.numerics.statistics import MAD_TO_SD
 from spectrod_processing.spectrum import Bools, Floats
 
 
@@ -19,6 +21,19 @@ def principal_axes(rows: Floats, count: int | None = None) -> tuple[Floats, Floa
     vectors, leading = vectors[:, ::-1][:, : count or 0].T, lengths[: count or 0, None]
     real = leading > 1e-6 * lengths[0]
     return lengths, vectors @ rows / np.where(real, leading, np.inf) if wide else vectors * real
+
+
+def channel_noise(rows: Floats, components: int) -> Floats:
+    """Each channel's unexplained scatter, so that a noisy region does not hide a quiet one."""
+    centred = rows - rows.mean(axis=0)
+    # Without this first scaling, the components would be spent on the noisiest region.
+    rough = np.median(np.abs(centred - smooth(centred, 1.0)), axis=0)
+    floor = 1e-4 * np.sqrt(np.mean(centred**2)) + 1e-6 * np.abs(rows).max() or 1.0
+    rough = smooth(rough, 4.0) + np.median(rough) + floor
+    _, basis = principal_axes(centred / rough, components)
+    left = centred - ((centred / rough) @ basis.T @ basis) * rough
+    scatter = smooth(MAD_TO_SD * np.median(np.abs(left), axis=0), 4.0)
+    return np.asarray(np.hypot(scatter, 0.5 * np.median(scatter)) + floor)
 
 
 def thin(count: int, most: int) -> Bools:
