@@ -10,6 +10,7 @@ from typing import Any, ClassVar, Generic, Literal, Protocol, TypeAlias, TypeVar
 from spectrod_drivers.clock import Clock
 from spectrod_drivers.errors import InstrumentError, StoppedError
 from spectrod_drivers.settings import Settings as Settings
+from spectrod_drivers.tap import Tap
 from spectrod_processing.spectrum import Progress, Scalar, Spectrum, no_progress
 
 Condition: TypeAlias = Literal["good", "maintenance", "out-of-spec", "check", "failure"]
@@ -53,6 +54,11 @@ class Context:
     expect : callable
         Takes the seconds that the next wait may last, so that the daemon can tell a long
         exposure from a hang. `sleep` and `Line` call it themselves.
+    keep_warm : callable
+        Asked by `close`. True if the owner is about to open the device again, or has only looked
+        at it. A laser that cannot restart quickly may then go on emitting.
+    tap : Tap
+        Records or replays the traffic. `Line` uses it by itself.
     """
 
     name: str = "instrument"
@@ -62,6 +68,8 @@ class Context:
     stop: threading.Event = field(default_factory=threading.Event)
     progress: Progress = no_progress
     expect: Callable[[float], None] = lambda seconds: None
+    keep_warm: Callable[[], bool] = lambda: False
+    tap: Tap = field(default_factory=Tap)
 
     def sleep(self, seconds: float) -> None:
         """Wait on the context's clock.

@@ -27,5 +27,9 @@ class DeclinedError(InstrumentError):
     """The driver would not do an action, and changed nothing. The instrument is in order."""
 
 
+class KeySwitchError(InstrumentError):
+    """A laser waits for a person to turn its key. Nothing is broken."""
+
+
 class StoppedError(SpectrodError):
     """A wait was cut short because the program is stopping."""

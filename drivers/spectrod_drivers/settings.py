@@ -7,6 +7,7 @@ from typing import Any, Literal, get_args, get_origin
 
 from pydantic import BaseModel, ConfigDict, model_validator
 
+from spectrod_drivers.durations import parse_duration
 from spectrod_processing.errors import InputError
 
 
@@ -65,6 +66,19 @@ class Settings(BaseModel):
     model_config = ConfigDict(
         extra="forbid", frozen=True, allow_inf_nan=False, str_strip_whitespace=True
     )
+
+    def as_table(self) -> dict[str, Any]:
+        """Return the keys that were given, as a station file would have them."""
+        table = {}
+        for name, field in type(self).model_fields.items():
+            if name in self.model_fields_set and (value := getattr(self, name)) is not None:
+                parts = [*field.metadata, *_alternatives(field.annotation)]
+                if any(getattr(part, "func", None) is parse_duration for part in parts):
+                    value = f"{value:.6f}".rstrip("0").rstrip(".") + "s"
+                table[field.alias or name] = (
+                    value.as_table() if isinstance(value, Settings) else value
+                )
+        return table
 
     @model_validator(mode="before")
     @classmethod

@@ -12,7 +12,8 @@ from pydantic import Field
 from spectrod_drivers.base import Context, Settings
 from spectrod_drivers.durations import PositiveDuration, format_duration
 from spectrod_drivers.errors import LinkError, NoAnswerError, ProtocolError, StoppedError
-from spectrod_drivers.transport.ports import Connection, Parity, Port, connect
+from spectrod_drivers.tap import Connection
+from spectrod_drivers.transport.ports import Parity, Port, connect
 
 _QUIET_S = 0.028
 """Longer than the 16 ms for which USB adapters hold bytes back."""
@@ -133,9 +134,8 @@ class Line:
         self.close()
         self.context.expect(self.timeout_s)
         try:
-            self._port = self._connect(
-                self.port, self.baud, self._parity, self._rtscts, self.timeout_s
-            )
+            arguments = self.port, self.baud, self._parity, self._rtscts, self.timeout_s
+            self._port = self.context.tap.connect(self.port, lambda: self._connect(*arguments))
         except OSError as error:
             raise LinkError(f"{self.context.name}: cannot open {self.port}: {error}") from error
 

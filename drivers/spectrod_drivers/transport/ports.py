@@ -4,12 +4,13 @@ import errno
 import os
 import socket
 from contextlib import suppress
-from typing import Annotated, Literal, Protocol, TypeAlias
+from typing import Annotated, Literal, TypeAlias
 from urllib.parse import urlsplit
 
 import serial
 from pydantic import AfterValidator
 
+from spectrod_drivers.tap import Connection
 from spectrod_processing.errors import InputError
 
 Parity: TypeAlias = Literal["N", "E", "O"]
@@ -58,19 +59,6 @@ def _checked(port: str) -> str:
 
 Port: TypeAlias = Annotated[str, AfterValidator(_checked)]
 """A settings field that names a serial port or `socket://host:number`."""
-
-
-class Connection(Protocol):
-    """An open port of any kind."""
-
-    def send(self, data: bytes) -> None:
-        """Write all of `data`."""
-
-    def receive(self, wait: bool) -> bytes | None:
-        """Return what has arrived, perhaps nothing, or None once the other end has closed."""
-
-    def close(self) -> None:
-        """Let go of the port."""
 
 
 class SocketPort:
