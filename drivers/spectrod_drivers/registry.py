@@ -10,6 +10,8 @@ ENTRY_POINT_GROUP = "spectrod.drivers"
 _BUILT_IN = {
     "folder": "folder:Folder",
     "ocean-qepro": "raman.qepro:QEPro",
+    "ocean-usb": "raman.ocean_usb:OceanUsb",
+    "wasatch": "raman.wasatch_usb:Wasatch",
     "bruker-opus": "ftir.opus:Opus",
     "modular-fluorometer": "fluorescence.modular:ModularFluorometer",
     "shimadzu-rf5301": "fluorescence.rf5301:RF5301",

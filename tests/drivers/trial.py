@@ -22,7 +22,8 @@ class Trial:
         self._stack = ExitStack()
         address = PTY if wire == "pty" else "socket://127.0.0.1:0"
         self.servers = [self._stack.enter_context(Server(d, address)) for d in rig.devices()]
-        self.context = Context(name="under-test", folder=folder, state_dir=folder)
+        # As in the daemon, a close is followed by an open.
+        self.context = Context("under-test", folder, folder, keep_warm=lambda: True)
         self.driver = rig.driver([server.address for server in self.servers], timeout, self.context)
         self._turns = itertools.count()
 

@@ -128,7 +128,7 @@ def lit(tmp_path):
         answer = laser.answer
 
         def stall_when_lit(request):
-            if request == b"@cob1":
+            if request == b"las:paus 0":
                 unit.inject("silence")
             return answer(request)
 

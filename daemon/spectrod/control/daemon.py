@@ -10,6 +10,7 @@ from spectrod.control.building import build_station
 from spectrod.control.control import Control
 from spectrod.control.server import ControlServer
 from spectrod.service import Service, explain
+from spectrod.settings import StationSettings
 from spectrod.settings.web import WebSettings
 from spectrod.station.plan import Plan, load_plan
 from spectrod.station.runtime import Runtime
@@ -22,6 +23,12 @@ log = logging.getLogger("spectrod")
 _TURN_S = 0.25
 
 MakeWeb: TypeAlias = Callable[[WebSettings, Clock, Callable[[], Control]], Service]
+
+
+def _laser_port(settings: StationSettings, instrument: str) -> str | None:
+    """Find the port of an instrument's laser, which a reload should not stop without need."""
+    table = settings.instruments.get(instrument)
+    return getattr(getattr(table and table.settings, "laser", None), "port", None)
 
 
 class Daemon:
@@ -121,6 +128,9 @@ class Daemon:
         self._systemd.tell("READY=1")
 
     def _restart(self, plan: Plan) -> None:
+        for name, worker in self.station.workers.items():
+            port = _laser_port(self.station.settings, name)
+            worker.has_successor = port is not None and port == _laser_port(plan.settings, name)
         self.station.stop()
         self._build(plan)
         self._serve_web(plan.settings.web)

@@ -41,6 +41,9 @@ class Worker:
 
     def __init__(self, settings: DeviceSettings, context: Context, events: Events) -> None:
         self.name = context.name
+        self.has_successor = False
+        """Whether another worker takes over its laser when it stops, as in a reload."""
+        context = replace(context, keep_warm=lambda: self.has_successor or not self._stop.is_set())
         self.driver = settings.driver
         self.assembly = Assembly(
             settings, replace(context, progress=self._on_progress, expect=self.expect)

@@ -1,1 +1,1 @@
-"""Raman: an Ocean Optics QE Pro spectrometer, with or without a Cobolt laser."""
+"""Raman: Ocean and Wasatch spectrometers, and their lasers."""

@@ -1,4 +1,4 @@
-"""From the QE Pro's raw pixels to linear counts on a Raman shift axis."""
+"""From an array detector's raw pixels to linear counts on a Raman shift axis."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ COVERED = np.r_[4:10, 1034:1040]
 """Pixels that get dark current but no light."""
 FULL_SCALE = 200_000
 
-_SATURATED = 0.98 * FULL_SCALE
+_SATURATED = 0.98  # of full scale
 _READ_VARIANCE = 25.0
 _RAY_SIGMAS = 8.0
 _RAY_SKIRT_SIGMAS = 3.0
@@ -26,16 +26,32 @@ _MAX_RAY_PIXELS = 24
 
 
 @dataclass(frozen=True)
+class Layout:
+    """Which pixels of a frame see light, and the count at which they clip.
+
+    `electric_dark` pixels give the amplifier's offset, and `covered` ones dark current as well.
+    """
+
+    active: slice
+    full_scale: float
+    electric_dark: tuple[int, ...] = ()
+    covered: tuple[int, ...] = ()
+
+
+QE_PRO = Layout(ACTIVE, FULL_SCALE, tuple(ELECTRIC_DARK), tuple(COVERED))
+
+
+@dataclass(frozen=True)
 class Average:
     """The mean of some exposures over the light-sensitive pixels.
 
-    `covered` is the level of the covered pixels, and `fill` the highest count over full scale.
+    `unlit` is the level that is not due to light, and `fill` the highest count over full scale.
     """
 
     counts: Floats
     saturated: Bools
     rays: int
-    covered: float
+    unlit: float
     fill: float
 
 
@@ -52,21 +68,26 @@ def raman_shift_cm1(wavelength_nm: Floats, laser_nm: float) -> Floats:
     return 1e7 / laser_nm - 1e7 / wavelength_nm
 
 
-def average(raw: Floats, nonlinearity: Sequence[float]) -> Average:
+def average(raw: Floats, nonlinearity: Sequence[float], layout: Layout = QE_PRO) -> Average:
     """Subtract the offset, linearise, and average without cosmic rays.
 
-    `raw` has the shape (exposures, 1044).
+    `raw` has the shape (exposures, pixels).
     """
-    counts = raw - raw[:, ELECTRIC_DARK].mean(axis=1, keepdims=True)
+    active, counts = layout.active, raw.astype(np.float64)
+    if layout.electric_dark:
+        counts -= raw[:, layout.electric_dark].mean(axis=1, keepdims=True)
     counts /= polyval(counts, nonlinearity)
-    kept = ~cosmic_rays(counts[:, ACTIVE])
-    highest = np.where(kept, raw[:, ACTIVE], 0).max(axis=0)
+    kept = ~cosmic_rays(counts[:, active])
+    highest = np.where(kept, raw[:, active], 0).max(axis=0)
+    mean = counts[:, active].mean(axis=0, where=kept)
+    # Without covered pixels, an offset or dark current would pass for a background of light.
+    unlit = np.median(counts[:, layout.covered]) if layout.covered else _levels(mean).min()
     return Average(
-        counts=counts[:, ACTIVE].mean(axis=0, where=kept),
-        saturated=highest >= _SATURATED,
+        counts=mean,
+        saturated=highest >= _SATURATED * layout.full_scale,
         rays=int(_run_starts(~kept).sum()),
-        covered=float(np.median(counts[:, COVERED])),
-        fill=float(highest.max() / FULL_SCALE),
+        unlit=float(unlit),
+        fill=float(highest.max() / layout.full_scale),
     )
 
 
@@ -103,8 +124,13 @@ def shows_light(counts: Floats) -> bool:
     A dead laser would otherwise read as a clean sample. A cosmic ray is too narrow to count.
     """
     noise = robust_sd(np.diff(counts)) / np.sqrt(2)
-    background = np.median(counts.reshape(16, -1), axis=1).max()
+    background = _levels(counts).max()
     return bool(background > 2 * noise or np.quantile(counts, 0.98) > 6 * noise)
+
+
+def _levels(counts: Floats) -> Floats:
+    """Take the median of each sixteenth of a spectrum."""
+    return np.array([np.median(part) for part in np.array_split(counts, 16)])
 
 
 def _run_starts(mask: Bools) -> Bools:

@@ -1,189 +1,266 @@
-"""A Cobolt laser. Every change is confirmed by its state and by its power monitor."""
+"""A Cobolt laser. Every change is confirmed by its state and by its power monitor.
 
-import re
-import time
+With autostart off, it is switched on for each spectrum. With autostart on, as all are delivered,
+stopping it costs minutes of warm-up or a turn of its key. So it is paused between spectra if the
+model can, and otherwise left emitting, and it is trusted only once it has locked.
+"""
+
+from collections.abc import Callable
 from contextlib import suppress
 
-from spectrod_drivers.base import Context
+from spectrod_drivers.base import Context, Health
 from spectrod_drivers.durations import format_duration
-from spectrod_drivers.errors import DriverError, InstrumentError, ProtocolError
+from spectrod_drivers.errors import DriverError, KeySwitchError
+from spectrod_drivers.raman.cobolt_client import NUMBER, CoboltClient
+from spectrod_drivers.raman.laser import Laser
 from spectrod_drivers.raman.settings import LaserSettings
-from spectrod_drivers.transport import Line, Probe
+from spectrod_processing.spectrum import Scalar
 
-POWER_TOLERANCE = 0.05
-
-# Of the answers that can be owed, only the serial number is a long word without a point.
-_PROBE = Probe(b"sn?\r", rb"(?:\A|\n)[0-9A-Za-z-]{3,}\r\n")
+_POWER_TOLERANCE = 0.05
+_DARK_MW = 0.5
+_WAVELENGTH_TOLERANCE_NM = 3.0
+_TRIES = 3
+_POLL_S = 0.05
+_RESUMING_S = 5.0
+"""A laser that stays dark for longer is starting, not resuming."""
+_LOCKING_S = 180.0
+"""From first light to the lock at the latest, by the 04 series' manual."""
+_LOCKED = 0b100  # of `leds?`
+_WAITING_FOR_KEY, _STOPPED = "1", ("0", "5", "6", None)  # of `gom?`: off, fault, aborted, unknown
+_PAUSES = (("las:paus 1", "las:paus 0"), ("l0r", "l1r"))
+"""The commands that pause and resume, in the two dialects that have them."""
 _FAULTS = {
     "1": "has a temperature fault; check its heat sink",
     "3": "has an interlock fault; close the interlock",
     "4": "cannot reach its power; lower power_mw or have it serviced",
 }
-_NUMBER = r"-?\d+\.\d+"
-_DARK_MW = 0.5
-_TRIES = 3
-_POLL_S = 0.05
-_WAVELENGTH_TOLERANCE_NM = 3.0
 
 
-class Cobolt:
+class Cobolt(Laser):
     """A Cobolt laser on a serial line, switched by a spectrometer's driver."""
 
     def __init__(self, settings: LaserSettings, context: Context) -> None:
+        super().__init__(context)
         self.settings = settings
-        self.context = context
-        self.serial = ""
-        self.hours = 0.0
-        self._line = Line(
-            settings.port,
-            context,
-            baud=settings.baud,
-            timeout_s=settings.timeout,
-            probe=_PROBE,
-            pause_s=settings.pause,
-        )
+        self._client = CoboltClient(settings, context)
+        self._readings: dict[str, Scalar] = {}
         self._reached = False
+        """Whether it has been reached since a `close` last saw it dark."""
+        self._autostart: bool | None = None
+        self._pause: tuple[str, str] | None = None
+        self._cannot_pause = False
+        self._warming = False
+        self._dark_at_s: float | None = None
+        """When it was last seen starting without light. Only for models that show no lock."""
 
     def open(self, laser_nm: float) -> None:
-        """Switch it off first, then find out what it is."""
-        self.off()
-        self.serial = self._ask("sn?", r"[\w-]+")
-        self.hours = float(self._ask("hrs?", _NUMBER))
-        if "." in self._ask("gfv?", r".+"):
-            model = self._ask("glm?", r".+")
+        """Put the light out if that costs nothing, then find out what laser it is."""
+        client = self._client
+        self._autostart, self._pause, self._cannot_pause = None, None, False
+        self._urgently(self._rest)
+        self._readings = {
+            "laser_serial": client.ask("sn?", r"[\w-]+"),
+            "laser_hours": float(client.ask("hrs?", NUMBER)),
+        }
+        if "." in client.ask("gfv?", r".+"):
+            model = client.ask("glm?", r".+")
             if model[:4].isdigit() and abs(int(model[:4]) - laser_nm) > _WAVELENGTH_TOLERANCE_NM:
-                raise self._error(f"emits at {int(model[:4])} nm; correct laser_nm = {laser_nm:g}")
-        if self.settings.clear_faults and self._fault() and not self._flag("ilk?"):
-            self._command("cf")
+                raise self.error(f"emits at {int(model[:4])} nm; correct laser_nm = {laser_nm:g}")
+        if self.settings.clear_faults and self._fault() and not client.flag("ilk?"):
+            client.ask("cf")
+        self._warming = bool(self._autostart and self._is_running() and not self._is_locked())
 
     def close(self) -> None:
-        """Switch it off, if it was ever reached and has not been seen off by a `close` since."""
+        """Put the light out, unless that stops a laser which the owner wants kept warm."""
         try:
-            if self._reached:
-                self.off()
+            if self._reached and not self.context.keep_warm():
+                self._end_light()
                 self._reached = False
+            elif self._reached and (self._autostart is False or self._pause):
+                self.rest()
         finally:
-            self._line.close()
+            self._client.line.close()
 
     def make_safe(self) -> None:
-        """Switch it off over a new connection, and let go of that."""
+        """Put the light out over a new connection, and let go of that."""
         try:
-            self.off()
+            self._end_light()
         finally:
-            self._line.close()
+            self._client.line.close()
 
-    def off(self) -> None:
-        """Switch it off and confirm that, also while stopping.
+    def rest(self) -> None:
+        if not self._cannot_pause:
+            self._urgently(self._rest)
 
-        If the present connection fails, a new one is tried.
-        """
-        if self._line.is_open:
-            with suppress(DriverError):
-                return self._switch_off()
-        try:
-            self._line.open()
-            self._reached = True
-            return self._switch_off()
-        except DriverError as error:
-            cause = str(error).removeprefix(f"{self.context.name}: ")
-            raise type(error)(
-                f"{self.context.name}: the laser is not confirmed off and may be emitting: {cause}"
-            ) from error
+    def can_rest(self) -> bool:
+        if self._autostart and not self._cannot_pause and (self._warming or not self._pause):
+            # Only a laser that emits can show whether it pauses.
+            try:
+                self.on()
+            finally:
+                self.rest()
+        return not self._cannot_pause
 
     def on(self) -> None:
-        """Switch it on, and return once it emits the set power.
-
-        All is set each time, as it may have restarted.
-        """
+        """Start or resume it, and return once it is locked at the set power."""
+        client, clock = self._client, self.context.clock
         self._raise_fault()
-        self._command("cp")
-        self._command(f"p {self.settings.power_mw / 1000:.4f}")
-        self._command("@cob1" if self._flag("@cobas?") else "l1")
-        deadline = self.context.clock.monotonic() + self.settings.warm_up
+        set_w = f"{self.settings.power_mw / 1000:.4f}"
+        if not self._autostart or float(client.ask("p?", NUMBER)) != float(set_w):
+            client.ask("cp")
+            client.ask(f"p {set_w}")
+        if not self._autostart:
+            client.ask("l1")
+        elif not self._is_running():
+            client.ask("@cob1")
+        if self._pause:
+            client.ask_if_known(self._pause[1])
+        began_s = clock.monotonic()
         while True:
-            overdue = self.context.clock.monotonic() >= deadline
-            power_mw = self._power_mw() if self._flag("l?") else 0.0
-            if self._as_set(power_mw):
+            waited_s = clock.monotonic() - began_s
+            power_mw = self._emitted_mw()
+            if self._as_set(power_mw) and self._is_locked():
+                self._warming = False
                 return
             self._raise_fault()
-            if overdue:
-                raise self._error(
-                    f"gives {power_mw:g} of {self.settings.power_mw:g} mW after "
+            if self._autostart and self._is_running() and self._pause:
+                client.ask_if_known(self._pause[1])  # it may have refused while it was cold
+            if self._autostart and not power_mw and waited_s > _RESUMING_S:
+                self._dark_at_s = clock.monotonic()
+            if waited_s >= self.settings.warm_up:
+                state = f"gives {power_mw:g} of {self.settings.power_mw:g} mW"
+                raise self.error(
+                    f"{'has not locked' if self._as_set(power_mw) else state} after "
                     f"{format_duration(self.settings.warm_up)}; check its key, or raise warm_up"
                 )
-            self.context.sleep(_POLL_S)
+            self.context.sleep(min(_POLL_S + waited_s / 10, 2.0))
 
     def confirm_on(self) -> float:
-        """Return the measured power in mW, or raise if it is not the set one."""
-        power_mw = self._power_mw() if self._flag("l?") else 0.0
+        power_mw = self._emitted_mw()
         if not self._as_set(power_mw):
             self._raise_fault()
-            raise self._error(
+            raise self.error(
                 f"went from {self.settings.power_mw:g} to {power_mw:g} mW during the measurement; "
                 "check its power supply"
             )
+        if not self._is_locked():
+            raise self.error("lost its lock during the measurement; check its heat sink")
         return power_mw
 
-    def confirm_still_off(self) -> None:
-        """Raise if it has come on during a dark."""
-        if self._flag("l?"):
-            self.off()
-            raise self._error("came on by itself during a dark; check its power supply")
+    def confirm_dark(self) -> None:
+        if not self._is_dark():
+            self.rest()
+            raise self.error("came on by itself during a dark; check its power supply")
+
+    def health(self, power_mw: float | None) -> Health:
+        set_mw = self.settings.power_mw
+        mode = "off" if not self._autostart else "paused" if self._pause else "emitting"
+        values = self._readings | {"laser_between_spectra": mode}
+        if power_mw is not None:
+            values["laser_mw"] = power_mw = round(power_mw, 2)
+        if self._warming:
+            return Health("check", "the laser is warming up", values)
+        if power_mw is not None and abs(power_mw / set_mw - 1) > _POWER_TOLERANCE / 2:
+            problem = f"the laser gives {power_mw:g} of {set_mw:g} mW; have it checked"
+            return Health("maintenance", problem, values)
+        return Health(values=values)
+
+    def _urgently(self, action: Callable[[], object]) -> None:
+        """Do what darkens it, also while stopping, and again on a new connection if need be."""
+        client = self._client
+        client.urgent = True
+        try:
+            if client.line.is_open:
+                with suppress(DriverError):
+                    action()
+                    return
+            with self.going_dark(self.context):
+                client.open()
+                self._reached = True
+                action()
+        finally:
+            client.urgent = False
+
+    def _rest(self) -> None:
+        if self._autostart is None:
+            self._autostart = self._client.flag("@cobas?")
+        if not self._autostart:
+            self._switch_off()
+        else:
+            self._try_pause()
+
+    def _end_light(self) -> None:
+        """Pause it if it can, as it then needs no key to go on. Else stop it."""
+
+        def pause_or_stop() -> None:
+            client = self._client
+            with suppress(DriverError):
+                locked = client.flag("@cobas?") and self._is_locked()
+                if locked and self._try_pause():
+                    return
+            self._switch_off()
+
+        self._urgently(pause_or_stop)
+
+    def _try_pause(self) -> bool:
+        client = self._client
+        dialects = [self._pause] if self._pause else _PAUSES
+        pause = next((each for each in dialects if client.ask_if_known(each[0])), None)
+        if pause and any(self._is_dark() for _ in range(_TRIES)):
+            self._pause = pause
+            return True
+        if self._pause and not self._is_dark():
+            raise self.error("still emits after the command to pause; turn its key off")
+        if pause:
+            client.ask_if_known(pause[1])
+        # A laser that is still starting may refuse what it later accepts.
+        self._cannot_pause = not self._pause and client.flag("l?") and self._is_locked()
+        return False
 
     def _switch_off(self) -> None:
-        if not self._line.in_step:
-            # The command must not wait for a line that may never come into step. The first CR
-            # ends any half command that a crash left behind.
-            with self._line.exchange(stoppable=False, resync=False):
-                self._line.write(b"\rl0\r")
-            time.sleep(self.settings.pause)
+        client = self._client
+        if not client.line.in_step:
+            client.send_blind("l0")
         for _ in range(_TRIES):
-            self._command("l0", stoppable=False)
-            if not self._flag("l?", stoppable=False) and self._power_mw(stoppable=False) < max(
-                _DARK_MW, POWER_TOLERANCE * self.settings.power_mw
-            ):
+            client.ask("l0")
+            if not client.flag("l?") and self._is_dark():
                 return
-        raise self._error("still emits after the command to stop; turn its key off")
+        raise self.error("still emits after the command to stop; turn its key off")
+
+    def _is_running(self) -> bool:
+        """Tell whether its autostart is under way or done. Raise if it waits for its key."""
+        state = self._client.ask_if_known("gom?", r"[ -~]+")
+        if state == _WAITING_FOR_KEY or "key" in (state or "").lower():
+            raise KeySwitchError(
+                f"{self.context.name}: turn the key of the laser off and on; it will not start "
+                "until a person has done so"
+            )
+        return state not in _STOPPED or self._client.flag("l?")
+
+    def _is_locked(self) -> bool:
+        if self._autostart is False:
+            return True
+        if (leds := self._client.ask_if_known("leds?", r"\d{1,2}")) is not None:
+            return bool(int(leds) & _LOCKED)
+        since_s = self._dark_at_s
+        return since_s is None or self.context.clock.monotonic() - since_s >= _LOCKING_S
+
+    def _is_dark(self) -> bool:
+        return self._client.power_mw() < max(_DARK_MW, _POWER_TOLERANCE * self.settings.power_mw)
+
+    def _emitted_mw(self) -> float:
+        return self._client.power_mw() if self._client.flag("l?") else 0.0
 
     def _as_set(self, power_mw: float) -> bool:
-        return abs(power_mw / self.settings.power_mw - 1) <= POWER_TOLERANCE
+        return abs(power_mw / self.settings.power_mw - 1) <= _POWER_TOLERANCE
 
     def _fault(self) -> str:
-        code = self._ask("f?", r"\d{1,2}")
+        code = self._client.ask("f?", r"\d{1,2}")
         return "" if code == "0" else _FAULTS.get(code, f"reports fault {code}; see its manual")
 
     def _raise_fault(self) -> None:
-        if self._flag("ilk?"):
-            raise self._error("has its interlock open; close it")
+        if self._client.flag("ilk?"):
+            raise self.error("has its interlock open; close it")
         if fault := self._fault():
             remedy = "" if self.settings.clear_faults else ", then restart it or set clear_faults"
-            raise self._error(fault + remedy)
-
-    def _power_mw(self, stoppable: bool = True) -> float:
-        return round(1000 * float(self._ask("pa?", _NUMBER, stoppable)), 3)
-
-    def _flag(self, query: str, stoppable: bool = True) -> bool:
-        return self._ask(query, "[01]", stoppable) == "1"
-
-    def _command(self, command: str, stoppable: bool = True) -> None:
-        self._ask(command, "OK", stoppable)
-
-    def _ask(self, request: str, pattern: str, stoppable: bool = True) -> str:
-        for tries_left in reversed(range(_TRIES)):
-            with self._line.exchange(stoppable=stoppable):
-                self._line.write(request.encode() + b"\r")
-                answer = self._line.read_until(b"\r\n", 256).decode("latin-1").strip()
-                if "error" in answer.lower():
-                    raise self._error(f"refused {request!r} with {answer!r}; check its settings")
-                if re.fullmatch(pattern, answer, re.ASCII):
-                    return answer
-                # Some units now and then answer a query with nothing, and `pa?` with a bare 1.
-                if not tries_left or not (answer == "" or (request, answer) == ("pa?", "1")):
-                    raise ProtocolError(
-                        f"{self.context.name}: the laser answered {request!r} with {answer[:40]!r}"
-                        f"; check the baud rate, and that a Cobolt is on {self.settings.port}"
-                    )
-        raise AssertionError("the last try returns or raises")
-
-    def _error(self, text: str) -> InstrumentError:
-        return InstrumentError(f"{self.context.name}: the laser {text}")
+            raise self.error(fault + remedy)

@@ -8,11 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from spectrod_drivers.base import Context
 from spectrod_drivers.errors import InstrumentError, ProtocolError
 from spectrod_drivers.raman import ccd, obp
 from spectrod_drivers.raman.obp import Flag, Frame, Message
-from spectrod_drivers.raman.settings import QEProSettings
 from spectrod_drivers.transport import Line, Probe
 from spectrod_processing.spectrum import Floats
 
@@ -27,6 +25,11 @@ _FRAME_BYTES = 64
 _UNKNOWN_MESSAGE = 2
 _MAX_COEFFICIENTS = 16
 _MAX_DISCARDED = 2
+
+
+def probe(md5: bool) -> Probe:
+    """Make the probe for a line to a QE Pro, with or without a checksum."""
+    return Probe(obp.encode(Frame(_PROBE_MESSAGE, md5=md5)), _PROBE_ANSWER)
 
 
 class UnknownMessageError(InstrumentError):
@@ -49,17 +52,8 @@ class _Stamp:
 class ObpClient:
     """The host's side of the Ocean Binary Protocol. A `layout` is a `struct` format."""
 
-    def __init__(self, settings: QEProSettings, context: Context) -> None:
-        self._name = context.name
-        self._md5 = settings.checksum
-        self._line = Line(
-            settings.port,
-            context,
-            baud=settings.baud,
-            timeout_s=settings.timeout,
-            rtscts=settings.rtscts,
-            probe=Probe(obp.encode(Frame(_PROBE_MESSAGE, md5=self._md5)), _PROBE_ANSWER),
-        )
+    def __init__(self, line: Line, md5: bool = False) -> None:
+        self._line, self._md5, self._name = line, md5, line.context.name
         self._last: _Stamp | None = None
         self.exposure_us = 0
         """The last one set."""
@@ -133,7 +127,7 @@ class ObpClient:
                 problem = f"spectra of {exposure_us} µs in trigger mode {trigger_mode}, not as set"
                 continue
             pixels = np.frombuffer(data, "<u4", offset=obp.METADATA.size)
-            return (pixels & _PIXEL_BITS).astype(np.float64)
+            return np.array(pixels & _PIXEL_BITS, dtype=np.float64)
         raise ProtocolError(f"{self._name}: the spectrometer sends {problem}; check its power")
 
     def _transact(

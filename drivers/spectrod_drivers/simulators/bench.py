@@ -44,7 +44,9 @@ class Bench:
         options: set[str] = set()
         for driver, settings in devices:
             if driver not in SIMULATORS:
-                raise InputError(f"{driver!r} has no simulator; these do: {', '.join(SIMULATORS)}")
+                raise InputError(
+                    f"{driver!r} has no simulator on a port; these do: {', '.join(SIMULATORS)}"
+                )
             module = import_module(f"{__package__}.{SIMULATORS[driver]}")
             compounds.update(getattr(module, "COMPOUNDS", ()))
             options.update(getattr(module, "OPTIONS", ()))

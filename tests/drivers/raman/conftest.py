@@ -17,11 +17,11 @@ def bench():
     """Makes simulators and a driver, not yet open, on a clock that moves only when waited on."""
     with ExitStack() as stack:
 
-        def make(laser=None, options=None, **keys):
+        def make(laser=None, options=None, kind=None, keep_warm=False, **keys):
             clock = FakeClock()
             options = {"cosmic_rays": 0, "axis_drift": 0, "laser_noise": 0} | (options or {})
             sample = Sample(Scenario(sample={"toluene": 867}, options=options), clock)
-            cobolt = None if laser is None else CoboltSimulator(sample, 691.0)
+            cobolt = None if laser is None else CoboltSimulator(sample, 691.0, **kind or {})
             unit = QEProSimulator(sample, 691.0, cobolt)
             unit_wire = stack.enter_context(Server(unit))
             keys = {"port": unit_wire.address, "baud": 115200, "laser_nm": 691.0} | keys
@@ -33,7 +33,7 @@ def bench():
                     "pause": "0",
                     "timeout": "10s",
                 } | laser
-            context = Context(name="probe", clock=clock)
+            context = Context(name="probe", clock=clock, keep_warm=lambda: keep_warm)
             driver = QEPro(QEProSettings(**{"timeout": "10s"} | keys), context)
             stack.callback(close, driver)
             return SimpleNamespace(

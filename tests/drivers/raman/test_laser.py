@@ -27,17 +27,26 @@ def while_lit(b, act):
     b.unit.answer = acting
 
 
-@pytest.mark.parametrize(("autostart", "start"), [(True, "@cob1"), (False, "l1")])
-def test_the_requests_of_one_acquisition(bench, autostart, start):
-    b = bench(laser={"power_mw": 250})
-    b.cobolt.autostart = autostart
+both_kinds = pytest.mark.parametrize("kind", [{"autostart": False}, {"pauses": True}])
+"""The lasers that go dark between spectra."""
+
+
+@pytest.mark.parametrize(
+    ("kind", "requests"),
+    [
+        ({"autostart": False}, "ilk?,f?,cp,p 0.2500,l1,l?,pa?,l?,pa?,l0,l?,pa?"),
+        ({}, "ilk?,f?,p?,gom?,las:paus 0,l?,pa?,leds?,l?,pa?,leds?,las:paus 1,pa?"),
+        ({"key": True, "pauses": False}, "ilk?,f?,p?,gom?,l?,pa?,leds?,l?,pa?,leds?"),
+    ],
+)
+def test_the_requests_of_one_acquisition(bench, kind, requests):
+    b = bench(laser={"power_mw": 250}, kind=kind)
     b.driver.open()
-    b.driver.perform("dark")
+    b.driver.acquire()
     heard = listen(b.cobolt)
     b.driver.acquire()
-    on = ["ilk?", "f?", "cp", "p 0.2500", "@cobas?", start, "l?", "pa?"]
-    assert heard == [*on, "l?", "pa?", "l0", "l?", "pa?"]
-    assert b.cobolt.power_w() == 0
+    assert heard == requests.split(",")
+    assert b.cobolt.power_w() == (0.25 if kind.get("key") else 0)
 
 
 def test_opening_switches_it_off_even_without_the_spectrometer(bench):
@@ -49,9 +58,10 @@ def test_opening_switches_it_off_even_without_the_spectrometer(bench):
     assert b.cobolt.power_w() == 0
 
 
+@both_kinds
 @pytest.mark.parametrize("mishap", ["stop", "spectrometer lost"])
-def test_an_interrupted_measurement_leaves_it_off(bench, mishap):
-    b = bench(laser={}, timeout="1s", exposure="10ms")
+def test_an_interrupted_measurement_leaves_it_off(bench, mishap, kind):
+    b = bench(laser={}, kind=kind, timeout="1s", exposure="10ms")
     b.driver.open()
     while_lit(b, b.context.stop.set if mishap == "stop" else lambda: b.unit_wire.inject("garbage"))
     with pytest.raises(StoppedError if mishap == "stop" else DriverError):
@@ -59,12 +69,14 @@ def test_an_interrupted_measurement_leaves_it_off(bench, mishap):
     assert b.cobolt.power_w() == 0
 
 
-def test_close_works_while_stopping_with_a_dead_spectrometer_and_a_replugged_laser(bench):
-    b = bench(laser={})
+@both_kinds
+def test_close_works_while_stopping_with_a_dead_spectrometer_and_a_replugged_laser(bench, kind):
+    b = bench(laser={}, kind=kind)
     b.driver.open()
     b.unit_wire.unplug()
     b.laser_wire.unplug()
-    b.cobolt.answer(b"@cob1")
+    b.cobolt.answer(b"las:paus 0" if b.cobolt.autostart else b"l1")
+    assert b.cobolt.power_w() > 0
     b.laser_wire.plug()
     b.context.stop.set()
     b.driver.close()
@@ -83,7 +95,7 @@ def test_close_says_so_until_the_laser_is_confirmed_off(bench):
 
 
 def test_a_laser_that_is_not_heard_is_still_told_to_stop(bench):
-    b = bench(laser={"timeout": "50ms"})
+    b = bench(laser={"timeout": "50ms"}, kind={"pauses": False})
     b.laser_wire.inject("silence")
     with pytest.raises(DriverError, match="not confirmed off"):
         b.driver.make_safe()
@@ -91,7 +103,8 @@ def test_a_laser_that_is_not_heard_is_still_told_to_stop(bench):
 
 
 def test_a_laser_that_says_ok_and_stays_on_is_reported(bench):
-    b = bench(laser={})
+    b = bench(laser={}, kind={"autostart": False})
+    b.cobolt.answer(b"l1")
     answer = b.cobolt.answer
     b.cobolt.answer = lambda request: b"OK\r\n" if request == b"l0" else answer(request)
     with pytest.raises(InstrumentError, match="still emits"):
@@ -136,7 +149,7 @@ def test_daylight_that_saturates_the_dark_is_an_error(bench):
 
 
 def test_a_laser_that_restarts_during_a_dark_spoils_no_spectrum(bench):
-    b = bench(laser={}, exposure="5s")
+    b = bench(laser={}, exposure="60s")
     b.driver.open()
     answer = b.unit.answer
 
