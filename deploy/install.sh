@@ -6,7 +6,7 @@ usage() {
     cat <<'END'
 usage: install.sh [--from PATH] [--extras LIST] [--program FILE] [--root DIR]
   --from PATH     a checkout or a wheel (default: this checkout)
-  --extras LIST   any of mqtt,postgres,modbus
+  --extras LIST   any of mqtt,postgres,modbus,ocean,wasatch
   --program FILE  use this installed spectrod, and build no environment
   --root DIR      put everything under DIR, and leave this machine's users and services alone
 PYTHON names the interpreter (default: python3). pip's own variables apply, such as PIP_FIND_LINKS.
@@ -39,7 +39,7 @@ if [[ -z "$root" ]]; then
     [[ -d /run/systemd/system ]] || refuse "systemd is not running on this machine"
 fi
 [[ -e "$from" ]] || refuse "$from does not exist"
-[[ "$extras" =~ ^((mqtt|postgres|modbus)(,|$))*$ ]] || refuse "--extras takes mqtt,postgres,modbus"
+[[ "$extras" =~ ^((mqtt|postgres|modbus|ocean|wasatch)(,|$))*$ ]] || refuse "--extras takes mqtt,postgres,modbus,ocean,wasatch"
 umask 022
 link="$root/usr/local/bin/spectrod"
 previous="$(readlink "$link" || true)"

@@ -54,3 +54,14 @@ def no_leaked_threads():
     for thread in started:
         thread.join(5)
     assert not [thread.name for thread in started if thread.is_alive()]
+
+
+@pytest.fixture(autouse=True)
+def usb_bus(monkeypatch):
+    """An empty simulated bus in the place of each libusb, so that no test can reach a real one."""
+    from tests.drivers.usb.bus import Bus
+
+    bus = Bus()
+    for backend in ("libusb1", "libusb0", "openusb"):
+        monkeypatch.setattr(f"usb.backend.{backend}.get_backend", lambda *_, **__: bus)
+    return bus

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from spectrod_drivers.errors import DriverError, StoppedError
+from spectrod_drivers.errors import DriverError, NoAnswerError, StoppedError
 from tests.drivers.trial import THOROUGH, TIMEOUT, Trial
 
 RIGS = sorted(path.stem for path in Path(__file__).with_name("rigs").glob("[!_]*.py"))
@@ -163,3 +163,17 @@ def test_stopping_ends_an_operation_and_close_still_works(set_up):
         trial.operate()
     trial.driver.close()
     trial.driver.close()
+
+
+@pytest.mark.parametrize("set_up", [rig for rig in RIGS if rig.startswith("usb")], indirect=True)
+def test_a_call_that_hangs_inside_the_vendor_s_library_is_an_error(set_up):
+    trial = set_up("tcp")
+    trial.recover()
+    unit = trial.servers[0].device
+    unit.hangs = True
+    try:
+        assert isinstance(trial.attempt(), NoAnswerError)
+        trial.close()
+    finally:
+        unit.hangs = False
+    trial.recover()
