@@ -248,6 +248,28 @@ class Checkpoints(Protocol):
         """Return the text last stored under `key`, or None."""
 
 
+@dataclass(frozen=True)
+class Arrival:
+    """When a spectrum reached a source. From this the station tells history from a wrong clock.
+
+    Parameters
+    ----------
+    modified : float or None
+        When its file was saved, in seconds since 1970 by the clock of whoever saved it.
+    after : float or None
+        When it was not there yet, on the monotonic clock. None if it was found waiting.
+    seen : float
+        When it was there, on the monotonic clock.
+    rank : str
+        Orders files that bear the same time.
+    """
+
+    modified: float | None
+    after: float | None
+    seen: float
+    rank: str = ""
+
+
 @dataclass(frozen=True, init=False)
 class Delivery:
     """One step of a source's progress.
@@ -262,11 +284,14 @@ class Delivery:
         A problem to record, such as a file that cannot be read.
     checkpoints : mapping of str to str, optional
         What to store with them. `marks` is another name for it.
+    arrival : Arrival, optional
+        Without it, the spectrum is taken to have come since the last poll.
     """
 
     spectrum: Spectrum | None
     problem: str
     checkpoints: Mapping[str, str]
+    arrival: Arrival | None
 
     def __init__(
         self,
@@ -275,9 +300,12 @@ class Delivery:
         checkpoints: Mapping[str, str] | None = None,
         *,
         marks: Mapping[str, str] | None = None,
+        arrival: Arrival | None = None,
     ) -> None:
         checkpoints = marks or checkpoints or {}
-        vars(self).update(spectrum=spectrum, problem=problem, checkpoints=checkpoints)
+        vars(self).update(
+            spectrum=spectrum, problem=problem, checkpoints=checkpoints, arrival=arrival
+        )
 
     marks = property(lambda self: self.checkpoints)
 
@@ -287,7 +315,7 @@ class Source(Device[SettingsT]):
 
     @abstractmethod
     def poll(self, checkpoints: Checkpoints, /) -> Iterator[Delivery]:
-        """Deliver all that waits, oldest first.
+        """Deliver all that waits: oldest first, unless a long backlog would hold up the newest.
 
         Parameters
         ----------

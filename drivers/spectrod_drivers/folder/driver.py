@@ -11,7 +11,8 @@ from pydantic import Field
 from spectrod_drivers.base import Checkpoints, Context, Delivery, Health, Settings, Source
 from spectrod_drivers.durations import Duration, PositiveDuration
 from spectrod_drivers.errors import LinkError
-from spectrod_drivers.folder.listing import FileInfo, PendingFile, list_files, mount_point
+from spectrod_drivers.folder.listing import FileInfo, list_files, mount_point
+from spectrod_drivers.folder.pending import LISTING_S, PendingFile, PendingFiles
 from spectrod_drivers.folder.record import FileRecord, axis_entry, digest, is_part_of_last_axis
 from spectrod_drivers.folder.taking import take
 from spectrod_processing.errors import InputError
@@ -19,7 +20,6 @@ from spectrod_processing.formats.contents import IncompleteFileError, check_byte
 from spectrod_processing.formats.reading import parse
 from spectrod_processing.spectrum import Scalar, Spectrum
 
-_LISTING_S = 60.0
 _SLOWEST_BYTES_PER_S = 100_000
 
 
@@ -50,36 +50,34 @@ class Folder(Source[FolderSettings]):
         self._root = self.context.folder / settings.path
         self._mount: Path | None = None
         self._stored: Checkpoints = {}
-        self._watched: dict[str, PendingFile] = {}
-        # Hashes of the files that the checkpoints show as done spare an idle poll its look-ups.
-        self._done: set[int] = set()
+        self._pending = PendingFiles(settings.settle, self.context)
 
     def open(self) -> None:
         self._check_folder()
 
     def close(self) -> None:
-        self._watched, self._done = {}, set()
+        self._pending = PendingFiles(self.settings.settle, self.context)
 
     def health(self) -> Health:
-        return Health(values={"files_waiting": len(self._watched)})
+        return Health(values={"files_waiting": len(self._pending.watched)})
 
     def pending_s(self) -> float | None:
-        due = min((watch.look_at for watch in self._watched.values()), default=None)
+        due = self._pending.next_look()
         return None if due is None else max(due - self.context.clock.monotonic(), 0.0)
 
     def poll(self, checkpoints: Checkpoints) -> Iterator[Delivery]:
         self._stored = checkpoints
         self._scan_folder()
         now = self.context.clock.monotonic()
-        due = [watch for watch in self._watched.values() if watch.look_at <= now]
-        for watch in sorted(due, key=lambda watch: (watch.file.modified_ns, watch.file.name)):
+        for watch in self._pending.due(now):
             if self.context.stop.is_set():
                 return
-            self.context.expect(_LISTING_S + watch.file.size / _SLOWEST_BYTES_PER_S)
+            self.context.expect(LISTING_S + watch.file.size / _SLOWEST_BYTES_PER_S)
+            arrival = watch.arrival
             for delivery in self._examine(watch, now):
                 spectrum = delivery.spectrum and self._completed(delivery.spectrum)
                 problem = delivery.problem.encode("utf-8", "replace").decode()
-                yield Delivery(spectrum, problem, delivery.checkpoints)
+                yield Delivery(spectrum, problem, delivery.checkpoints, arrival=arrival)
 
     def _check_folder(self) -> None:
         try:
@@ -99,36 +97,17 @@ class Folder(Source[FolderSettings]):
 
     def _scan_folder(self) -> None:
         """List the folder, and bring the pending files up to date."""
-        self.context.expect(_LISTING_S + len(self._done) / 100)
+        self.context.expect(LISTING_S)
         self._check_folder()
-        watched: dict[str, PendingFile] = {}
-        done: set[int] = set()
         try:
-            for file in list_files(self._root, self.settings.pattern, self.settings.recursive):
-                if hash(file) in self._done or self._is_done(file):
-                    done.add(hash(file))
-                else:
-                    watched[file.name] = self._watch(file)
-                if not (len(done) + len(watched)) % 1000:
-                    self.context.expect(_LISTING_S)
+            files = list_files(self._root, self.settings.pattern, self.settings.recursive)
+            self._pending.update(files, self._is_done)
         except OSError as error:
             raise self._gone(error.strerror) from error
-        self._watched, self._done = watched, done
 
     def _is_done(self, file: FileInfo) -> bool:
         record = FileRecord.load(self._stored, file.name)
         return record is not None and record.signature == file.signature
-
-    def _watch(self, file: FileInfo) -> PendingFile:
-        now, settle = self.context.clock.monotonic(), self.settings.settle
-        watch = self._watched.get(file.name)
-        if watch and watch.file == file:
-            return watch
-        if watch and file.size > watch.file.size and file.inode == watch.file.inode:
-            # A log may never rest for `settle`, but its earlier lines do.
-            look_at = max(watch.growing_since + settle, now)
-            return PendingFile(file, now, look_at, watch.growing_since, watch.settled_size)
-        return PendingFile(file, now, now + settle, now, file.size)
 
     def _examine(self, watch: PendingFile, now: float) -> Iterator[Delivery]:
         file = watch.file
@@ -140,7 +119,7 @@ class Folder(Source[FolderSettings]):
             data, unchanged = self._read(file)
         except FileNotFoundError:
             self._check_folder()
-            del self._watched[file.name]
+            del self._pending.watched[file.name]
             return
         except OSError as error:  # often the writer's lock, so it is tried again
             self._check_folder()
@@ -152,7 +131,7 @@ class Folder(Source[FolderSettings]):
             return
         except InputError as error:
             yield from _report(record, file, f"{self._root / file.name}: {error}", "", done=True)
-            del self._watched[file.name]
+            del self._pending.watched[file.name]
             return
         if not record.length and (earlier := self._before_renaming(file, data)):
             fingerprints = earlier.fingerprints(self._stored).elements()
@@ -163,7 +142,7 @@ class Folder(Source[FolderSettings]):
         if not (settled and unchanged):
             yield from self._take_settled_lines(record, watch, data, now)
         elif (yield from self._take_all(record, file, data, may_wait)):
-            del self._watched[file.name]
+            del self._pending.watched[file.name]
         else:
             watch.look_at = watch.unchanged_since + self.settings.patience
             watch.growing_since, watch.settled_size = now, file.size
@@ -192,7 +171,7 @@ class Folder(Source[FolderSettings]):
         """Deliver the rows of a growing file that were whole `settle` ago."""
         end = max(data.rfind(eol, 0, watch.settled_size) for eol in (b"\n", b"\r")) + 1
         end += data[end - 2 : end - 1] == b"\0" == data[end : end + 1]  # UTF-16
-        watch.growing_since, watch.settled_size = now, len(data)
+        watch.after, watch.growing_since, watch.settled_size = watch.growing_since, now, len(data)
         watch.look_at = now + self.settings.settle
         if end <= record.length and record.is_start_of(data):
             return

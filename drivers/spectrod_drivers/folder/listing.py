@@ -34,19 +34,6 @@ class FileInfo:
         return f"{self.size}:{self.modified_ns}:{self.changed_ns}"
 
 
-@dataclass(slots=True)
-class PendingFile:
-    """A file that is not done with. Times are monotonic, so no machine's date can mislead."""
-
-    file: FileInfo
-    unchanged_since: float
-    look_at: float
-    """When to read it, if it stays as it is."""
-    growing_since: float
-    settled_size: int
-    """Its size at `growing_since`."""
-
-
 def list_files(root: Path, pattern: str, recursive: bool) -> Iterator[FileInfo]:
     """List the regular files whose names match, in any case. Links to folders are not followed."""
     wanted = re.compile(fnmatch.translate(pattern), re.IGNORECASE)
