@@ -111,6 +111,10 @@ def wire() -> None:
     modular = '[station]\nname = "demo"\n#' + template("demo").partition("# --- Fluorescence")[2]
     modular = modular.replace("scans = 1", "scans = 2")
     named = modular.replace("hold =", 'interferents = "interferents.jdx"\nhold =')
+    matrices = template("bap-matrix").replace("readings =", 'settle = "0s"\nreadings =')
+    matrices = re.sub('(purge|mix) = ".s"', r'\1 = "1ms"', matrices)
+    found = [through_the_wire(matrices, 0.1, n) for n in range(3)]
+    show("RF-5301PC, matrices, 1 µg/kg of both, no spectra", found, CERTIFIED)
     for label, text, level_ng_ml in (
         ("RF-5301PC, oil", re.sub("interferents = .*", "", example), 0.0),
         ("RF-5301PC, 1 µg/kg of both, spectra given", example, 0.1),

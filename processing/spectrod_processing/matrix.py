@@ -101,26 +101,53 @@ def join_scans(scans: Sequence[Spectrum], name: str = "") -> list[Spectrum]:
     groups: dict[str, list[Spectrum]] = {}
     for scan in scans:
         file = str(scan.meta.get("file", ""))
-        if named := re.fullmatch(r"(?:.*@)?(\d{3}(?:\.\d*)?)", scan.name):
-            scan = scan.replace(meta={EXCITATION: float(named[1]), **scan.meta})
-        if not isinstance(scan.meta.get(EXCITATION), int | float):
+        if (nm := _excitation(scan)) is None:
             raise InputError(
                 f"{file or scan.name}: no excitation wavelength is given for {scan.name!r}, so "
                 "this is no matrix; save it with the emission down the first "
                 "column and the excitation along the first row"
             )
         label = scan.name.rpartition("@")[0] or name or PurePath(file).stem
-        groups.setdefault(label, []).append(scan)
-    return [_joined(label, group) for label, group in groups.items()]
+        groups.setdefault(label, []).append(scan.replace(meta={**scan.meta, EXCITATION: nm}))
+    matrices = []
+    for label, group in groups.items():
+        size = len({scan.meta[EXCITATION] for scan in group})
+        if size < 3:
+            raise InputError(
+                f"{label}: a matrix has three or more excitations, and this has {size}"
+            )
+        # Whole repeats are matrices of their own; a scan that was repeated alone is averaged.
+        size = len(group) if len(group) % size else size
+        matrices += [_joined(label, group[n : n + size]) for n in range(0, len(group), size)]
+    return matrices
+
+
+def is_matrix_series(scans: Sequence[Spectrum], count: int) -> bool:
+    """Whether these are the scans of matrices, rather than `count` spectra in their own right."""
+    excitations = {_excitation(scan) for scan in scans}
+    return len(scans) != count and None not in excitations and len(excitations) >= 3
+
+
+def _excitation(scan: Spectrum) -> float | None:
+    """The excitation in nm that a scan states, or that its name ends in."""
+    if isinstance(stated := scan.meta.get(EXCITATION), int | float):
+        return float(stated)
+    named = re.fullmatch(r"(?:.*@)?(\d{3}(?:\.\d*)?)", scan.name)
+    return float(named[1]) if named else None
+
+
+def similarity(matrix: Spectrum, other: Spectrum) -> tuple[float, float]:
+    """The cosine of two matrices where both have values, and the first in multiples of `other`."""
+    first = Grid.of(matrix)
+    second = Grid.of(other).on(first.excitation, first.emission).values
+    a, b = (each[np.isfinite(first.values + second)] for each in (first.values, second))
+    if not a @ b > 0:
+        return 0.0, 0.0
+    return float(a @ b / np.sqrt((a @ a) * (b @ b))), float(a @ b / (b @ b))
 
 
 def _joined(name: str, scans: Sequence[Spectrum]) -> Spectrum:
     excitations = [float(scan.meta[EXCITATION]) for scan in scans]
-    if len(scans) < 2 or 2 * len(set(excitations)) <= len(scans):
-        raise InputError(
-            f"{name}: {len(scans)} scans at {len(set(excitations))} excitation wavelengths are not "
-            "one matrix; save each matrix in a file of its own"
-        )
     first = scans[0]
     marks = [np.zeros(s.x.size, np.bool_) if s.saturated is None else s.saturated for s in scans]
     return first.replace(

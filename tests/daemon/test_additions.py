@@ -6,6 +6,7 @@ from contextlib import ExitStack
 import pytest
 
 from spectrod.demo.scaffold import write_station
+from spectrod.demo.templates import template
 from spectrod.demo.tour import with_free_ports
 from spectrod.store.export import Selection, stored_spectra
 from spectrod_drivers.simulators import Bench, Scenario
@@ -87,6 +88,19 @@ def test_the_example_reads_it_within_five_percent_beside_both_interferents(line)
     assert [scan.meta["added"] for _, scan in scans] == [0, 0, 1, 1, 2, 2, 3, 3]
     assert {facts["acquisition"] for facts, _ in scans} == {row["acquisition"]}
     assert station.state("bap-high") == "normal"
+
+
+def test_matrices_read_it_within_five_percent_without_the_interferents_spectra(line):
+    text = template("bap-matrix").replace('[web]\nlisten = "127.0.0.1:8650"', "")
+    text = text.replace("readings = 16", "readings = 1").replace("additions = 3", "additions = 2")
+    text = text.replace("emission_step_nm = 3", "emission_step_nm = 5")
+    station = line(text, OIL | INTERFERENTS, noise=OPTIONS["noise"] / 4)  # as 16 readings have
+    station.run("oil")
+    (row,) = station.rows()
+    assert (row["value"], row["status"]) == (pytest.approx(0.93, rel=0.05), "good")
+    stored = [scan for _, scan in stored_spectra(station.store.reader, Selection())]
+    assert [scan.excitation.min() for scan in stored] == [285] * 3
+    assert [scan.meta["response"] for scan in stored] == pytest.approx([0.09, 1.09, 2.09], abs=0.02)
 
 
 def test_the_valve_renews_the_sample_and_the_limit_raises_its_alarm(line):

@@ -6,7 +6,9 @@ import numpy as np
 
 from spectrod.reports import page
 from spectrod_processing.flags import MEANINGS, status_of
-from spectrod_processing.methods.standard_addition import MEASURES, Evaluation
+from spectrod_processing.methods.parafac.diagnostics import contour_chart, profile_charts
+from spectrod_processing.methods.parafac.unmixing import Profiles
+from spectrod_processing.methods.standard_addition import MEASURES, Evaluation, MatrixEvaluation
 from spectrod_processing.methods.standard_addition.window import REACH
 from spectrod_processing.spectrum import Floats
 from spectrod_processing.validation.record import Chart, Series, Table
@@ -23,13 +25,13 @@ _HOW = {
 _FORMS = ("intensity", "first derivative", "second derivative")
 
 
-def headline(found: Evaluation, unit: str) -> str:
+def headline(found: Evaluation | MatrixEvaluation, unit: str) -> str:
     amount = f"{found.value:.4g} {unit}".strip()
     return f"{amount} (95 % interval {found.low:.4g} to {found.high:.4g}), {status_of(found.flags)}"
 
 
-def limits(found: Evaluation, unit: str) -> str:
-    blanks = len(found.series.blanks)
+def limits(found: Evaluation | MatrixEvaluation, unit: str) -> str:
+    blanks = found.blanks
     source = f"from {blanks} blanks" if blanks else "from this series' noise, without blanks"
     return f"LOD {found.lod:.2g} and LOQ {f'{found.loq:.2g} {unit}'.strip()}, {source}"
 
@@ -51,27 +53,54 @@ def measures_table(found: Evaluation) -> Table:
     )
 
 
-def render(found: Evaluation, unit: str = "", title: str = "", notes: Sequence[str] = ()) -> str:
-    procedure, band = found.procedure, found.band
-    dilution = "corrected" if procedure.stock else "not corrected"
-    if known := len(found.series.known):
-        notes = [*notes, f"{known} interferent spectra were fitted, and taken off the derivatives."]
+def render(
+    found: Evaluation | MatrixEvaluation, unit: str = "", title: str = "", notes: Sequence[str] = ()
+) -> str:
+    """The whole report as one page."""
     parts: list[page.Part] = [
         page.Heading(headline(found, unit)),
         *(page.Note(MEANINGS[flag]) for flag in found.flags),
-        f"Measure: {procedure.measure}. {limits(found, unit)}.",
+        f"{limits(found, unit)}.",
         *notes,
+        *(_scan_parts(found) if isinstance(found, Evaluation) else _matrix_parts(found)),
+    ]
+    return page.render("Standard addition", parts, subtitle=title)
+
+
+def _matrix_parts(found: MatrixEvaluation) -> list[page.Part]:
+    sample, analyte, others = found.sample, found.analyte, found.fit.unknowns
+    profiles = Profiles(
+        np.hstack([analyte.excitation, others.excitation]),
+        np.hstack([analyte.emission, others.emission]),
+    )
+    names = ["analyte", *(f"other {n + 1}" for n in range(len(others)))]
+    return [
+        f"PARAFAC read the analyte beside {len(others)} further components. These stand for the "
+        "rest of the sample together; one by one, they need not be real compounds.",
+        _regression(found, "score", 1.0),
+        *profile_charts(sample, profiles, names, np.isfinite(sample.values)),
+        contour_chart("The sample", sample, "Scatter is masked."),
+        contour_chart("Its residual", sample.with_values(sample.values - found.fit.fitted)),
+    ]
+
+
+def _scan_parts(found: Evaluation) -> list[page.Part]:
+    procedure, band = found.procedure, found.band
+    dilution = "corrected" if procedure.stock else "not corrected"
+    known, name = len(found.series.known), procedure.measure
+    fitted = f" {known} interferent spectra were fitted, and taken off the derivatives."
+    return [
+        f"Measure: {name}.{fitted if known else ''}",
         f"The band is at {band.centre:.5g}, with σ = {band.sigma:.3g}. The spectra were read as "
         f"{_FORMS[band.form.order]}. Dilution by the additions was {dilution}. Results are "
         f"{procedure.factor:g} × the amount in the cuvette.",
         measures_table(found),
         _derivatives(found),
-        _regression(found),
+        _regression(found, f"height ({name})", 1.0 if name == "shape" else found.series.scale),
         _spectra(found),
         _separated(found),
         _scans(found),
     ]
-    return page.render("Standard addition", parts, subtitle=title)
 
 
 def _axis(found: Evaluation) -> str:
@@ -100,10 +129,8 @@ def _derivatives(found: Evaluation) -> Chart:
     return Chart("Second derivatives", _axis(found), "second derivative", traces, caption)
 
 
-def _regression(found: Evaluation) -> Chart:
-    name, added = found.procedure.measure, found.series.added
-    line = found.measures[name]
-    scale = 1.0 if name == "shape" else found.series.scale
+def _regression(found: Evaluation | MatrixEvaluation, label: str, scale: float) -> Chart:
+    added, line = found.added, found.line
     ends = np.array([min(-line.value, 0.0), added.max()])
     fitted = scale * (line.intercept + line.slope * ends)
     traces = [
@@ -112,7 +139,7 @@ def _regression(found: Evaluation) -> Chart:
         Series("minus the amount", [-line.value], [0.0], "points"),
     ]
     caption = "The line reaches zero at minus the amount in the cuvette."
-    return Chart("Regression", "amount added", f"height ({name})", traces, caption)
+    return Chart("Regression", "amount added", label, traces, caption)
 
 
 def _spectra(found: Evaluation) -> Chart:

@@ -17,8 +17,13 @@ from spectrod.station.worker import Job
 from spectrod_drivers.base import Pump
 from spectrod_drivers.settings import Settings
 from spectrod_processing.errors import InputError, UnusableSpectrumError
-from spectrod_processing.formats import read_spectra
-from spectrod_processing.methods.standard_addition import Procedure, check_references, evaluate
+from spectrod_processing.formats import read_matrices, read_spectra
+from spectrod_processing.methods.standard_addition import (
+    Procedure,
+    check_for_matrices,
+    check_references,
+    evaluate,
+)
 from spectrod_processing.result import Result
 from spectrod_processing.spectrum import Spectrum
 
@@ -42,7 +47,12 @@ class Addition(Job):
         self._procedure = Procedure(
             table.measure, table.peak, table.lobe, 0, table.stock, table.factor
         )
-        self._blanks = read_spectra(table.blanks) if table.blanks else []
+        driver = runtime.settings.instruments[measurement.settings.instrument].settings
+        read = read_spectra
+        if getattr(getattr(driver, "scan", None), "mode", None) == "matrix":
+            check_for_matrices(self._procedure, table.interferents is not None)
+            read = read_matrices
+        self._blanks = read(table.blanks) if table.blanks else []
         self._interferents = read_spectra(table.interferents) if table.interferents else []
         check_references(self._blanks, self._interferents)
         self._scans: list[Spectrum] = []
@@ -74,7 +84,8 @@ class Addition(Job):
                 added.append(amount)
 
         acquisition = self._recorder.quantify(self.name, self._scans[0], self._recorder.now())
-        acquisition = replace(acquisition, spectra=self._scans, results=[self._result(added)])
+        results = [self._result(added)]
+        acquisition = replace(acquisition, spectra=self._scans, results=results)
         if not self._recorder.record([acquisition], self._key.set(None)):
             store.commit(self._key.set(None))
         assembly.select(schedule.stream)
@@ -98,11 +109,24 @@ class Addition(Job):
         return assembly.pump
 
     def _result(self, added: Sequence[float]) -> Result:
-        """Evaluate the scans. Never raises: a series is stored whatever can be made of it."""
+        """Evaluate the scans, and note on each the amount that it reads, for the dashboard.
+
+        Never raises: a series is stored whatever can be made of it.
+        """
         analyte, unit, scans = self._table.analyte, self._table.unit, self._scans
         try:
             found = evaluate(scans, added, self._procedure, self._blanks, self._interferents)
-            result = found.result(analyte, unit)
+            result, line = found.result(analyte, unit), found.line
+            self._scans = [
+                scan.replace(
+                    meta={
+                        **scan.meta,
+                        "response": float(height / line.slope),
+                        "in_cuvette": line.value,
+                    }
+                )
+                for scan, height in zip(scans, line.heights, strict=True)
+            ]
         except Exception as error:
             message = f"the series gives no value: {explain(error)}"
             self._runtime.events.record("unusable", self.name, message, merge=True)

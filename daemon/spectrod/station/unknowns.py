@@ -12,7 +12,7 @@ from spectrod.store.records import Acquisition
 from spectrod_processing.errors import InputError
 from spectrod_processing.methods.simplisma.scope import LIBRARY_METHODS, can_find_unknowns
 
-_UNEXPLAINED = {"unknown-compound", "residual"}
+_UNEXPLAINED = {"unknown-compound", "residual", "interferent"}
 _NOTHING_FOUND = (
     "the model does not explain the recent spectra, and no new compound could be resolved "
     "from them; check the instrument and the library"
@@ -70,7 +70,7 @@ class UnknownSearch(Loop):
         self._waiting: dict[str, tuple[Sequence[Acquisition], set[str]]] = {}
         for name, measurement in plan.measurements.items():
             settings, model = measurement.settings.unknowns, measurement.model
-            if settings.enabled and model and can_find_unknowns(model):
+            if settings.enabled and model and (model.takes_matrices or can_find_unknowns(model)):
                 window = max(settings.window, settings.after)
                 self._recent[name] = _Recent(settings, deque(maxlen=window))
             if any(library.method not in LIBRARY_METHODS for library in measurement.libraries):
@@ -78,8 +78,8 @@ class UnknownSearch(Loop):
         for name, alarm in plan.settings.alarms.items():
             if alarm.event and alarm.measurement not in self._recent:
                 raise InputError(
-                    f"[alarms.{name}]: only a library or simplisma model, with unknowns enabled "
-                    "and no derivative or normalise step, looks for unknown compounds"
+                    f"[alarms.{name}]: only a library, simplisma or parafac model, with unknowns "
+                    "enabled and no derivative or normalise step, looks for unknown compounds"
                 )
 
     def observe(self, acquisition: Acquisition) -> None:
@@ -101,17 +101,18 @@ class UnknownSearch(Loop):
 
     def _search(self, name: str, acquisitions: Sequence[Acquisition], announced: set[str]) -> None:
         from spectrod.store.unknowns import merge_unknown
-        from spectrod_processing.methods.simplisma.unknowns import find_unknowns
+        from spectrod_processing.methods.parafac.unknowns import find_fluorophores
+        from spectrod_processing.methods.simplisma.unknowns import Unknown, find_unknowns
 
         measurement = self._plan.measurements[name]
-        if measurement.model is None:
+        if (model := measurement.model) is None:
             return
-        found = find_unknowns(
-            [acquisition.spectra[0] for acquisition in acquisitions],
-            measurement.model,
-            [acquisition.corrections for acquisition in acquisitions],
-            measurement.libraries,
-        )
+        spectra = [acquisition.spectra[0] for acquisition in acquisitions]
+        corrections = [acquisition.corrections for acquisition in acquisitions]
+        if model.takes_matrices:
+            found = [Unknown(*each, []) for each in find_fluorophores(spectra, model, corrections)]
+        else:
+            found = find_unknowns(spectra, model, corrections, measurement.libraries)
         if not found and not announced:
             announced.add("")
             self._events.record("unexplained", name, _NOTHING_FOUND)

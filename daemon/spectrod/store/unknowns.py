@@ -9,13 +9,23 @@ from spectrod.store import codec, schema
 from spectrod.store.connect import StoreError
 from spectrod.store.writer import Store
 from spectrod.times import new_id
+from spectrod_processing.matrix import similarity
 from spectrod_processing.methods.simplisma.unknowns import Unknown, same_compound
 from spectrod_processing.spectrum import Spectrum
 
 _COMPARED = 50
+_SAME_FLUOROPHORE = 0.95  # Tucker's congruence, as the field uses it for matching components
 
 
-def _multiple(spectrum: Spectrum, of: Spectrum) -> float:
+def _multiple(spectrum: Spectrum, of: Spectrum) -> float | None:
+    """How many times the one holds the other, or None if they are different compounds."""
+    if (spectrum.excitation is None) != (of.excitation is None):
+        return None
+    if spectrum.excitation is not None:
+        cosine, multiple = similarity(spectrum, of)
+        return multiple if cosine > _SAME_FLUOROPHORE else None
+    if not same_compound(of, spectrum):
+        return None
     reference = np.interp(spectrum.x, of.x, np.nan_to_num(of.y), left=0.0, right=0.0)
     return float(np.nan_to_num(spectrum.y) @ reference / (reference @ reference))
 
@@ -32,9 +42,8 @@ def _merge(
     table = schema.unknowns
     recent = select(table).where(table.c.measurement == measurement).order_by(table.c.id.desc())
     for row in connection.execute(recent.limit(_COMPARED)).all():
-        stored = codec.unpack_spectrum(row.spectrum)
-        if same_compound(stored, unknown.spectrum):
-            row_id, name, scale = row.id, str(row.name), _multiple(unknown.spectrum, stored)
+        if multiple := _multiple(unknown.spectrum, codec.unpack_spectrum(row.spectrum)):
+            row_id, name, scale = row.id, str(row.name), multiple
             # A stronger appearance gives the cleaner spectrum; the scale stays that of the trend.
             strongest = select(func.max(schema.unknown_trend.c.amount)).filter_by(unknown_id=row_id)
             is_better = scale >= 0.9 * (connection.scalar(strongest) or 0.0)

@@ -1,6 +1,7 @@
 """The scan engine: steps any fluorometer through a plan, one confirmed point at a time."""
 
 from abc import abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import ClassVar, TypeVar
@@ -12,7 +13,7 @@ from spectrod_drivers.base import Spectrometer
 from spectrod_drivers.errors import InstrumentError
 from spectrod_drivers.fluorescence.plan import ScanPlan
 from spectrod_drivers.settings import Settings
-from spectrod_processing.spectrum import Spectrum
+from spectrod_processing.spectrum import Floats, Spectrum
 
 
 class ScannerSettings(Settings):
@@ -81,28 +82,33 @@ class Scanner(Spectrometer[SettingsT]):
                 f"{context.name}: the scan's highest point is {y.max():.3g}, below least_signal; "
                 "check the lamp, the detector's voltage and the cuvette"
             )
-        excitation = [point.excitation_nm for point in points]
-        emission = [point.emission_nm for point in points]
-        x, other, key = (
-            (emission, excitation, "excitation_set_nm")
-            if plan.mode == "emission"
-            else (excitation, emission, "emission_set_nm")
-        )
-        if (np.diff(x) <= 0).any():
-            raise InstrumentError(
-                f"{context.name}: the monochromator did not advance at every step; "
-                "choose a larger step_nm"
-            )
-        described = plan.model_dump(exclude_none=True, exclude={"start_nm", "stop_nm", "step_nm"})
-        return Spectrum(
-            np.array(x),
+        scan = Spectrum(
+            np.array([pair[1] for pair in pairs]) if plan.mode == "matrix" else self._axis(points),
             y,
             x_unit="nm",
             y_unit=self.y_unit,
             time=datetime.fromtimestamp(started, UTC),
             saturated=np.array([point.saturated for point in points]),
-            meta={**described, key: " ".join(f"{nm:.7g}" for nm in other)},
+            # A matrix keeps the wavelengths that were set, so that its scans share one grid.
+            excitation=np.array([pair[0] for pair in pairs]) if plan.mode == "matrix" else None,
         )
+        meta = plan.model_dump(exclude_none=True, exclude={"start_nm", "stop_nm", "step_nm"})
+        if plan.mode == "emission":
+            meta["excitation_set_nm"] = " ".join(f"{p.excitation_nm:.7g}" for p in points)
+        elif plan.mode != "matrix":
+            meta["emission_set_nm"] = " ".join(f"{p.emission_nm:.7g}" for p in points)
+        return scan.replace(meta=meta)
+
+    def _axis(self, points: Sequence[Point]) -> Floats:
+        """The wavelengths that the scanning monochromator reported."""
+        is_emission = self.settings.scan.mode == "emission"
+        x = np.array([p.emission_nm if is_emission else p.excitation_nm for p in points])
+        if (np.diff(x) <= 0).any():
+            raise InstrumentError(
+                f"{self.context.name}: the monochromator did not advance at every step; "
+                "choose a larger step_nm"
+            )
+        return x
 
     def _confirmed(self, point: Point, excitation_nm: float, emission_nm: float) -> Point:
         for side, wanted, found in (

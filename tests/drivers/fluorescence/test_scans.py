@@ -101,3 +101,21 @@ def test_an_overloaded_detector_is_marked(bench):
     with bench(options={"lamp": 5000}) as rig:
         rig.driver.open()
         assert rig.driver.acquire().saturated.all()
+
+
+@pytest.mark.parametrize(("bench", "gain"), [(modular_bench, VOLTS), (rf5301_bench, INTENSITY)])
+def test_a_matrix_is_one_spectrum_without_its_empty_half(bench, gain):
+    scan = {"mode": "matrix", "start_nm": 370, "stop_nm": 415, "step_nm": 15}
+    scan |= {"emission_start_nm": 400, "emission_stop_nm": 445, "emission_step_nm": 15}
+    told = []
+    with bench(scan, context={"progress": lambda *counts: told.append(counts)}) as rig:
+        rig.driver.open()
+        matrix = rig.driver.acquire()
+    pairs = list(zip(matrix.excitation, matrix.x, strict=True))
+    assert len(pairs) == 13
+    assert min(matrix.x - matrix.excitation) == 15
+    assert told[-1] == (13, 13)
+    light = [gain * lamp_spectrum(pair[0]) * emitted({BAP: 1.0}, *pair) for pair in pairs]
+    assert matrix.y == pytest.approx(light, abs=0.012 * max(light))
+    with pytest.raises(ValidationError, match="four excitation and four emission"):
+        ScanPlan(**scan | {"emission_start_nm": 300, "emission_stop_nm": 360})

@@ -11,7 +11,8 @@ from spectrod_processing.errors import InputError
 def init(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write it.")],
     name: Annotated[
-        str, typer.Option("--template", help="field, bench, alarm, ethanol, ftir or bap.")
+        str,
+        typer.Option("--template", help="field, bench, alarm, ethanol, ftir, bap or bap-matrix."),
     ] = "bench",
 ) -> None:
     """Write a commented station file that runs against `simulate` as it is."""

@@ -11,7 +11,11 @@ import typer
 from spectrod_processing.errors import InputError, UnusableSpectrumError
 
 if TYPE_CHECKING:
-    from spectrod_processing.methods.standard_addition import Evaluation, MeasureName
+    from spectrod_processing.methods.standard_addition import (
+        Evaluation,
+        MatrixEvaluation,
+        MeasureName,
+    )
 
 REPORT_SUFFIX = ".addition.html"
 
@@ -84,7 +88,8 @@ def standard_addition(
     no_report: Annotated[bool, typer.Option("--no-report", help="Write no report.")] = False,
 ) -> None:
     """Find the amount in a sample from its spectra with known additions."""
-    from spectrod.cli.spectrum_options import read_all
+    from spectrod.cli.spectrum_options import read_all, read_samples
+    from spectrod_processing.matrix import is_matrix_series
     from spectrod_processing.methods import standard_addition as method
 
     amounts = parse_added(added)
@@ -102,17 +107,21 @@ def standard_addition(
         raise InputError(f"{report}: the report would overwrite these spectra; name another file")
 
     references = read_all(blanks or ()), read_all(interferents or ())
-    method.check_references(*references)
     if station:
         from spectrod.cli.guided_addition import record_series
 
         if len(files) > 1:
             raise InputError("with --station, name one new file for the scans")
+        if not is_matrix_series(references[0], 0):
+            method.check_references(*references)
         record_series(station, instrument, amounts, files[0])
     elif instrument:
         raise InputError("--instrument names an instrument of --station, so it needs that")
 
     spectra = read_all(files)
+    if is_matrix_series(spectra, len(amounts)):
+        spectra = read_samples(files, matrices=True)
+        references = read_samples(blanks or (), matrices=True), references[1]
     source = files[0].name + (f" and {len(files) - 1} more" if files[1:] else "")
     try:
         found = method.evaluate(spectra, amounts, procedure, *references)
@@ -138,28 +147,39 @@ def parse_added(text: str) -> list[float]:
     return amounts
 
 
-def show(found: "Evaluation", unit: str, form: Format, recovery: float | None = None) -> None:
+def show(
+    found: "Evaluation | MatrixEvaluation", unit: str, form: Format, recovery: float | None = None
+) -> None:
     from spectrod.cli.terminal import print_table, printable
     from spectrod_processing.flags import MEANINGS
+    from spectrod_processing.methods.standard_addition import Evaluation
 
     if form is Format.JSON:
         print(json.dumps(_as_data(found, unit, recovery), indent=2, ensure_ascii=False))
         return
     from spectrod.reports import standard_addition as report
 
-    table = report.measures_table(found)
-    print_table(table.columns[:4], [row[:4] for row in table.rows])
-    print(printable(f"Result ({found.procedure.measure}): {report.headline(found, unit)}"))
+    measure = "parafac"
+    if isinstance(found, Evaluation):
+        table, measure = report.measures_table(found), found.procedure.measure
+        print_table(table.columns[:4], [row[:4] for row in table.rows])
+    print(printable(f"Result ({measure}): {report.headline(found, unit)}"))
     for flag in found.flags:
         print(f"  {flag}: {MEANINGS[flag]}")
     print(printable(report.limits(found, unit)))
     if recovery is not None:
         print(f"Recovery {recovery:.1f} %")
-    print(f"Band at {found.band.centre:.5g} {printable(found.series.x_unit)}".rstrip())
+    if isinstance(found, Evaluation):
+        print(f"Band at {found.band.centre:.5g} {printable(found.series.x_unit)}".rstrip())
 
 
 def write_report(
-    found: "Evaluation", unit: str, title: str, path: Path, recovery: float | None, needed: bool
+    found: "Evaluation | MatrixEvaluation",
+    unit: str,
+    title: str,
+    path: Path,
+    recovery: float | None,
+    needed: bool,
 ) -> None:
     """A report that nobody named is no reason to fail, as in a folder that is read-only."""
     from spectrod.cli.terminal import note
@@ -178,23 +198,31 @@ def write_report(
         note(f"report: {path}")
 
 
-def _as_data(found: "Evaluation", unit: str, recovery: float | None) -> dict[str, object]:
+def _as_data(
+    found: "Evaluation | MatrixEvaluation", unit: str, recovery: float | None
+) -> dict[str, object]:
     from spectrod_processing.flags import status_of
-    from spectrod_processing.methods.standard_addition import MEASURES
+    from spectrod_processing.methods.standard_addition import MEASURES, Evaluation
 
-    values = {name: line.value * found.procedure.factor for name, line in found.measures.items()}
-    return {
+    data: dict[str, object] = {
         "value": found.value,
         "low": found.low,
         "high": found.high,
         "status": status_of(found.flags),
-        "measures": {name: values.get(name) for name in MEASURES},
-        "measure": found.procedure.measure,
+        "measures": {"parafac": found.value},
+        "measure": "parafac",
         "unit": unit,
         "flags": found.flags,
         "lod": found.lod,
         "loq": found.loq,
         "recovery_percent": recovery,
+    }
+    if not isinstance(found, Evaluation):
+        return data
+    values = {name: line.value * found.procedure.factor for name, line in found.measures.items()}
+    return data | {
+        "measures": {name: values.get(name) for name in MEASURES},
+        "measure": found.procedure.measure,
         "peak": found.band.centre,
         "crossings": found.band.crossings,
         "derivative": found.band.form.order,

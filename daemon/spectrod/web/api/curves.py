@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, Field
 
+from spectrod_processing.matrix import Grid
 from spectrod_processing.result import Explanation
 from spectrod_processing.spectrum import Floats, Scalar, Spectrum
 
@@ -14,8 +15,19 @@ MAX_NUMBERS = 120_000
 MAX_COMPONENTS = 12
 
 
+class Matrix(BaseModel):
+    """An excitation-emission matrix, thinned if it is large. A null was not measured."""
+
+    excitation: list[float]
+    emission: list[float]
+    z: list[list[float | None]] = Field(description="One row for each excitation.")
+
+
 class Scan(BaseModel):
-    """A spectrum as it was stored. A null in `y` is a missing channel."""
+    """A spectrum as it was stored. A null in `y` is a missing channel.
+
+    For a matrix, `x` and `y` are its highest value at each emission wavelength.
+    """
 
     name: str
     x_unit: str
@@ -26,6 +38,7 @@ class Scan(BaseModel):
     x: list[float]
     y: list[float | None]
     saturated: list[int] = Field(description="Positions in `x`.")
+    matrix: Matrix | None = None
 
 
 class Component(BaseModel):
@@ -63,10 +76,25 @@ def _listed(values: Floats) -> list[float | None]:
     return list(np.where(np.isfinite(values), values, None))  # type: ignore[call-overload]
 
 
+def _matrix(grid: Grid, most: int) -> Matrix:
+    every = int(np.ceil(np.sqrt(grid.values.size / most)))
+    return Matrix(
+        excitation=grid.excitation[::every].tolist(),
+        emission=grid.emission[::every].tolist(),
+        z=[_listed(row) for row in grid.values[::every, ::every]],
+    )
+
+
 def scans_of(spectra: Sequence[Spectrum]) -> list[Scan]:
     scans = []
+    most = max(MAX_NUMBERS // (4 * max(len(spectra), 1)), 100)
     for spectrum in spectra:
-        kept = _kept([spectrum.y], max(MAX_NUMBERS // (4 * len(spectra)), 100))
+        matrix, channels = None, spectrum.x.size
+        if spectrum.excitation is not None:
+            grid = Grid.of(spectrum)
+            matrix, highest = _matrix(grid, 3 * most), np.fmax.reduce(grid.values)
+            spectrum = spectrum.replace(x=grid.emission, y=highest, saturated=None, excitation=None)
+        kept = _kept([spectrum.y], most)
         saturated = np.zeros(0) if spectrum.saturated is None else spectrum.saturated[kept]
         scans.append(
             Scan(
@@ -75,10 +103,11 @@ def scans_of(spectra: Sequence[Spectrum]) -> list[Scan]:
                 y_unit=spectrum.y_unit,
                 exposure_s=spectrum.exposure_s,
                 meta=dict(spectrum.meta),
-                channels=spectrum.x.size,
+                channels=channels,
                 x=spectrum.x[kept].tolist(),
                 y=_listed(spectrum.y[kept]),
                 saturated=np.flatnonzero(saturated).tolist(),
+                matrix=matrix,
             )
         )
     return scans

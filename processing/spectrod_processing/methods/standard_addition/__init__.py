@@ -6,6 +6,7 @@ from spectrod_processing.methods.standard_addition.evaluation import (
     Evaluation,
     MeasureName,
     Procedure,
+    check_for_matrices,
     evaluate,
 )
 from spectrod_processing.methods.standard_addition.extrapolation import (
@@ -13,16 +14,19 @@ from spectrod_processing.methods.standard_addition.extrapolation import (
     detection_limits,
     recovery_percent,
 )
+from spectrod_processing.methods.standard_addition.matrices import MatrixEvaluation
 from spectrod_processing.methods.standard_addition.series import check_additions, check_references
 
 __all__ = [
     "MEASURES",
     "Evaluation",
     "Lobe",
+    "MatrixEvaluation",
     "Measure",
     "MeasureName",
     "Procedure",
     "check_additions",
+    "check_for_matrices",
     "check_references",
     "detection_limits",
     "evaluate",

@@ -19,6 +19,10 @@ from spectrod_processing.methods.standard_addition.band import (
 )
 from spectrod_processing.methods.standard_addition.classical import Lobe, read_heights
 from spectrod_processing.methods.standard_addition.extrapolation import Measure
+from spectrod_processing.methods.standard_addition.matrices import (
+    MatrixEvaluation,
+    evaluate_matrices,
+)
 from spectrod_processing.methods.standard_addition.series import AdditionSeries, assemble
 from spectrod_processing.methods.standard_addition.shape import ShapeFit, fit_shape
 from spectrod_processing.methods.standard_addition.smoothing import differentiate
@@ -91,6 +95,21 @@ class Evaluation:
     band: Band
     fit: ShapeFit
 
+    @property
+    def added(self) -> Floats:
+        """The amount added to each scan, in rising order."""
+        return self.series.added
+
+    @property
+    def line(self) -> Measure:
+        """The regression of the measure that gave the result."""
+        return self.measures[self.procedure.measure]
+
+    @property
+    def blanks(self) -> int:
+        """The number of blanks."""
+        return len(self.series.blanks)
+
     def result(self, analyte: str, unit: str) -> Result:
         """The amount as a `Result` with this name and unit."""
         status = status_of(self.flags)
@@ -103,13 +122,13 @@ def evaluate(
     procedure: Procedure | None = None,
     blanks: Sequence[Spectrum] = (),
     interferents: Sequence[Spectrum] = (),
-) -> Evaluation:
+) -> Evaluation | MatrixEvaluation:
     """Find the amount in a sample from its spectra with known additions of the analyte.
 
     Parameters
     ----------
     spectra : sequence of Spectrum, length n
-        The sample before and after the additions, in any order.
+        The sample before and after the additions, in any order: single scans, or matrices.
     added : sequence of float, length n
         The total added so far for each spectrum, at three or more levels.
     procedure : Procedure, optional
@@ -121,7 +140,7 @@ def evaluate(
 
     Returns
     -------
-    Evaluation
+    Evaluation or MatrixEvaluation
         Amounts are in the unit of `added`, times `procedure.factor`.
 
     Raises
@@ -132,6 +151,9 @@ def evaluate(
         If no band rises with the additions.
     """
     procedure = procedure or Procedure()
+    if spectra and spectra[0].excitation is not None:
+        check_for_matrices(procedure, bool(interferents))
+        return evaluate_matrices(spectra, added, procedure.stock, procedure.factor, blanks)
     series = assemble(spectra, added, blanks, procedure.stock, interferents)
     form = recognise(series) if procedure.derivative is None else Form(procedure.derivative)
     band = find_band(series, form, procedure.peak)
@@ -167,6 +189,15 @@ def evaluate(
     return Evaluation(
         value, low, high, lod, loq, tuple(flags), measures, procedure, series, band, fit
     )
+
+
+def check_for_matrices(procedure: Procedure, has_interferents: bool) -> None:
+    """Refuse the options that only a single scan has."""
+    if has_interferents or procedure.measure != "shape" or procedure.peak or procedure.derivative:
+        raise InputError(
+            "matrices take no measure, peak, derivative or interferents: "
+            "PARAFAC finds the analyte and the interferents by itself"
+        )
 
 
 def _derivatives(series: AdditionSeries, band: Band, rows: Floats) -> Floats:

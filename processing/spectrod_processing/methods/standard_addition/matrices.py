@@ -31,8 +31,9 @@ _LAMP_SD = 0.005  # of the whole signal between matrices: a xenon arc wanders th
 class MatrixEvaluation:
     """The amount in the sample's unit, and what led to it.
 
-    `line` is in the unit of `added`, which is sorted. `sample` is the matrix with the least added,
-    `analyte` has the profiles at one unit added, and `fit` is the fit of the first with the second.
+    `line` is in the unit of `added`, which is sorted; `blanks` is their number.
+    `sample` is the matrix with the least added, and `analyte` has the profiles at one unit
+    added. `fit` is the fit of the first with the second.
     """
 
     value: float
@@ -43,6 +44,7 @@ class MatrixEvaluation:
     flags: tuple[str, ...]
     added: Floats
     line: Measure
+    blanks: int
     sample: Grid
     analyte: Profiles
     fit: Unmixed
@@ -122,6 +124,7 @@ def evaluate_matrices(
         flags,
         amounts,
         line,
+        len(blanks),
         grid,
         analyte,
         fit,

@@ -32,6 +32,51 @@ export function scansFigure(scans) {
   ];
 }
 
+/** A contour map. Its colours end at the fluorescence, which scatter may exceed many times. */
+export function matrixFigure({ matrix: { excitation, emission, z }, y_unit: yUnit }) {
+  const isClear = (ex, em) => em > ex + 20 && Math.abs(em - 2 * ex) > 20;
+  const clear = z.flatMap((row, n) => row.filter((_, k) => isClear(excitation[n], emission[k])));
+  const top = clear.reduce((most, value) => Math.max(most, value ?? 0), 0);
+  const trace = {
+    type: "contour",
+    x: emission,
+    y: excitation,
+    z,
+    ...(top > 0 && { zmin: 0, zmax: top }),
+    ncontours: 20,
+    colorscale: "Viridis",
+    contours: { showlines: false },
+    connectgaps: false,
+    colorbar: { title: { text: literal(capital(yUnit)), side: "right" }, thickness: 12 },
+    hovertemplate: "%{y:.5~g} → %{x:.5~g} nm: <b>%{z:.4~g}</b><extra></extra>",
+  };
+  return [[trace], { xaxis: axis("Emission (nm)"), yaxis: axis("Excitation (nm)"), uirevision: 1 }];
+}
+
+/** The two profiles of a matrix that holds one fluorophore, each scaled to a maximum of one. */
+export function profilesFigure({ matrix: { excitation, z }, x, y }) {
+  const scaled = (values) => values.map((value) => value / Math.max(...values));
+  const traces = [
+    curve("excitation", excitation, scaled(z.map((row) => Math.max(...row))), seriesColour(0)),
+    curve("emission", x, scaled(y), seriesColour(1)),
+  ];
+  return [traces, { xaxis: axis("Wavelength (nm)"), yaxis: axis("Relative"), showlegend: true }];
+}
+
+/** The line of a standard addition, which reaches zero at minus the amount in the cuvette. */
+export function additionFigure(scans) {
+  const [added, response] = ["added", "response"].map((key) => scans.map(({ meta }) => meta[key]));
+  const amount = scans[0].meta.in_cuvette;
+  const ends = [Math.min(-amount, 0), Math.max(...added)];
+  const points = (symbol) => ({ mode: "markers", marker: { size: 9, symbol } });
+  const traces = [
+    curve("line", ends, [ends[0] + amount, ends[1] + amount], colour("muted")),
+    curve("scans", added, response, seriesColour(0), points("circle")),
+    curve("minus the amount", [-amount], [0], seriesColour(1), points("diamond")),
+  ];
+  return [traces, { xaxis: axis("Amount added"), yaxis: axis("Amount read"), showlegend: true }];
+}
+
 /** The residual lies under the fit, on the same x axis, so that one zoom serves both. */
 export function fitFigure({ x, x_unit: xUnit, processed, fit, residual }) {
   const traces = [curve("processed", x, processed, seriesColour(0))];

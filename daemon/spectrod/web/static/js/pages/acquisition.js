@@ -2,7 +2,13 @@
 
 import { link } from "../api.js";
 import { Chart } from "../charts/plot.js";
-import { componentsFigure, fitFigure, scansFigure } from "../charts/spectra.js";
+import {
+  additionFigure,
+  componentsFigure,
+  fitFigure,
+  matrixFigure,
+  scansFigure,
+} from "../charts/spectra.js";
 import { h, patch } from "../dom.js";
 import {
   capital,
@@ -118,18 +124,26 @@ function curves(visit, { scans, fit, no_fit: noFit }) {
     return notice("plain", "Retention has removed this acquisition's spectrum. Its results stay.");
   const chart = (title, remark, figure, kind) =>
     new Chart(visit, { kind }).show(title, [remark], figure);
-  const isThinned = scans[0].x.length < scans[0].channels;
+  const [{ matrix, meta }] = scans;
+  const isThinned = !matrix && scans[0].x.length < scans[0].channels;
   const rawTitle = scans.length > 1 ? count(scans.length, "raw scan") : "Raw spectrum";
   const raw = chart(
-    rawTitle,
+    matrix ? `Matrix${scans.length > 1 ? " before the additions" : ""}` : rawTitle,
     isThinned && "Thinned, with its extremes kept",
-    () => scansFigure(scans),
-    !fit && "tall",
+    () => (matrix ? matrixFigure(scans[0]) : scansFigure(scans)),
+    (matrix || !fit) && "tall",
   );
   return [
     noFit && notice("warn", h("strong", "The model gives no fit. "), sentence(noFit)),
+    "response" in meta &&
+      chart("Standard addition", "In the unit of the stock", () => additionFigure(scans)),
     fit &&
-      chart(fit.fit ? "Fit and residual" : "Processed spectrum", "", () => fitFigure(fit), "tall"),
+      chart(
+        fit.fit ? "Fit and residual" : "Processed spectrum",
+        matrix && "Summed over the excitation, without the scatter",
+        () => fitFigure(fit),
+        "tall",
+      ),
     h(
       "div.pair",
       raw,

@@ -2,7 +2,7 @@
 
 import { link } from "../api.js";
 import { axis, Chart, colour } from "../charts/plot.js";
-import { scansFigure } from "../charts/spectra.js";
+import { profilesFigure, scansFigure } from "../charts/spectra.js";
 import { timeAxis } from "../charts/time_axis.js";
 import { h, patch } from "../dom.js";
 import { moment, number, withUnit } from "../format.js";
@@ -30,7 +30,12 @@ function courseFigure({ time_s: times, amount }, width) {
   return [[trace], { xaxis, yaxis: axis("Multiples of the spectrum", { fixedrange: true }) }];
 }
 
-function matchesCard({ id, matches }) {
+function matchesCard({ id, matches, spectrum }) {
+  if (spectrum.matrix) {
+    const advice = "Once you know the compound, calibrate again with a standard of it.";
+    const file = download("JCAMP-DX", `unknowns/${id}/spectrum.jdx`);
+    return card("Its matrix", h("div.row", file, h("span.small", advice)));
+  }
   const columns = [
     ["Compound", (match) => match.name],
     ["Score", (match) => match.score.toFixed(3), "number"],
@@ -70,7 +75,7 @@ export function unknowns(visit) {
     ["Last seen", (unknown) => moment(unknown.last_time), "number"],
   ];
   const none =
-    "None so far. Bands that a library model cannot explain are resolved, and appear here.";
+    "None so far. Compounds that a library or PARAFAC model lacks are resolved, and appear here.";
   const [spectrum, course, matches] = [new Chart(visit), new Chart(visit), h("div")];
   const detail = h(
     "div.stack",
@@ -87,7 +92,9 @@ export function unknowns(visit) {
     if (!id) return;
     const unknown = await visit.get(`unknowns/${encodeURIComponent(id)}`);
     detail.hidden = false;
-    spectrum.show(`Spectrum of ${unknown.name}`, [], () => scansFigure([unknown.spectrum]));
+    const scan = unknown.spectrum;
+    if (scan.matrix) spectrum.show(`Profiles of ${unknown.name}`, [], () => profilesFigure(scan));
+    else spectrum.show(`Spectrum of ${unknown.name}`, [], () => scansFigure([scan]));
     course.show(`Amount of ${unknown.name}`, [], (width) => courseFigure(unknown, width));
     patch(matches, matchesCard(unknown));
   }, 5);
