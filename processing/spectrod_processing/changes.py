@@ -74,8 +74,8 @@ def _changed(
     if emits:
         dark = float(smooth(y, 2.0).min())
         height = float((y - smooth(y, y.size / 24)).max())
-        yield "light × 0.8", x, dark + 0.8 * (y - dark)
-        yield "light × 0.5", x, dark + 0.5 * (y - dark)
+        for share in (0.95, 0.8, 0.5):
+            yield f"light × {share}", x, dark + share * (y - dark)
         glow = np.exp(-(((place - 0.4) / 0.25) ** 2))
         yield "glow of 0.3 of the tallest band", x, y + 0.3 * height * glow
         yield "no sample: only dark and noise", x, dark + noise

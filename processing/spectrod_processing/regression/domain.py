@@ -13,12 +13,14 @@ from spectrod_processing.numerics import MAD_TO_SD
 from spectrod_processing.numerics.arrays import channel_noise, principal_axes, single, thin
 from spectrod_processing.spectrum import Bools, Floats
 from spectrod_processing.validation.samples import Samples
+from spectrod_processing.validation.splits import Ints
 
 MAX_COMPONENTS = 20
 MAX_FITTED = 500
 BLOCKS = 24
 MIN_BLOCK = 12
 MARGIN = 1.5
+_PART = 250
 _NOISE_BLOCK, _MAX_NOISE_BLOCKS = 64, 8
 UNUSUAL, STRANGE = 4.0, 12.0
 """Times the residual of nine standards in ten: one that sets no limit, and one that is named."""
@@ -91,18 +93,20 @@ def survey(samples: Samples) -> tuple[Domain, Bools]:
     components = int(np.clip((lengths > 1.5 * np.median(lengths)).sum(), 1, most))
     leverage, residual, reach = np.empty((3, count))
     white = []
-    for training, held in samples.splits():
-        placed = _fit(training.rows, noise, components).place(rows[held])
-        if channels >= 2 * MIN_BLOCK:
-            white.append(_white_noise((rows[held] - placed.fitted) / noise))
-        leverage[held], residual[held] = placed.leverage * len(training) / count, placed.residual
-        reach[held] = np.linalg.norm((placed.fitted - training.rows.mean(axis=0)) / noise, axis=1)
+    for held in samples.held_out():
+        domain = _fit(rows, ~held, noise, components)
+        for part in _parts(held):
+            placed = domain.place(rows[part])
+            leverage[part], residual[part] = placed.leverage * domain.count / count, placed.residual
+            reach[part] = np.linalg.norm((placed.fitted - domain.centre) / noise, axis=1)
+            if channels >= 2 * MIN_BLOCK:
+                white.append(_white_noise((rows[part] - placed.fitted) / noise))
     ratios = _ratios(residual)
     usual = ratios < UNUSUAL
     # The components' own errors grow with the distance, so a lone high standard is not strange.
     strange = ratios > STRANGE * np.maximum(_ratios(reach) / 3, 1)
-    domain = _fit(rows, noise, components)
-    furthest = float(domain.place(rows[~strange]).leverage.max())
+    domain = _fit(rows, np.ones(count, np.bool_), noise, components)
+    furthest = max(float(domain.place(rows[part]).leverage.max()) for part in _parts(~strange))
     domain = replace(
         domain,
         leverage_limit=max(
@@ -119,12 +123,18 @@ def _ratios(sizes: Floats) -> Floats:
     return sizes / max(1.0, float(np.quantile(sizes, 0.9, method="lower")))
 
 
-def _fit(rows: Floats, noise: Floats, components: int) -> Domain:
-    centre = rows.mean(axis=0)
-    scaled = (rows - centre) / noise
-    basis = single(principal_axes(scaled[thin(len(rows), MAX_FITTED)], components)[1])
-    lengths = np.maximum(np.linalg.norm(scaled @ basis.T, axis=0), np.sqrt(len(rows)))
-    return Domain(centre, noise, basis, lengths, len(rows))
+def _parts(marks: Bools) -> list[Ints]:
+    """The indices of the marked spectra, a few at a time, which bounds the memory."""
+    return np.array_split(np.flatnonzero(marks), -(-int(marks.sum()) // _PART))
+
+
+def _fit(rows: Floats, used: Bools, noise: Floats, components: int) -> Domain:
+    count = int(used.sum())
+    centre = rows.mean(axis=0, where=used[:, None])
+    fitted = rows[np.flatnonzero(used)[thin(count, MAX_FITTED)]]
+    basis = single(principal_axes((fitted - centre) / noise, components)[1])
+    scores = np.vstack([(rows[part] - centre) / noise @ basis.T for part in _parts(used)])
+    return Domain(centre, noise, basis, np.linalg.norm(scores, axis=0).clip(count**0.5), count)
 
 
 def _white_noise(rows: Floats) -> Floats:

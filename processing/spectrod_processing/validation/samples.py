@@ -54,6 +54,8 @@ class Samples:
         return int(self.groups.max()) + 1
 
     def take(self, keep: Bools) -> "Samples":
+        if keep.all():
+            return self
         groups = np.unique(self.groups[keep], return_inverse=True)[1]
         return Samples(self.rows[keep], self.values[keep], groups, self.origin[keep])
 

@@ -1,5 +1,6 @@
 """Ways to divide standards that depend on their content alone, never on their order or names."""
 
+from itertools import pairwise
 from typing import TypeAlias
 
 import numpy as np
@@ -16,10 +17,14 @@ FOLDS = MIN_GROUPS = 5
 def content_ranks(rows: Floats) -> Ints:
     """Each row's place among the distinct rows, compared channel by channel."""
     # Flipping the sign bit, or all bits of a negative, makes big-endian bytes sort as numbers do.
-    bits = np.ascontiguousarray(rows + 0.0).view(np.int64)
-    keys = (bits ^ ((bits >> 63) | np.int64(-(2**63)))).astype(">i8")
-    whole_rows = keys.view(f"V{8 * rows.shape[1]}").ravel()
-    return np.unique(whole_rows, return_inverse=True)[1]
+    keys = np.ascontiguousarray(rows + 0.0).view(np.int64)
+    keys ^= (keys >> 63) | np.int64(-(2**63))
+    whole_rows = keys.astype(">i8").view(f"V{8 * rows.shape[1]}").ravel()
+    order = np.argsort(whole_rows)
+    # `np.unique` would make three more copies of the spectra.
+    ranks = np.zeros(len(rows), np.intp)
+    ranks[order[1:]] = np.cumsum([whole_rows[a] != whole_rows[b] for a, b in pairwise(order)])
+    return ranks
 
 
 def join_copies(groups: Ints, content: Ints) -> Ints:

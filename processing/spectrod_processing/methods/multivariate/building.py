@@ -77,14 +77,17 @@ def build_model(
         progress(round(_STEPS * (done + share)), _STEPS * len(standards.analytes))
 
     matrix = tabulate(standards, options, tolerates_drift=method == "auto")
-    # Every analyte's faults come out before the long work on the first.
-    divided = [matrix.samples(i, options.holdout) for i in range(len(standards.analytes))]
+    # Every analyte's faults come out before the long work on the first. Only one analyte's copy of
+    # the spectra is kept at a time.
+    for i in range(1, len(standards.analytes)):
+        matrix.samples(i, options.holdout)
     regressions, records, summaries, checked, drawn = [], [], [], [], []
     notes, charts = list(matrix.notes), list[Chart]()
     # The matrices are small: more threads only wait for each other, and change the rounding.
     with threadpool_limits(1):
-        for i, (samples, check) in enumerate(divided):
-            task = Task(standards.analytes[i], samples, matrix, partial(tick, i))
+        for i, analyte in enumerate(standards.analytes):
+            samples, check = matrix.samples(i, options.holdout)
+            task = Task(analyte, samples, matrix, partial(tick, i))
             outcome = search(task)
             regression, record, remarks = _complete(task, outcome)
             regressions.append(regression)
@@ -98,6 +101,7 @@ def build_model(
             if check.any():
                 checked.append((task.analyte, *_check(matrix, regression, check, i)))
             task.tick(1.0)
+            del samples, task, outcome
     tables = [Table("Models", ("analyte", "model", "spectra", "RMSECV", "Rc"), summaries)]
     if checked:
         columns = ("analyte", "spectra", "RMSEP", "Rp", "bias", "within interval", "not good")
@@ -122,7 +126,9 @@ def _complete(task: Task, outcome: Outcome) -> tuple[Regression, Figures, list[s
     record = figures.figures_of(
         task.analyte, names.tolist(), values, outcome.out_of_fold, samples.group_count
     )
-    domain, strange = survey(samples.with_rows(samples.rows[:, watched]))
+    domain, strange = survey(
+        samples if watched.all() else samples.with_rows(samples.rows[:, watched])
+    )
     square = float(np.mean(errors**2))
     # The errors already hold the usual disagreement between models; only more than that is news.
     variance = max(square - float(np.median(outcome.spread**2)), square / 2)
@@ -168,7 +174,10 @@ def _check(
 ) -> tuple[int, float | None, float | None, float | None, int, int]:
     """The check samples as `analyze` would report them."""
     quantifier = RegressionQuantifier(matrix.channels, [regression])
-    spectra = [matrix.prepared[row] for row in np.flatnonzero(check).tolist()]
+    given = matrix.standards.spectra
+    spectra = matrix.recipe.prepare_standards(
+        [given[row] for row in np.flatnonzero(check).tolist()]
+    )
     estimates = [quantifier.estimate(one, matrix.recipe.own)[0] for one in spectra]
     value, low, high = np.array([(one.value, one.low, one.high) for one in estimates]).T
     actual, answered = matrix.standards.values[check, analyte], np.isfinite(value)

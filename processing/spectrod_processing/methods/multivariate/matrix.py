@@ -8,10 +8,10 @@ import numpy as np
 from spectrod_processing.errors import InputError
 from spectrod_processing.methods.multivariate.drift import tolerant
 from spectrod_processing.options import Options
-from spectrod_processing.preprocess import Prepared, Recipe
+from spectrod_processing.preprocess import Recipe
 from spectrod_processing.preprocess.despike import despike
 from spectrod_processing.preprocess.recipe import ABSORBANCE
-from spectrod_processing.spectrum import Bools, Floats
+from spectrod_processing.spectrum import Bools, Floats, Spectrum
 from spectrod_processing.standards import Standards
 from spectrod_processing.tolerance import learn_internal_standard
 from spectrod_processing.validation.figures import correlation
@@ -35,7 +35,6 @@ class DataMatrix:
 
     standards: Standards
     recipe: Recipe
-    prepared: Sequence[Prepared]
     channels: Bools
     rows: Floats
     kept: Bools
@@ -102,13 +101,12 @@ def tabulate(standards: Standards, options: Options, tolerates_drift: bool = Fal
         drift = learn_internal_standard(recipe, standards, options.internal_standard)
         recipe = recipe.replace(drift=drift)
     recipe, notes = tolerant(recipe, standards, options.drift if tolerates_drift else "none")
-    prepared = recipe.prepare_standards(spectra)
+    rows, usable, spiked = _prepare(recipe, spectra)
 
-    usable = np.array([one.usable for one in prepared])
     common = usable.mean(axis=0) > 0.5
     kept = (common & ~usable).sum(axis=1) <= MAX_CHANNELS_COST * common.sum()
     channels = usable[kept & ~checks].all(axis=0)
-    rows = np.array([one.y[channels] for one in prepared])
+    rows = rows if channels.all() else rows[:, channels]
     if not kept.any() or not channels.any():
         raise InputError(
             "no channel is usable in all standards; leave out those with gaps or saturation"
@@ -116,7 +114,7 @@ def tabulate(standards: Standards, options: Options, tolerates_drift: bool = Fal
     if not np.ptp(rows[kept], axis=0).any():
         raise InputError("the standards' spectra are all the same; check the files")
 
-    if spiked := [one.source.name for one in prepared if "spike-removed" in one.flags]:
+    if spiked:
         notes.append(f"Spikes were removed from {listed(spiked)}.")
     if gappy := [one.name for one, keep in zip(spectra, kept, strict=True) if not keep]:
         notes.append(f"Left out, with too many missing or saturated channels: {listed(gappy)}.")
@@ -128,14 +126,25 @@ def tabulate(standards: Standards, options: Options, tolerates_drift: bool = Fal
             f"{lost} of {channels.size} channels are missing, saturated or opaque in a standard, "
             "and the model does without them."
         )
-    return DataMatrix(standards, recipe, prepared, channels, rows, kept, notes)
+    return DataMatrix(standards, recipe, channels, rows, kept, notes)
+
+
+def _prepare(recipe: Recipe, spectra: Sequence[Spectrum]) -> tuple[Floats, Bools, list[str]]:
+    """The rows, their usable channels, and the names of those that had a spike."""
+    rows = np.empty((len(spectra), recipe.axis.size))
+    usable, spiked = np.empty(rows.shape, np.bool_), []
+    for i, spectrum in enumerate(spectra):
+        (one,) = recipe.prepare_standards([spectrum])
+        rows[i], usable[i] = one.y, one.usable
+        spiked += [spectrum.name] * ("spike-removed" in one.flags)
+    return rows, usable, spiked
 
 
 def _can_despike(recipe: Recipe, standards: Standards) -> bool:
     """Whether no real band could be taken for a cosmic ray, as a gas's lines would be."""
     if recipe.y_unit == ABSORBANCE or recipe.axis.size < MIN_FOR_DESPIKE:
         return False
-    rows = np.array([one.y for one in recipe.prepare_standards(standards.spectra)])
+    rows = _prepare(recipe, standards.spectra)[0]
     # A spike is in one spectrum and a band in many, so trimming leaves only the bands. A mean has
     # less noise than its spectra, and so also shows those that would first be mistaken in a spill.
     trimmed = np.sort(rows, axis=0)[: max(1, len(rows) - max(1, len(rows) // 10))]
