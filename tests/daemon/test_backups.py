@@ -9,7 +9,7 @@ import pytest
 
 from spectrod.store import copying, migrate
 from spectrod.store.backups import restore
-from spectrod.store.connect import StoreError, writing_engine
+from spectrod.store.connect import PAGE_BYTES, StoreError, writing_engine
 from spectrod.store.lock import FolderInUseError
 from spectrod_processing.errors import InputError
 from tests.daemon.harness import STATION
@@ -95,9 +95,9 @@ def spoil(station, name, old, new):
     path = station.store.reader.path
     ((page,),) = sql(path, f"SELECT rootpage FROM sqlite_master WHERE name = '{name}'")
     with path.open("r+b") as file:
-        file.seek((page - 1) * 4096)
-        data = file.read(4096)
-        file.seek((page - 1) * 4096)
+        file.seek((page - 1) * PAGE_BYTES)
+        data = file.read(PAGE_BYTES)
+        file.seek((page - 1) * PAGE_BYTES)
         file.write(data.replace(old, new, 1))
 
 

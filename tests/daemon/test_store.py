@@ -231,7 +231,8 @@ def test_a_write_that_can_never_succeed_blocks_no_other(stepped):
     station.feed(1)
     station.supervise()
     assert len(station.rows()) == 2
-    assert "1 records were lost" in station.rows("events")[0]["message"]
+    assert "1 records were lost" in station.rows("events")[-1]["message"]
+    assert station.state("station.data-lost") == "unacknowledged"
 
 
 def test_pages_give_each_row_once_where_times_tie(stepped):

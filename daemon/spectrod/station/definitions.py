@@ -7,9 +7,14 @@ from spectrod.alarms.monitor import over_range_alarm
 from spectrod.outputs.outbox import matches
 from spectrod.station.plan import Plan
 from spectrod.station.watches import Watch, built_in
+from spectrod.store.notices import NoticeKind
 from spectrod_processing.errors import InputError
 
-DATABASE_REPLACED = "station.database-replaced"
+_NOTICES: dict[NoticeKind, str] = {
+    "database-replaced": "the database was lost or replaced",
+    "data-lost": "stored data were lost",
+    "undelivered": "a message could not be delivered",
+}
 
 
 def built_in_alarms(plan: Plan, watches: Sequence[Watch]) -> list[Alarm]:
@@ -18,8 +23,8 @@ def built_in_alarms(plan: Plan, watches: Sequence[Watch]) -> list[Alarm]:
     for name in filter(plan.rules, plan.measurements):
         message = f"{name} is over range, the detector is saturated"
         alarms.append(built_in(over_range_alarm(name), "high", message, name))
-    message = "the database was corrupt and a new one was started"
-    alarms.append(Alarm(name=DATABASE_REPLACED, severity="high", message=message, latch=True))
+    for kind, message in _NOTICES.items():
+        alarms.append(Alarm(name=f"station.{kind}", severity="high", message=message, latch=True))
     for pattern in off:
         if not any(matches(alarm.name, [pattern]) for alarm in alarms):
             raise InputError(f"[watch]: off = {pattern!r} matches no built-in alarm")

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from functools import partial
 
 from spectrod.service import Loop
-from spectrod.station.definitions import DATABASE_REPLACED
 from spectrod.station.recorder import Recorder
 from spectrod.station.runtime import Runtime
 from spectrod.station.scheduler import Scheduler
 from spectrod.station.state import ALIVE, PAUSED
 from spectrod.station.watches import Watch
+from spectrod.store.notices import NOTICES
 
 _STEP_S = 0.5
 _ALIVE_EVERY_S = 60.0
@@ -69,14 +69,13 @@ class Supervisor(Loop):
     def _report_storage(self) -> None:
         store, events = self._store, self._runtime.events
         self._runtime.outbox.follow_database()
+        for name, notice in store.all(NOTICES).items():
+            event = events.new(notice.kind, "station", notice.detail)
+            pulse = partial(self._alarms.table.pulse, f"station.{notice.kind}", event.message)
+            self._alarms.apply(pulse, event, NOTICES[name].set(None))
         if store.fault:
             self._outage = self._outage or (self.clock.now(), store.fault)
             return
-        if replaced := store.database.replaced():
-            detail = f"the old one is kept as {replaced}"
-            event = events.new("database-replaced", "station", f"corrupt database; {detail}")
-            self._alarms.apply(partial(self._alarms.table.pulse, DATABASE_REPLACED, detail), event)
-            store.database.forget_replaced()
         lost = self._recorder.unstored + store.lost
         if self._outage or lost:
             since, cause = self._outage or (None, "a write failed")

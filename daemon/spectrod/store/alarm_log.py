@@ -3,34 +3,43 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from sqlalchemy import Connection, delete, insert, select
+from pydantic import TypeAdapter
+from sqlalchemy import Connection, LargeBinary, cast, delete, exists, insert, select, update
 
 from spectrod.alarms.alarm import Transition
 from spectrod.store import schema
 
 _outbox = schema.outbox.c
+_LOG = insert(schema.alarm_log).prefix_with("OR IGNORE")
+_TRANSITION, _DONE = TypeAdapter(Transition), TypeAdapter(tuple[str, ...] | None)
 
 
 @dataclass(frozen=True)
 class LoggedTransition:
-    """The record of one row of the alarm log."""
+    """The record of one row of the alarm log. Like the others here, it may be written twice."""
 
     transition: Transition
 
     def write(self, connection: Connection) -> None:
-        connection.execute(insert(schema.alarm_log), vars(self.transition))
+        row = {k: value for k, value in vars(self.transition).items() if k in schema.alarm_log.c}
+        connection.execute(_LOG, row)
 
 
 @dataclass(frozen=True)
 class Message:
-    """The record of a transition that one receiver has yet to be told."""
+    """The record of a transition for one receiver, whose recipients in `done` have had it."""
 
     receiver: str
     transition: Transition
+    done: tuple[str, ...] = ()
 
     def write(self, connection: Connection) -> None:
-        row = {"receiver": self.receiver, "uid": self.transition.uid, "data": vars(self.transition)}
-        connection.execute(insert(schema.outbox), row)
+        key = {"receiver": self.receiver, "uid": self.transition.uid}
+        if connection.scalar(select(exists(select(schema.outbox).filter_by(**key)))):
+            connection.execute(update(schema.outbox).filter_by(**key), {"done": self.done})
+        else:
+            row = key | {"data": vars(self.transition), "done": self.done}
+            connection.execute(insert(schema.outbox), row)
 
 
 @dataclass(frozen=True)
@@ -45,7 +54,29 @@ class Dequeued:
         connection.execute(delete(schema.outbox).where(*mine))
 
 
-def load_messages(connection: Connection) -> list[Message]:
-    """Return the messages that wait, oldest first."""
-    rows = connection.execute(select(schema.outbox).order_by(_outbox.id))
-    return [Message(row.receiver, Transition(**row.data)) for row in rows]
+def load_messages(connection: Connection) -> tuple[list[Message], list[int]]:
+    """Return the messages that wait, oldest first, and the rows that cannot be decoded."""
+    # As bytes, since damaged text would end the reading.
+    columns = [cast(_outbox[name], LargeBinary) for name in ("receiver", "data", "done")]
+    messages, damaged = [], []
+    for row_id, receiver, data, done in connection.execute(
+        select(_outbox.id, *columns).order_by(_outbox.id)
+    ):
+        try:
+            recipients = _DONE.validate_json(done) if done else None
+            transition = _TRANSITION.validate_json(data)
+            messages.append(Message(receiver.decode(), transition, recipients or ()))
+        except ValueError:
+            damaged.append(row_id)
+    return messages, damaged
+
+
+@dataclass(frozen=True)
+class ClearOutbox:
+    """The record that deletes these rows of the outbox, or all of them."""
+
+    row_ids: Sequence[int] | None = None
+
+    def write(self, connection: Connection) -> None:
+        chosen = [] if self.row_ids is None else [_outbox.id.in_(self.row_ids)]
+        connection.execute(delete(schema.outbox).where(*chosen))

@@ -10,9 +10,10 @@ from pathlib import Path
 from spectrod.settings import StationSettings
 from spectrod.store.connect import DATABASE_NAME, StoreError, is_corruption, open_read_only
 from spectrod.store.copying import copy_database
-from spectrod.store.database import CORRUPT, move_database, unused_name
+from spectrod.store.database import CORRUPT, Database, move_database, unused_name
 from spectrod.store.lock import lock_folder
 from spectrod.store.migrate import revisions
+from spectrod.store.restoring import prepare_restored
 from spectrod_processing.errors import InputError
 
 _STAMP = "%Y%m%dT%H%M%SZ"
@@ -92,13 +93,22 @@ def _vet(backup: Path) -> None:
 
 
 def restore(backup: Path, data_dir: Path) -> Path | None:
-    """Make a backup the database of a stopped station. Returns where the old one now is."""
+    """Make a backup the database of a stopped station. Returns where the old one now is.
+
+    Only the history goes back. Alarms, their log and their messages stay as they are now.
+    """
     _vet(backup)
     with lock_folder(data_dir):
         path, ready = data_dir / DATABASE_NAME, data_dir / f"{DATABASE_NAME}-restored"
         back_up(backup, ready, 0)
-        old = unused_name(path, "replaced")
-        # A log left beside the restored file would be played into it.
-        move_database(path, old)
-        ready.replace(path)
+        try:
+            prepare_restored(ready, path)
+            old = unused_name(path, "replaced")
+            # A log left beside the restored file would be played into it.
+            move_database(path, old)
+            ready.replace(path)
+        finally:
+            ready.unlink(missing_ok=True)
+        with closing(Database(data_dir, lambda _kind, _detail: None)) as database:
+            database.open()  # it notes which files will come again, and takes this file as its own
     return old if old.exists() else None

@@ -2,14 +2,18 @@
 
 import json
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from sqlalchemy import Connection, bindparam, insert, select
+from sqlalchemy import Connection, bindparam, delete, insert, select
 
 from spectrod.store import schema
+from spectrod_drivers.base import SPECTRUM_KEY
 from spectrod_processing.files import write_durably
 
+_REPEAT = "again:"
 _PUT = insert(schema.ledger).prefix_with("OR REPLACE")
 _GET = select(schema.ledger.c.value).filter_by(
     instrument=bindparam("instrument"), key=bindparam("key")
@@ -25,6 +29,26 @@ class Checkpoint(NamedTuple):
 
     def write(self, connection: Connection) -> None:
         connection.execute(_PUT, self._asdict())
+
+    def as_repeat(self) -> "Checkpoint | None":
+        """Return the note that the alarms have seen this spectrum, though the database lacks it.
+
+        None unless this names a spectrum, or is such a note already.
+        """
+        if self.key.startswith(SPECTRUM_KEY):
+            return Checkpoint(self.instrument, f"{_REPEAT}{self.key}:{self.value}", "1")
+        return self if self.key.startswith(_REPEAT) else None
+
+
+@dataclass(frozen=True)
+class CaughtUp:
+    """The record that an instrument has nothing more to repeat."""
+
+    instrument: str
+
+    def write(self, connection: Connection) -> None:
+        notes = schema.ledger.c.key.between(_REPEAT, f"{_REPEAT}~")
+        connection.execute(delete(schema.ledger).filter_by(instrument=self.instrument).where(notes))
 
 
 def load_checkpoint(connection: Connection, instrument: str, key: str) -> str | None:
@@ -47,17 +71,23 @@ class CheckpointCopy:
         self.path = path
         self._room = 0
 
-    def restore(self, connection: Connection) -> None:
-        """Fill the table from the copy, if the table is empty."""
-        if not self.path.exists() or connection.execute(select(schema.ledger).limit(1)).first():
-            return
-        with self.path.open("rb") as file:
+    def _read(self) -> Iterator[Checkpoint]:
+        with suppress(FileNotFoundError), self.path.open("rb") as file:
             for line in file:
-                try:
-                    checkpoint = Checkpoint(*json.loads(line))
-                except (ValueError, TypeError):
-                    continue  # cut short by a power failure
-                checkpoint.write(connection)
+                with suppress(ValueError, TypeError):  # cut short by a power failure
+                    yield Checkpoint(*map(str, json.loads(line)))
+
+    def restore(self, connection: Connection) -> None:
+        """Fill the table from the copy, so that no file is taken again."""
+        for checkpoint in self._read():
+            checkpoint.write(connection)
+
+    def note_repeats(self, connection: Connection) -> None:
+        """Note the spectra that the table lacks: they are taken again, but trip no alarm."""
+        for each in self._read():
+            repeat = each.as_repeat()
+            if repeat and load_checkpoint(connection, each.instrument, each.key) != each.value:
+                repeat.write(connection)
 
     def rewrite(self, connection: Connection) -> None:
         """Copy the table a line at a time: years of a watched folder would not fit in memory."""

@@ -12,7 +12,12 @@ from spectrod.store import schema
 from spectrod_processing.errors import SpectrodError
 
 DATABASE_NAME = "spectrod.db"
+FAULTS = (DBAPIError, sqlite3.Error, OSError)
+PAGE_BYTES = 1024
+"""A commit writes every page that it touches, some 25 for an acquisition. With SQLite's usual
+4096 bytes, that was ten times the spectrum."""
 _WAL_LIMIT_BYTES = 16 * 2**20
+_CHECKPOINT_BYTES = 4 * 2**20
 
 
 class StoreError(SpectrodError):
@@ -38,14 +43,17 @@ def writing_engine(path: Path) -> Engine:
         # The driver's own transactions leave out DDL; ours begin in the listener below.
         connection = sqlite3.connect(path, isolation_level=None, check_same_thread=False)
         try:
-            # It counts only before the first table, and would be a write on a full disk.
+            # These count only before the first table, and would be a write on a full disk.
             if connection.execute("PRAGMA page_count").fetchone() == (0,):
+                connection.execute(f"PRAGMA page_size={PAGE_BYTES}")
                 connection.execute("PRAGMA auto_vacuum=INCREMENTAL")
+            (page_bytes,) = connection.execute("PRAGMA page_size").fetchone()
             for pragma in (
                 "journal_mode=WAL",
                 "synchronous=FULL",
                 "foreign_keys=ON",
                 "secure_delete=FAST",  # some builds would write zeros over every dropped spectrum
+                f"wal_autocheckpoint={_CHECKPOINT_BYTES // page_bytes}",
                 f"journal_size_limit={_WAL_LIMIT_BYTES}",
             ):
                 connection.execute(f"PRAGMA {pragma}")
@@ -62,7 +70,18 @@ def writing_engine(path: Path) -> Engine:
 def open_read_only(path: Path) -> sqlite3.Connection:
     """Open the driver's own connection, which starts no transaction by itself."""
     uri = f"{path.absolute().as_uri()}?mode=ro"
-    return sqlite3.connect(uri, uri=True, isolation_level=None, check_same_thread=False)
+    connection = sqlite3.connect(uri, uri=True, isolation_level=None, check_same_thread=False)
+    try:
+        connection.execute("PRAGMA user_version")
+    except sqlite3.Error as error:
+        connection.close()
+        log = Path(f"{path}-wal")
+        if error.sqlite_errorcode != sqlite3.SQLITE_IOERR_SHMSIZE or log.stat().st_size:
+            raise
+        # A full disk has no room for the log's index. But the log is empty, so none is needed.
+        uri += "&immutable=1"
+        return sqlite3.connect(uri, uri=True, isolation_level=None, check_same_thread=False)
+    return connection
 
 
 def _open_alone(path: Path) -> sqlite3.Connection:

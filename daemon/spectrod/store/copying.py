@@ -5,13 +5,15 @@ import os
 import shutil
 import sqlite3
 import threading
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 
-from spectrod.store.connect import StoreError, is_corruption, open_read_only
+from spectrod.store.connect import PAGE_BYTES, StoreError, is_corruption, open_read_only
 from spectrod_processing.files import sync_folder
 
-_PAGES_A_STEP = 1024
+QUICK_BYTES = 200 * 2**20
+"""Reading a larger file through would delay the first measurement by minutes on an SD card."""
+_PAGES_A_STEP = 4096
 _INSTRUCTIONS_A_STEP = 100_000
 
 
@@ -43,6 +45,18 @@ def _need_room(source: sqlite3.Connection, target: Path, spare_bytes: int) -> No
     if (free := shutil.disk_usage(target.parent).free) < size + spare_bytes:
         needed = f"{(size + spare_bytes) / 1e6:.1f} MB and has {free / 1e6:.1f} MB"
         raise OSError(errno.ENOSPC, f"a copy needs {needed}; make room", str(target.parent))
+
+
+def resize_pages(connection: sqlite3.Connection) -> None:
+    """Rebuild a database with this release's page size, if it has another and there is room."""
+    if connection.execute("PRAGMA page_size").fetchone() == (PAGE_BYTES,):
+        return
+    (mode,) = connection.execute("PRAGMA journal_mode").fetchone()
+    with suppress(sqlite3.OperationalError):
+        connection.executescript(
+            f"PRAGMA journal_mode=DELETE; PRAGMA page_size={PAGE_BYTES}; VACUUM"
+        )
+    connection.execute(f"PRAGMA journal_mode={mode}")
 
 
 def copy_database(

@@ -6,6 +6,8 @@ from typing import BinaryIO
 
 from spectrod_processing.errors import SpectrodError
 
+LOCK_NAME = "spectrod.lock"
+
 
 class FolderInUseError(SpectrodError):
     """Another process holds the data folder."""
@@ -14,7 +16,7 @@ class FolderInUseError(SpectrodError):
 def lock_folder(data_dir: Path) -> BinaryIO:
     """An open file that holds the lock until it is closed."""
     data_dir.mkdir(parents=True, exist_ok=True)
-    file = (data_dir / "spectrod.lock").open("ab")
+    file = (data_dir / LOCK_NAME).open("ab")
     try:
         if sys.platform == "win32":
             import msvcrt

@@ -6,7 +6,7 @@ from sqlalchemy import Connection, Engine, inspect, text
 
 from spectrod.store import schema
 from spectrod.store.connect import StoreError
-from spectrod.store.copying import copy_database
+from spectrod.store.copying import QUICK_BYTES, copy_database, resize_pages
 
 SCRIPTS = Path(__file__).with_name("migrations")
 
@@ -43,7 +43,7 @@ def _create(connection: Connection, revision: str) -> None:
     connection.exec_driver_sql("INSERT INTO alembic_version VALUES (?)", (revision,))
 
 
-def migrate(engine: Engine, path: Path, scripts: Path = SCRIPTS) -> None:
+def migrate(engine: Engine, path: Path, scripts: Path = SCRIPTS, keep_copy: bool = True) -> None:
     """Create the tables, or copy the file and upgrade it. A failure leaves it unchanged."""
     known = revisions(scripts)
     with engine.connect() as connection:
@@ -55,7 +55,8 @@ def migrate(engine: Engine, path: Path, scripts: Path = SCRIPTS) -> None:
             return
         if current not in known:
             raise StoreError(f"{path} was written by a newer spectrod; upgrade spectrod")
-        copy_database(path, path.with_name(f"{path.stem}-schema-{current}.db"))
+        if keep_copy:
+            copy_database(path, path.with_name(f"{path.stem}-schema-{current}.db"))
         # With foreign keys on, rebuilding a table would delete the rows that refer to it.
         cursor = connection.connection.cursor()
         cursor.execute("PRAGMA foreign_keys=OFF")
@@ -66,3 +67,6 @@ def migrate(engine: Engine, path: Path, scripts: Path = SCRIPTS) -> None:
                     raise StoreError(f"{path}: upgrading would orphan rows, so it is unchanged")
         finally:
             cursor.execute("PRAGMA foreign_keys=ON")
+        if path.stat().st_size <= QUICK_BYTES:
+            resize_pages(cursor.connection)
+    engine.dispose()  # its settings follow the page size

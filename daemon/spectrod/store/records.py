@@ -15,6 +15,7 @@ from spectrod_processing.model import Model
 from spectrod_processing.result import Result
 from spectrod_processing.spectrum import Spectrum
 
+_HAS_ACQUISITION = "SELECT 1 FROM acquisitions WHERE uid = ?"
 _HAS_MODEL = select(schema.models.c.id).where(schema.models.c.id == bindparam("id"))
 _HAS_BLOB = select(schema.blobs.c.id).where(schema.blobs.c.id == bindparam("id"))
 _ACQUISITION, _SPECTRUM, _RESULT = map(
@@ -77,6 +78,11 @@ class Acquisition:
             time=self.time,
             model_id=self.model and put_model(connection, self.model),
         )
+
+
+def is_stored(connection: Connection, uid: str) -> bool:
+    """Say whether there is an acquisition of that id."""
+    return bool(connection.exec_driver_sql(_HAS_ACQUISITION, (uid,)).first())
 
 
 def _digest(data: bytes) -> str:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from spectrod.store.writer import Store
 
-_PAGES_A_STEP = 512
+_PAGES_A_STEP = 2048
 _RESERVE_BYTES = 8 * 2**20
 
 
@@ -26,10 +26,8 @@ class Space:
 def measure(store: Store) -> Space:
     """Return the room that the database takes now."""
     with store.exclusive():
-        size, pages, unused = (
-            int(str(store.pragma(name)[0][0]))
-            for name in ("page_size", "page_count", "freelist_count")
-        )
+        names = "page_size", "page_count", "freelist_count"
+        size, pages, unused = (store.pragma(name)[0][0] for name in names)
         path, used = store.database.path, (pages - unused) * size
         log = path.with_name(f"{path.name}-wal").stat().st_size
         free = shutil.disk_usage(path.parent).free + path.stat().st_size + log - used

@@ -3,21 +3,29 @@
 import logging
 import sqlite3
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from sqlalchemy import Connection
-from sqlalchemy.exc import DBAPIError
 
+from spectrod.store.alarm_log import LoggedTransition
 from spectrod.store.checkpoints import Checkpoint, load_checkpoint
-from spectrod.store.connect import Reader, StoreError, cause_of, is_corruption
+from spectrod.store.connect import FAULTS, Reader, StoreError, cause_of, is_corruption
 from spectrod.store.database import Database
-from spectrod.store.lock import lock_folder
-from spectrod.store.records import Acquisition, Record
-from spectrod.store.state import Key, Keys, State, StateEntry, load_state
+from spectrod.store.lock import LOCK_NAME, lock_folder
+from spectrod.store.notices import NoticeKind, notice
+from spectrod.store.records import Acquisition, Record, is_stored
+from spectrod.store.recovery import (
+    JOURNALLED,
+    SERIAL,
+    journalled_records,
+    journalled_state,
+    replayed,
+)
+from spectrod.store.state import Key, Keys, State, StateEntry, delete_state, load_state
 
 log = logging.getLogger(__name__)
 
@@ -25,7 +33,6 @@ T = TypeVar("T")
 
 BACKLOG_BYTES = 24 * 2**20
 _BATCH_BYTES = 2000
-_FAULTS = (DBAPIError, sqlite3.Error, OSError)
 
 
 @dataclass(frozen=True)
@@ -63,32 +70,89 @@ class Store:
         self.lost = self.generation = 0
         self._lock = threading.RLock()
         self._folder_lock = lock_folder(data_dir)
-        self.database = Database(data_dir)
+        self.database = Database(data_dir, self._report)
+        self._journal = self.database.journal
         self._backlog: dict[object, _Batch] = {}
         self._backlog_bytes = 0
         self._waiting_checkpoints: dict[tuple[str, str], str] = {}
         self._state = State({})
         self._unsaved: set[str] = set()
-        self._closed = False
+        self._closed = self._has_state = False
         try:
-            if not self.flush():
-                with suppress(StoreError), self.reading() as connection:
-                    self._state.data = load_state(connection)
+            self._start()
         except BaseException:
             self.close()
             raise
 
+    def _start(self) -> None:
+        """Load the state, and take from the journal whatever the database lacks."""
+        entries, self._journal.found = self._journal.found, []
+        newest, identity = self._journal.serial, self._journal.stamp and self._journal.stamp[0]
+        stored: dict[str, Any] = {}
+        with suppress(_WriteFailedError), self._guard():
+            pass
+        with suppress(StoreError), self.reading() as connection:
+            stored = load_state(connection)[0]
+        is_same = identity == (self._journal.stamp and self._journal.stamp[0])
+        serial = State(stored).get(SERIAL) or 0
+        self._state.data = stored | self._state.data
+        if serial > newest and (is_same or not entries):
+            self._journal.restart(serial, journalled_state(self._state.data))
+        else:
+            if not newest:
+                self._journal.restart(self._journal.serial, journalled_state(self._state.data))
+            records = list(replayed(entries, serial if is_same else 0))
+            self._enqueue(
+                [r for r in records if is_same or not isinstance(r, LoggedTransition)],
+                [StateEntry(*each) for each in self._journal.state.items()],
+            )
+        self._remember(SERIAL.set(self._journal.serial))
+        self.flush()
+
     def _open(self) -> None:
+        if not (self.data_dir / LOCK_NAME).exists():
+            lock, self._folder_lock = self._folder_lock, lock_folder(self.data_dir)
+            lock.close()
         self.database.open()
         with self.database.begin() as connection:
-            self._state.data = load_state(connection) | self._state.data
+            stored, damaged = load_state(connection)
+            if damaged:
+                self._report_damage(damaged.values())
+                delete_state(connection, damaged)
+        memory = self._state.data
+        if self._has_state:
+            self._unsaved.update(k for k in memory | stored if memory.get(k) != stored.get(k))
+        elif memory.get(SERIAL.name) is not None:
+            self._state.data = stored | memory
+        self._has_state = True
+
+    def _report(self, kind: NoticeKind, detail: str) -> None:
+        log.error("%s", detail)
+        self.generation += 1
+        entry = notice(kind, detail)
+        self._remember(entry)
+        self._journal.append({entry.key: entry.data}, [], sync=True)
+
+    def _report_damage(self, keys: Iterable[str]) -> None:
+        self._report("data-lost", f"the stored state was damaged: {', '.join(sorted(keys))}")
 
     def replace_corrupt(self) -> None:
         """Set the file aside. The next write starts a new one, with all that memory holds."""
         with self._lock:
             self.database.set_aside()
-            self._unsaved.update(self._state.data)
-            self.generation += 1
+
+    def waiting(self) -> list[Record]:
+        """Return the records that the disk has yet to take, oldest first."""
+        with self._lock:
+            return [record for batch in self._backlog.values() for record in batch.records]
+
+    def has_acquisition(self, uid: str) -> bool:
+        """Say whether an acquisition of that id is stored, or waits to be."""
+        with self._lock:
+            if any(isinstance(each, Acquisition) and each.uid == uid for each in self.waiting()):
+                return True
+            with self.transaction() if self.database.is_open else self.reading() as connection:
+                return is_stored(connection, uid)
 
     def get(self, key: Key[T]) -> T | None:
         """Return a remembered value, as of the last `commit`. Never change it in place."""
@@ -127,41 +191,56 @@ class Store:
             Whether everything is on disk. If not, `fault` says why.
         """
         with self._lock:
-            rows = [record for record in records if not self._remember(record)]
+            data = self._state.data
+            entries = [r for r in records if isinstance(r, StateEntry)]
+            rows = [r for r in records if not isinstance(r, StateEntry)]
+            state = journalled_state({e.key: e.data for e in entries if data.get(e.key) != e.data})
+            if state or any(isinstance(row, JOURNALLED) for row in rows):
+                entries.append(SERIAL.set(self._journal.serial + 1))
             if superseded := self._backlog.pop(supersedes, None):
                 self._backlog_bytes -= superseded.size
                 self._unsaved.update(entry.key for entry in superseded.state)
-            if rows and self._backlog_bytes >= BACKLOG_BYTES:
-                self.lost += 1
-            elif rows:
-                size = _BATCH_BYTES + sum(r.size for r in rows if isinstance(r, Acquisition))
-                self._backlog[supersedes or object()] = _Batch(rows, self._unsaved_state(), size)
-                self._backlog_bytes += size
-                self._unsaved.clear()
-                for each in rows:
-                    if isinstance(each, Checkpoint):
-                        self._waiting_checkpoints[each.instrument, each.key] = each.value
-            return self.flush()
+            self._enqueue(rows, entries, supersedes)
+            is_saved = self.flush()
+            if (kept := journalled_records(rows, not is_saved)) or state:
+                self._journal.append(state, kept, sync=not is_saved)
+            return is_saved
 
-    def _remember(self, record: Record) -> bool:
-        """Take a state entry into memory. False for any other record."""
-        if not isinstance(record, StateEntry):
-            return False
-        if self._state.data.get(record.key) != record.data:
-            self._state.data[record.key] = record.data
-            self._unsaved.add(record.key)
-        return True
+    def _enqueue(
+        self, rows: Sequence[Record], entries: Iterable[StateEntry], name: str | None = None
+    ) -> None:
+        for entry in entries:
+            self._remember(entry)
+        if rows and self._backlog_bytes >= BACKLOG_BYTES:
+            self.lost += 1
+        elif rows:
+            size = _BATCH_BYTES + sum(row.size for row in rows if isinstance(row, Acquisition))
+            self._backlog[name or object()] = _Batch(rows, self._unsaved_state(), size)
+            self._backlog_bytes += size
+            self._unsaved.clear()
+            for each in rows:
+                if isinstance(each, Checkpoint):
+                    self._waiting_checkpoints[each.instrument, each.key] = each.value
+
+    def _remember(self, entry: StateEntry) -> None:
+        if self._state.data.get(entry.key) != entry.data:
+            self._state.data[entry.key] = entry.data
+            self._unsaved.add(entry.key)
 
     def flush(self) -> bool:
         """Write whatever waits. Says whether that worked; `fault` has the reason if not."""
         with self._lock:
+            if undecodable := self._state.undecodable.copy():
+                self._state.undecodable -= undecodable
+                self._report_damage(undecodable)
+                self._enqueue([], [StateEntry(key, None) for key in undecodable])
             generation = self.generation
             try:
                 with self._guard():
                     while self._backlog or self._unsaved:
                         self._commit_oldest()
             except _WriteFailedError as error:
-                if self.generation == generation + 1 and not self.fault:
+                if self.generation > generation and not self.fault:
                     self.fault = str(error)
                     return self.flush()
                 if not self.fault:
@@ -173,7 +252,7 @@ class Store:
             return True
 
     def _unsaved_state(self) -> list[StateEntry]:
-        return [StateEntry(key, self._state.data[key]) for key in self._unsaved]
+        return [StateEntry(key, self._state.data.get(key)) for key in self._unsaved]
 
     def _commit_oldest(self) -> None:
         key = next(iter(self._backlog), None)
@@ -191,6 +270,12 @@ class Store:
             self.lost += 1
             self._unsaved.update(entry.key for entry in batch.state)
             checkpoints = []
+            if key is not None:
+                self._remember(notice("data-lost", f"a write was refused ({cause_of(error)})"))
+        else:
+            for entry in batch.state:
+                if entry.data is None and self._state.data.get(entry.key, 0) is None:
+                    self._state.forget(entry.key)
         if key is None:
             self._unsaved.clear()
         self._backlog.pop(key, None)
@@ -204,14 +289,16 @@ class Store:
             raise _WriteFailedError(f"{self.database.path} is closed")
         try:
             try:
+                if self.database.is_open:
+                    self.database.close_if_changed()
                 if not self.database.is_open:
                     self._open()
                 yield
-            except _FAULTS as error:
+            except FAULTS as error:
                 if is_corruption(error):
                     self.replace_corrupt()
                 raise
-        except _FAULTS as error:
+        except FAULTS as error:
             message = f"{self.database.path} cannot be written ({cause_of(error)})"
             raise _WriteFailedError(message) from error
 
@@ -230,7 +317,7 @@ class Store:
         with self._lock:
             yield
 
-    def pragma(self, statement: str) -> list[tuple[object, ...]]:
+    def pragma(self, statement: str) -> list[tuple[int, ...]]:
         """Run a pragma on the writing connection, and return its rows."""
         with self._lock, self._guard():
             return self.database.pragma(statement)
