@@ -9,10 +9,11 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 class _Handler(BaseHTTPRequestHandler):
     def do_POST(self):
         body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
-        status = self.server.status
+        message, status = json.loads(body) if body else self.path, self.server.status
+        status = status(message) if callable(status) else status
         self.server.attempts += 1
         if status == 200:
-            self.server.messages.append(json.loads(body) if body else self.path)
+            self.server.messages.append(message)
         self.send_response(status)
         self.send_header("Content-Length", "0")
         self.end_headers()
@@ -25,7 +26,8 @@ class _Handler(BaseHTTPRequestHandler):
 
 @contextmanager
 def webhook(port=0):
-    """Has `url` for Apprise, the `messages` it took, and the `status` it answers with."""
+    """Has `url` for Apprise, the `messages` it took, and the `status` it answers with,
+    which may be a function of the message."""
     with ThreadingHTTPServer(("127.0.0.1", port), _Handler) as server:
         server.status, server.attempts, server.messages = 200, 0, []
         server.url = f"json://127.0.0.1:{server.server_port}/hook"

@@ -36,8 +36,8 @@ def test_messages_wait_for_a_receiver_and_arrive_in_order_with_their_ids(stepped
         hook.status = 500
         for value in (9, 1, 7):
             station.feed(value)
-        with pytest.raises(DeliveryError):
-            sender(station).step()
+        send_all(station)
+        assert "status 500" in station.station.status().outputs[-1].fault
         assert station.station.status().outputs[-1].backlog == 3
         station.restart(crashed=True)
         hook.status = 200
@@ -110,7 +110,7 @@ def test_a_receiver_that_hangs_delays_no_other(stepped):
     with webhook() as hook, socket.create_server(("127.0.0.1", 0)) as deaf:
         text = f'[notify.deaf]\nurl = "json://127.0.0.1:{deaf.getsockname()[1]}/?rto=60"\n'
         station = stepped(STATION + ALARM + text + f'[notify.duty]\nurl = "{hook.url}"')
-        senders = [sender(station, "deaf"), sender(station)]
+        senders = [sender(station, "deaf").senders[0], sender(station).senders[0]]
         for each in senders:
             each.clock = Clock()
             each.start()
@@ -118,7 +118,7 @@ def test_a_receiver_that_hangs_delays_no_other(stepped):
         with deaf.accept()[0]:
             station.feed(1)
             eventually(lambda: len(hook.messages) == 2)
-            assert senders[0].status().backlog == 2
+            assert sender(station, "deaf").status().backlog == 2
             deaf.close()
         for each in senders:
             each.stop(10)
@@ -128,7 +128,7 @@ def test_a_receiver_that_stays_down_is_an_alarm(stepped):
     station = stepped(
         STATION + '[notify.duty]\nurl = "json://127.0.0.1:9/"\n[watch]\noutput_after = "20s"'
     )
-    sender(station).fault = "unreachable"
+    sender(station).senders[0].failure = "unreachable"
     station.supervise()
     station.supervise(21)
     assert station.state("notify.duty.failing") == "unacknowledged"

@@ -4,7 +4,7 @@ import time
 from collections.abc import Iterator, Sequence
 
 from spectrod.alarms.alarm import Transition
-from spectrod.outputs.receivers import DeliveryError, make_receiver
+from spectrod.outputs.receivers import DeliveryError, recipients_of
 from spectrod.settings import StationSettings
 from spectrod.settings.station import in_table
 from spectrod.times import new_id
@@ -24,15 +24,20 @@ def try_receivers(settings: StationSettings, names: Sequence[str], by: str) -> I
     test = Transition(
         new_id(now), now, "receivers", "normal", None, "", "test", False, "low", "", message, by
     )
-    failures = []
+    failures: list[str] = []
     for name in [choose(name, settings.notify, "receiver") for name in names] or settings.notify:
         with in_table(f"{settings.path}: [notify.{name}]"):
-            receiver = make_receiver(settings.station.name, settings.notify[name], settings.folder)
-        try:
-            receiver.deliver([test])
-        except DeliveryError as error:
-            failures.append(f"notify.{name}: {error}")
-        else:
+            recipients = recipients_of(
+                settings.station.name, settings.notify[name], settings.folder
+            )
+        before = len(failures)
+        for n, recipient in enumerate(recipients, 1):
+            try:
+                recipient.deliver([test])
+            except DeliveryError as error:
+                which = f", recipient {n} of {len(recipients)}" if recipients[1:] else ""
+                failures.append(f"notify.{name}{which}: {error}")
+        if len(failures) == before:
             yield name
     if failures:
         raise SpectrodError("; ".join(failures))

@@ -8,7 +8,7 @@ from spectrod.outputs.heartbeat import Heartbeat
 from spectrod.outputs.notifier import Notifier
 from spectrod.outputs.outbox import Outbox
 from spectrod.outputs.output import OutputContext
-from spectrod.outputs.receivers import make_receiver
+from spectrod.outputs.receivers import recipients_of
 from spectrod.service import Service
 from spectrod.settings.station import in_table
 
@@ -30,8 +30,8 @@ def make_outputs(
     services: list[Service] = []
     for name, table in settings.notify.items():
         with in_table(f"[notify.{name}]"):
-            receiver = make_receiver(station, table, settings.folder)
-        services.append(Notifier(name, table, receiver, outbox, clock))
+            recipients = recipients_of(station, table, settings.folder)
+        services.append(Notifier(name, table, recipients, outbox, clock))
     if settings.heartbeat:
         with in_table("[heartbeat]"):
             services.append(Heartbeat(station, settings.heartbeat, is_alive, clock))

@@ -4,7 +4,8 @@ import urllib.error
 import urllib.request
 from collections.abc import Callable
 
-from spectrod.outputs.receivers import AppriseUrl, DeliveryError
+from spectrod.outputs.deadline import deadline
+from spectrod.outputs.receivers import DeliveryError, apprise_recipients
 from spectrod.service import Loop
 from spectrod.settings.alarms import HeartbeatSettings
 from spectrod_drivers.clock import Clock
@@ -23,17 +24,18 @@ class Heartbeat(Loop):
         self._every_s = settings.every
         self._url = settings.url.get_secret_value()
         is_plain = self._url.lower().startswith(("http://", "https://"))
-        self._service = None if is_plain else AppriseUrl(self._url)
+        recipients = [] if is_plain else apprise_recipients(station, self._url)
+        self._due = dict.fromkeys(recipients, float("-inf"))
         self._is_alive = is_alive
 
     def step(self) -> float:
         if not self._is_alive():
             return min(self._every_s, 5.0)
-        if self._service:
-            self._service.send(f"{self._station}: heartbeat", f"{self._station} is running")
-            return self._every_s
+        if self._due:
+            return self._notify()
         try:
-            urllib.request.urlopen(self._url, timeout=_TIMEOUT_S).close()
+            with deadline(2 * _TIMEOUT_S):
+                urllib.request.urlopen(self._url, timeout=_TIMEOUT_S).close()
         except urllib.error.HTTPError as refusal:
             refusal.close()
             raise DeliveryError(f"the URL answers with status {refusal.code}") from None
@@ -41,3 +43,16 @@ class Heartbeat(Loop):
             # Its own message may quote the URL, which is a secret.
             raise DeliveryError(f"the URL cannot be fetched ({type(error).__name__})") from None
         return self._every_s
+
+    def _notify(self) -> float:
+        """Tell each recipient that is due: retrying for one must not flood the others."""
+        failure, now = None, self.clock.monotonic()
+        for recipient in (each for each, due in self._due.items() if due <= now):
+            try:
+                recipient.send(f"{self._station}: heartbeat", f"{self._station} is running")
+                self._due[recipient] = now + self._every_s
+            except DeliveryError as error:
+                failure = error
+        if failure:
+            raise failure
+        return min(self._due.values()) - now

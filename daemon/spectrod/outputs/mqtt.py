@@ -9,6 +9,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
+from functools import partial
 
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode, MQTTProtocolVersion
@@ -20,12 +21,15 @@ from spectrod.outputs.forwarding.documents import Document, lost, to_json
 from spectrod.outputs.forwarding.forwarder import Forwarder
 from spectrod.outputs.forwarding.link import Link, LinkError
 from spectrod.outputs.forwarding.pages import Page
+from spectrod.outputs.mqtt_packets import parts_of, shortened
 from spectrod.outputs.output import OutputContext
 from spectrod.settings.outputs import MqttSettings
 from spectrod_processing.errors import InputError
 
 _KEEPALIVE_S = 30
 _MAX_UNCONFIRMED = 20
+_MAX_PACKET = 2**28  # of the protocol itself
+_HEADER_BYTES = 16  # type, lengths, packet id and expiry
 # For each table: the level of its topics, and the key whose value ends them.
 _TOPICS = {"acquisitions": ("results", "measurement"), "alarm_log": ("alarms", "alarm")}
 _CHECK_LOGIN = "check username and password"
@@ -84,6 +88,7 @@ class MqttLink(Link):
         self._place = "broker {}:{}".format(*settings.address)
         self._is_five = settings.protocol == "5"
         self._window = _MAX_UNCONFIRMED
+        self._max_packet = settings.max_packet or _MAX_PACKET
         self._accepted: ReasonCode | None = None
         self._ended = ""
         self._answers: dict[int, ReasonCode] = {}
@@ -111,6 +116,8 @@ class MqttLink(Link):
     def _on_connect(self, reason: ReasonCode, properties: Properties | None) -> None:
         self._accepted = reason
         self._window = min(getattr(properties, "ReceiveMaximum", self._window), self._window)
+        largest = getattr(properties, "MaximumPacketSize", _MAX_PACKET)
+        self._max_packet = min(largest, self._max_packet)
 
     def _on_end(self, reason: ReasonCode, is_from_broker: bool) -> None:
         if is_from_broker or reason == "Keep alive timeout":
@@ -156,6 +163,13 @@ class MqttLink(Link):
                 raise LinkError(f"{self._place}: no answer in {self._settings.timeout:g} s")
             self._turn(0.25)
 
+    def _payload(self, document: Document) -> bytes:
+        return to_json({"station": self._station} | document)
+
+    def _fits(self, where: str, document: Document) -> bool:
+        size = _HEADER_BYTES + len(where.encode()) + len(self._payload(document))
+        return size <= self._max_packet
+
     def _publish(
         self, where: str, document: Document, *, retain: bool = False, expiry_s: float | None = None
     ) -> tuple[int, str]:
@@ -163,8 +177,9 @@ class MqttLink(Link):
         if expiry_s and self._is_five:
             properties = Properties(PacketTypes.PUBLISH)  # type: ignore[no-untyped-call]
             properties.MessageExpiryInterval = math.ceil(expiry_s)
-        payload = to_json({"station": self._station} | document)
-        return self._client.publish(where, payload, 1, retain, properties).mid, where
+        return self._client.publish(
+            where, self._payload(document), 1, retain, properties
+        ).mid, where
 
     def _confirm(self, mid: int, where: str) -> None:
         self._await(lambda: mid in self._answers)
@@ -179,18 +194,26 @@ class MqttLink(Link):
         # A broker that crashes sends no will, and may come back with the last "online".
         expiry_s = status["silent_after_s"] if status["online"] else None
         where = topic(self._station, "status")
+        status = shortened(status, partial(self._fits, where))
         self._confirm(*self._publish(where, status, retain=True, expiry_s=expiry_s))
 
     def send(self, page: Page) -> Iterator[int]:
         level, key = _TOPICS[page.table]
-        unsent, unconfirmed = deque(page.documents), deque[tuple[int, str]]()
-        for confirmed in range(1, len(page.documents) + 1):
+        # Each message, with the number of documents that are complete once it is confirmed.
+        unsent, unconfirmed = deque[tuple[str, Document, int]](), deque[tuple[int, str, int]]()
+        for n, document in enumerate(page.documents):
+            where = topic(self._station, level, document[key])
+            if not (parts := parts_of(document, partial(self._fits, where))):
+                page.oversize.append(document["id"])
+            unsent += ((where, part, n + (part is parts[-1])) for part in parts)
+        while unsent or unconfirmed:
             while unsent and len(unconfirmed) < self._window:
-                document = unsent.popleft()
-                where = topic(self._station, level, document[key])
-                unconfirmed.append(self._publish(where, document))
-            self._confirm(*unconfirmed.popleft())
-            yield confirmed
+                where, part, complete = unsent.popleft()
+                unconfirmed.append((*self._publish(where, part), complete))
+            mid, where, complete = unconfirmed.popleft()
+            self._confirm(mid, where)
+            if complete:
+                yield complete
 
     def interrupt(self) -> None:
         with suppress(OSError, LinkError):

@@ -1,26 +1,27 @@
 """Notifications that wait for their receiver: held in memory, and mirrored in the database."""
 
-import logging
 import threading
-from collections import defaultdict, deque
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from fnmatch import fnmatchcase
-from itertools import islice
+from weakref import WeakSet
 
 from spectrod.alarms.alarm import Transition
 from spectrod.settings.alarms import NotifySettings
 from spectrod.settings.fields import SEVERITIES
-from spectrod.store.alarm_log import Dequeued, Message, load_messages
+from spectrod.store.alarm_log import ClearOutbox, Dequeued, Message, load_messages
 from spectrod.store.connect import StoreError
+from spectrod.store.notices import notice
 from spectrod.store.records import Record
 from spectrod.store.writer import Store
+from spectrod.times import iso
 from spectrod_drivers.clock import Clock
 
-log = logging.getLogger("spectrod")
-
 MAX_WAITING = 10_000
-"""For each receiver. Past it the oldest message goes; the alarm log still has it."""
+"""For each receiver. Past it, messages go that newer ones of their alarm have outdated."""
+_DROPPED_AT_ONCE = 100
 
 
 def matches(name: str, patterns: Collection[str]) -> bool:
@@ -45,14 +46,22 @@ class Outbox:
         self._clock = clock
         self._lock = threading.Lock()
         self._receivers: Mapping[str, NotifySettings] = {}
-        self._queues: dict[str, deque[Transition]] = defaultdict(deque)
+        self._queues: dict[str, dict[str, Message]] = defaultdict(dict)
         self._told: dict[tuple[str, str], float] = {}
         self._generation = store.generation
-        self.wake: dict[str, threading.Event] = defaultdict(threading.Event)
-        """For each receiver, set when it has a new message."""
+        self._wakers: dict[str, WeakSet[threading.Event]] = defaultdict(WeakSet)
+        stored, damaged = list[Message](), list[int]()
         with suppress(StoreError), store.reading() as connection:
-            for message in load_messages(connection):
-                self._queues[message.receiver].append(message.transition)
+            stored, damaged = load_messages(connection)
+        for record in (*stored, *store.waiting()):
+            if isinstance(record, Message):
+                self._queues[record.receiver][record.transition.uid] = record
+            elif isinstance(record, Dequeued):
+                for uid in record.uids:
+                    self._queues[record.receiver].pop(uid, None)
+        if damaged:
+            loss = f"{len(damaged)} stored messages were damaged, and cannot be sent"
+            store.commit(ClearOutbox(damaged), notice("undelivered", loss))
 
     def set_receivers(self, receivers: Mapping[str, NotifySettings]) -> None:
         """Take the station file's receivers. Messages for any other wait for its return."""
@@ -69,23 +78,32 @@ class Outbox:
     def post(self, messages: Iterable[Message]) -> None:
         """Hand messages to their senders, whether or not their commit worked."""
         for message in messages:
-            name = message.receiver
-            if self.count(name) >= MAX_WAITING:
-                log.error("notify.%s: %d messages wait; the oldest is dropped", name, MAX_WAITING)
-                self.remove(name, self.oldest(name, 1))
             with self._lock:
-                self._queues[name].append(message.transition)
-            self.wake[name].set()
+                self._queues[message.receiver][message.transition.uid] = message
+                for wake in self._wakers[message.receiver]:
+                    wake.set()
+            if self.count(message.receiver) > MAX_WAITING:
+                self._make_room(message.receiver)
+
+    def _make_room(self, receiver: str) -> None:
+        """Drop outdated messages, the least urgent and oldest first."""
+        waiting = self.oldest(receiver, 2 * MAX_WAITING)
+        newest = {each.alarm: each.uid for each in waiting}
+        waiting.sort(key=lambda t: (newest[t.alarm] == t.uid, SEVERITIES.index(t.severity)))
+        self.remove(receiver, waiting[:_DROPPED_AT_ONCE])
+        loss = f"notify.{receiver}: {MAX_WAITING} messages wait, so outdated ones are dropped"
+        self._store.commit(notice("undelivered", loss))
 
     def overdue(self, alarm: str) -> list[str]:
-        """The receivers that are due a reminder. One that still has messages waiting is not."""
+        """Return the receivers that are due a reminder: not one that has yet to hear of it."""
         now = self._clock.monotonic()
-        return [
-            name
-            for name, receiver in self._receivers.items()
-            if 0 < receiver.remind <= now - self._told.setdefault((name, alarm), now)
-            and not self._queues[name]
-        ]
+        with self._lock:
+            return [
+                name
+                for name, receiver in self._receivers.items()
+                if 0 < receiver.remind <= now - self._told.setdefault((name, alarm), now)
+                and all(m.done or m.transition.alarm != alarm for m in self._queues[name].values())
+            ]
 
     def count(self, receiver: str) -> int:
         """Return how many messages wait for a receiver."""
@@ -94,25 +112,64 @@ class Outbox:
     def oldest(self, receiver: str, count: int) -> list[Transition]:
         """Return up to `count` of a receiver's messages, which stay in its queue."""
         with self._lock:
-            return list(islice(self._queues[receiver], count))
+            return [message.transition for message in self._queues[receiver].values()][:count]
+
+    def waiting(
+        self, receiver: str, recipient: str, everyone: Collection[str], wake: threading.Event
+    ) -> list[Transition]:
+        """Return what one of a receiver's recipients has yet to get, oldest first.
+
+        Parameters
+        ----------
+        everyone
+            The keys of all its recipients. What only a former one lacks is dropped.
+        wake
+            Is set from now on whenever the receiver has a new message.
+        """
+        with self._lock:
+            self._wakers[receiver].add(wake)
+            messages = list(self._queues[receiver].values())
+        if complete := [m.transition for m in messages if m.done and {*everyone} <= {*m.done}]:
+            self.remove(receiver, complete)
+        return [message.transition for message in messages if recipient not in message.done]
+
+    def settle(
+        self,
+        receiver: str,
+        transitions: Sequence[Transition],
+        recipient: str,
+        everyone: Collection[str],
+        loss: str = "",
+    ) -> None:
+        """Note that a recipient has these, or that they are set aside for the reason `loss`."""
+        records: list[Record] = []
+        complete = []
+        # The store's lock keeps the commits of two recipients in the order of their changes.
+        with self._store.exclusive():
+            with self._lock:
+                queue = self._queues[receiver]
+                for uid in (each.uid for each in transitions if each.uid in queue):
+                    queue[uid] = message = replace(queue[uid], done=(*queue[uid].done, recipient))
+                    if {*everyone} <= {*message.done}:
+                        complete.append(queue.pop(uid).transition.uid)
+                    else:
+                        records.append(message)
+            for each in transitions if loss else ():
+                what = f"{each.alarm} {each.happening} at {iso(each.time, 'seconds')}"
+                records.append(
+                    notice("undelivered", f"notify.{receiver} did not get {what}: {loss}")
+                )
+            self._store.commit(*records, Dequeued(receiver, complete))
 
     def remove(self, receiver: str, transitions: Sequence[Transition]) -> None:
-        """Take messages that `oldest` gave out of the queue."""
-        uids = [transition.uid for transition in transitions]
-        with self._lock:
-            queue = self._queues[receiver]
-            while queue and queue[0].uid in uids:
-                queue.popleft()
-        self._store.commit(Dequeued(receiver, uids))
+        """Take messages out of a receiver's queue, for all its recipients."""
+        self.settle(receiver, transitions, "", ())
 
     def follow_database(self) -> None:
         """Write the waiting messages again if the database was replaced."""
-        with self._store.exclusive(), self._lock:
-            if self._generation == self._store.generation:
-                return
-            self._generation = self._store.generation
-            records: list[Record] = []
-            for name, queue in self._queues.items():
-                records.append(Dequeued(name, [transition.uid for transition in queue]))
-                records += [Message(name, transition) for transition in queue]
-            self._store.commit(*records)
+        with self._store.exclusive():
+            if self._generation != self._store.generation:
+                self._generation = self._store.generation
+                with self._lock:
+                    messages = [m for queue in self._queues.values() for m in queue.values()]
+                self._store.commit(ClearOutbox(), *messages)

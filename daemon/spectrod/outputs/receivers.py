@@ -1,114 +1,160 @@
 """The two ways to tell someone: an Apprise URL, or a local command."""
 
+import hashlib
 import logging
 import os
 import re
 import shutil
 import subprocess
 from collections.abc import Sequence
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 from spectrod.alarms.alarm import Transition
+from spectrod.outputs.deadline import deadline
+from spectrod.outputs.wording import compose, fields
 from spectrod.settings.alarms import NotifySettings
-from spectrod.text import printable
-from spectrod.times import iso
 from spectrod_processing.errors import InputError, SpectrodError
 
+if TYPE_CHECKING:
+    from apprise import NotifyBase
+
 COMMAND_TIMEOUT_S = 30.0
+_BAD_MESSAGE = ("400", "413", "414", "415", "422")
+"""The HTTP statuses that blame the message. Others blame the server or the login, and may pass."""
+_LEAST_ROOM = 140
 
 
 class DeliveryError(SpectrodError):
-    """The receiver did not take the message."""
+    """The recipient did not take the message. `is_refusal` if it found fault with that message."""
+
+    def __init__(self, cause: str, is_refusal: bool = False) -> None:
+        super().__init__(cause)
+        self.is_refusal = is_refusal
 
 
-class Receiver(Protocol):
-    """Someone to be told of alarms."""
+class Recipient(Protocol):
+    """One address, topic or program. `key` tells it from the receiver's other recipients."""
 
-    def deliver(self, transitions: Sequence[Transition]) -> None:
-        """Pass these on, in order, or raise `DeliveryError`."""
+    key: str
 
-
-def fields(station: str, transition: Transition) -> dict[str, str]:
-    """What a message can say, each as one line of text."""
-    texts = {
-        "id": transition.uid,
-        "station": station,
-        "alarm": transition.alarm,
-        "happening": transition.happening,
-        "state": transition.state,
-        "active": str(int(transition.active)),
-        "severity": transition.severity,
-        "value": "" if transition.value is None else f"{transition.value:.6g}",
-        "unit": transition.unit,
-        "message": transition.message,
-        "time": iso(transition.time, "seconds"),
-        "by": transition.by,
-        "reason": transition.reason,
-    }
-    return {name: printable(text) for name, text in texts.items()}
+    def deliver(self, transitions: Sequence[Transition]) -> Sequence[Transition]:
+        """Pass on as many as one notification holds, and return those; or raise `DeliveryError`."""
 
 
-def _title(said: dict[str, str]) -> str:
-    return "{station}: {alarm} {happening} ({severity})".format_map(said)
+def _split(url: str) -> "list[NotifyBase]":
+    """Return an Apprise service for each recipient that a URL names, or one for all of them."""
+    import apprise
+    from apprise.plugins import url_to_dict
+
+    # With a deadline it sends from a shared pool, where a hung receiver would hold up the
+    # others and the exit.
+    asset = apprise.AppriseAsset(async_mode=False, service_timeout=0)
+    if (whole := apprise.Apprise.instantiate(url, asset)) is None:
+        raise InputError("url is not one that Apprise knows; see its list of services")
+    options, parts = url_to_dict(url) or {}, list["NotifyBase | None"]()
+    targets = options.get("targets") or []
+    targets = [targets] if isinstance(targets, str) else targets
+    # One target may be a list with commas, which some services take apart only later.
+    for target in dict.fromkeys(
+        t.strip() for each in targets for t in each.split(",") if t.strip()
+    ):
+        copies = {name: () for name in ("cc", "bcc") if parts and name in options}
+        parts.append(apprise.Apprise.instantiate(options | copies | {"targets": [target]}, asset))
+    if getattr(whole, "targets", None):  # one that the whole ignores as malformed is no recipient
+        parts = [part for part in parts if getattr(part, "targets", None)]
+    # Some services keep a token or the sender among their targets. Those go on as a whole.
+    sound = [p for p in parts if p is not None and len(p) == 1 and p.url_id() == whole.url_id()]
+    return sound if len(sound) == len(parts) >= max(len(whole), 2) else [whole]
 
 
-def _body(said: dict[str, str]) -> str:
-    said = said | {"value": said["value"] and f"{said['value']} {said['unit']}".strip()}
-    details = (
-        f"{n}: {said[n]}" for n in ("value", "state", "by", "reason", "time", "id") if said[n]
-    )
-    return "\n".join(["{alarm} {happening}: {message}".format_map(said), *details])
+class AppriseRecipient:
+    """One recipient of any service that Apprise knows. No message repeats its secret URL."""
 
-
-class AppriseUrl:
-    """Any service that Apprise knows. The URL holds secrets, so no message repeats it."""
-
-    def __init__(self, url: str) -> None:
+    def __init__(self, station: str, service: "NotifyBase") -> None:
         import apprise
 
-        # Its log lines quote URLs and the receivers' answers.
-        logging.getLogger("apprise").propagate = False
-        # With a deadline it sends from a shared pool, where a hung receiver would hold up the
-        # others and the exit. Its sockets have timeouts of their own.
-        asset = apprise.AppriseAsset(async_mode=False, service_timeout=0)
-        self._service = apprise.Apprise(asset=asset)
-        if not self._service.add(url):
-            raise InputError("url is not one that Apprise knows; see its list of services")
+        self._station, self._service = station, service
+        self._apprise = apprise.Apprise(service)
+        self.key = hashlib.sha256(service.url(privacy=False).encode()).hexdigest()[:12]
+
+    def deliver(self, transitions: Sequence[Transition]) -> Sequence[Transition]:
+        text = compose(self._station, transitions, partial(self._fits, self._service.body_maxlen))
+        while True:
+            happenings = {transition.happening for transition in text.transitions}
+            kind = "success" if happenings == {"cleared"} else "info"
+            kind = "failure" if happenings & {"raised", "reminder"} else kind
+            try:
+                self.send(text.title, text.body, kind)
+            except DeliveryError as error:
+                # A server may take less than Apprise says, so a refused text goes again, shorter.
+                room = max(len(text.body) // 2, _LEAST_ROOM)
+                if not error.is_refusal or len(text.body) <= room:
+                    raise
+                text = compose(self._station, transitions, partial(self._fits, room))
+            else:
+                return text.transitions
+
+    def _fits(self, room: int, title: str, body: str) -> bool:
+        from apprise import NotifyFormat
+        from apprise.conversion import convert_between
+
+        service = self._service
+        if service.title_maxlen <= 0 or service.overflow_amalgamate_title:
+            body = f"{title}\n{body}"
+        elif len(title) > service.title_maxlen:
+            return False
+        if 0 < service.body_max_line_count <= body.count("\n"):
+            return False
+        sent = convert_between(NotifyFormat.TEXT, service.resolve_format(NotifyFormat.TEXT), body)
+        # Some services count bytes, and Apprise puts a line end or a tag around the title.
+        return len(sent.encode()) + 16 <= room
 
     def send(self, title: str, body: str, kind: str = "info") -> None:
+        """Send one text, or raise `DeliveryError`. `kind` is one of Apprise's types."""
         import apprise
 
-        try:
-            sent = self._service.notify(
-                body, title, apprise.NotifyType(kind), body_format=apprise.NotifyFormat.TEXT
-            )
-        except Exception as error:
-            raise DeliveryError(f"sending failed with {type(error).__name__}") from None
-        if not sent:
-            raise DeliveryError("the receiver cannot be reached, or refused the message")
+        service, lines = self._service, list[str]()
+        limit_s = 2 * sum(service.request_timeout)
+        with deadline(limit_s + service.request_rate_per_sec) as limit, suppress(Exception):
+            if self._apprise.notify(
+                body,
+                title,
+                apprise.NotifyType(kind),
+                body_format=apprise.NotifyFormat.TEXT,
+                log_callback=lambda entry, _service: lines.append(entry.message),
+            ):
+                return
+        if limit.has_passed:
+            raise DeliveryError(f"the receiver had not answered in full after {limit_s:g} s")
+        # Apprise gives the status only in its log.
+        if status := re.search(r"error=(\d{3})\b", " ".join(lines)):
+            cause = f"the receiver refused the message with status {status[1]}"
+            raise DeliveryError(cause, is_refusal=status[1] in _BAD_MESSAGE)
+        raise DeliveryError("the receiver cannot be reached, or refused the message")
 
 
-class UrlReceiver:
-    """Sends text through Apprise."""
+def apprise_recipients(station: str, urls: str) -> list[AppriseRecipient]:
+    """Return every recipient of one or more Apprise URLs, or raise `InputError`."""
+    from apprise.utils.parse import parse_urls
 
-    def __init__(self, station: str, url: str) -> None:
-        self._station = station
-        self._url = AppriseUrl(url)
-
-    def deliver(self, transitions: Sequence[Transition]) -> None:
-        """Several changes go as one digest."""
-        said = [fields(self._station, transition) for transition in transitions]
-        title = _title(said[0]) if len(said) == 1 else f"{self._station}: {len(said)} alarm changes"
-        happenings = {transition.happening for transition in transitions}
-        kind = "success" if happenings == {"cleared"} else "info"
-        kind = "failure" if happenings & {"raised", "reminder"} else kind
-        self._url.send(title, "\n\n".join(map(_body, said)), kind)
+    # Its log lines quote URLs and the receivers' answers.
+    logging.getLogger("apprise").propagate = False
+    found = [
+        AppriseRecipient(station, s) for url in parse_urls(urls) or [urls] for s in _split(url)
+    ]
+    return list({recipient.key: recipient for recipient in found}.values())
 
 
-class CommandReceiver:
-    """Runs a program without a shell. `{field}` in an argument, and SPECTROD_FIELD in its
-    environment, give the fields of the message."""
+class CommandRecipient:
+    """Runs a program without a shell, once for each transition.
+
+    `{field}` in an argument, and SPECTROD_FIELD in its environment, give the message's fields.
+    """
+
+    key = "command"
 
     def __init__(self, station: str, command: Sequence[str], folder: Path) -> None:
         program = shutil.which(str(folder / command[0])) or shutil.which(command[0])
@@ -120,11 +166,8 @@ class CommandReceiver:
         self._command = [program, *command[1:]]
         self._folder = folder
 
-    def deliver(self, transitions: Sequence[Transition]) -> None:
-        for transition in transitions:
-            self._run(fields(self._station, transition))
-
-    def _run(self, said: dict[str, str]) -> None:
+    def deliver(self, transitions: Sequence[Transition]) -> Sequence[Transition]:
+        said = fields(self._station, transitions[0])
         program, *arguments = self._command
         arguments = [re.sub(r"\{(\w+)\}", lambda m: said.get(m[1], m[0]), a) for a in arguments]
         try:
@@ -144,10 +187,11 @@ class CommandReceiver:
             raise DeliveryError(f"the command ran for over {COMMAND_TIMEOUT_S:g}s") from None
         except OSError as error:
             raise DeliveryError(f"the command cannot start: {error.strerror}") from None
+        return transitions[:1]
 
 
-def make_receiver(station: str, settings: NotifySettings, folder: Path) -> Receiver:
-    """Return the receiver of a `[notify]` table, or raise `InputError`."""
+def recipients_of(station: str, settings: NotifySettings, folder: Path) -> Sequence[Recipient]:
+    """Return the recipients of a `[notify]` table, or raise `InputError`."""
     if settings.url:
-        return UrlReceiver(station, settings.url.get_secret_value())
-    return CommandReceiver(station, settings.command, folder)
+        return apprise_recipients(station, settings.url.get_secret_value())
+    return [CommandRecipient(station, settings.command, folder)]

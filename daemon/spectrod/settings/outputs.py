@@ -4,7 +4,7 @@ from typing import Literal, Self
 
 from pydantic import Field, SecretStr, model_validator
 
-from spectrod.settings.fields import Address, StationPath
+from spectrod.settings.fields import Address, Size, StationPath
 from spectrod_drivers.durations import PositiveDuration
 from spectrod_drivers.settings import Settings
 from spectrod_processing.errors import InputError
@@ -27,6 +27,7 @@ class MqttSettings(ForwardingSettings):
     cert_file: StationPath | None = None
     key_file: StationPath | None = None
     protocol: Literal["5", "3.1.1"] = "5"
+    max_packet: Size | None = Field(None, ge=500)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

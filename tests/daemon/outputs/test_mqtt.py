@@ -37,6 +37,33 @@ def publishing(with_output):
     return build
 
 
+@pytest.mark.parametrize("keys", ["", 'protocol = "3.1.1"\nmax_packet = "0.9kB"'])
+def test_no_packet_is_larger_than_the_broker_takes_and_no_result_is_lost(
+    subscribe, publishing, keys
+):
+    alarms = "".join(
+        ALARM.replace("high", f"a{n}") + f'message = "{"é" * 400}"\n' for n in range(5)
+    )
+    with Mosquitto("max_packet_size 900") as broker:
+        heard = subscribe(broker.port)
+        bench, output = publishing(broker.port, keys, text=STATION + alarms)
+        results = [result("benzene", 9.0), *(result(f"c{n}", 1.0) for n in range(20))]
+        spill = record(bench, results=results)
+        record(bench, results=[result("x" * 900, 1.0)])
+        record(bench, results=[result("benzene", 8.0)])
+        drain(output)
+        benzene(heard, 8.0)
+    parts = heard.on(RESULTS)[:-1]
+    assert [r["analyte"] for part in parts for r in part["results"]] == [r.analyte for r in results]
+    assert {(part["acquisition"], part["parts"]) for part in parts} == {(spill.uid, len(parts))}
+    assert len({part["id"] for part in parts}) == len(parts)
+    (raised,) = heard.on("spectrod/well-7/alarms/a4")
+    assert (raised["active"], raised["truncated"], raised["message"][:7]) == (True, True, "benzene")
+    assert heard.on(STATUS)[0]["active_alarms"] == 5
+    bench.supervise()
+    assert bench.state("station.undelivered") == "unacknowledged"
+
+
 def benzene(heard, last):
     """The values heard, once `last` is among them."""
 

@@ -11,6 +11,7 @@ from spectrod.service import ServiceStatus
 from spectrod.settings.outputs import ForwardingSettings
 from spectrod.store.connect import StoreError
 from spectrod.store.cursors import Cursors, followed
+from spectrod.store.notices import notice
 from spectrod.store.streams import count_waiting, lags, read_rows
 
 _IDLE_S = 0.5
@@ -127,6 +128,9 @@ class Forwarder(Output):
         for uid in page.damaged:
             message = f"the stored spectrum of acquisition {uid} is damaged, and was not sent"
             self.context.events.record("gap", self.name, message)
+        if page.oversize:
+            loss = f"{self.name}: messages are too large for the server's limit, and are not sent"
+            self.context.store.commit(notice("undelivered", loss))
         # Pages start at one row and grow while they go fast, so that any link makes progress.
         took_s = self.clock.monotonic() - start
         if took_s > min(_PAGE_S, self._settings.timeout / 4):

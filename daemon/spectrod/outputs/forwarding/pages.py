@@ -13,7 +13,8 @@ from spectrod.store.streams import Rows
 class Page:
     """Documents of one table. `ids` has each one's row, and `end` is the position after all.
 
-    `damaged` names the acquisitions whose spectra could not be read.
+    `damaged` names the acquisitions whose spectra could not be read, and `oversize` the
+    documents that the link found too large to send.
     """
 
     table: str
@@ -21,6 +22,7 @@ class Page:
     ids: list[int] = field(default_factory=list)
     documents: list[Document] = field(default_factory=list)
     damaged: list[str] = field(default_factory=list)
+    oversize: list[str] = field(default_factory=list)
 
 
 def page_of(found: Rows) -> Page:
