@@ -11,6 +11,7 @@ import typer
 
 from spectrod.cli import commands
 from spectrod.cli.environment import TRACEBACK_VARIABLE
+from spectrod.cli.streams import open_closed_streams
 from spectrod_processing.errors import InputError, SpectrodError
 
 
@@ -58,6 +59,7 @@ def _describe(error: Exception) -> str:
 
 
 def main() -> None:
+    open_closed_streams()
     # Spectra are small: a BLAS thread for each core only adds memory and contention.
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")

@@ -4,6 +4,7 @@ import logging
 import os
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 
 from spectrod.cli.environment import TRACEBACK_VARIABLE
 from spectrod.text import printable
@@ -36,15 +37,13 @@ class _Lines(logging.Handler):
         lines = [record.getMessage()]
         if record.exc_info:
             lines += logging.Formatter().formatException(record.exc_info).split("\n")
-        try:
-            # Looked up each time, as the live display replaces it.
+        # Looked up each time: while a station runs, it is a spool that never blocks.
+        with suppress(OSError, ValueError):
             sys.stderr.write("".join(f"{prefix}{printable(self._redact(t))}\n" for t in lines))
-            sys.stderr.flush()
-        except (OSError, ValueError):
-            pass  # a closed terminal or a full disk must not stop the station
 
 
 def start_logging(redact: Callable[[str], str]) -> None:
+    """Send the log to standard error, each line through `redact`."""
     logging.basicConfig(level=logging.WARNING, handlers=[_Lines(redact)], force=True)
     verbose = os.environ.get(TRACEBACK_VARIABLE)
     logging.getLogger("spectrod").setLevel(logging.DEBUG if verbose else logging.INFO)

@@ -6,6 +6,7 @@ from typing import Any
 
 from spectrod.cli.logs import start_logging
 from spectrod.cli.status_view import live_status
+from spectrod.cli.streams import spooling
 from spectrod.control.daemon import Daemon
 from spectrod.service import Service
 from spectrod.signals import handling
@@ -36,9 +37,10 @@ def run_station(
         daemon.on_signal("SIGTERM" if hung_up else name)
 
     with (
+        spooling() as spools,
         handling(on_signal),
         daemon,
-        live_status(lambda: daemon.station.status(), footer) as redraw,
+        live_status(lambda: daemon.station.status(), footer, *spools),
     ):
         on_start()
-        daemon.serve(duration_s, redraw)
+        daemon.serve(duration_s)

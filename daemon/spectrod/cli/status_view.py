@@ -1,13 +1,16 @@
 """A station's status as tables, printed once or kept live on a terminal."""
 
-import sys
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from typing import TextIO, cast
 
 from rich.console import Console, Group
+from rich.file_proxy import FileProxy
 from rich.live import Live
 from rich.text import Text
 
+from spectrod.cli.streams import Spool
 from spectrod.cli.terminal import make_table, print_table, printable
 from spectrod.status import AlarmStatus, StationStatus
 from spectrod.times import iso
@@ -102,20 +105,35 @@ def _render(status: StationStatus, footer: str) -> Group:
 
 
 @contextmanager
-def live_status(status: Callable[[], StationStatus], footer: str) -> Iterator[Callable[[], None]]:
-    """Yields a function that redraws. Away from a terminal it does nothing."""
-    if not sys.stdout.isatty():
-        yield lambda: None
-        return
-    live = Live(console=Console(), auto_refresh=False, redirect_stderr=sys.stderr.isatty())
+def live_status(status: Callable[[], StationStatus], footer: str, *spools: Spool) -> Iterator[None]:
+    """Keep the status on the first spool's terminal, if it has one, below what the spools write.
 
-    def redraw() -> None:
-        with suppress(OSError):  # the terminal was closed
-            live.update(_render(status(), footer), refresh=True)
+    It is drawn in a thread of its own, since a terminal can block.
+    """
+    console, stopping = Console(file=spools[0].direct), threading.Event()
+    sharing = [spool for spool in spools if spool.isatty()]
 
-    live.start()
+    def draw() -> None:
+        live = Live(
+            console=console, auto_refresh=False, redirect_stdout=False, redirect_stderr=False
+        )
+        with suppress(OSError), live:  # the terminal may be closed
+            try:
+                for spool in sharing:
+                    spool.target = cast(TextIO, FileProxy(console, spool.direct))
+                while not stopping.is_set():
+                    live.update(_render(status(), footer), refresh=True)
+                    stopping.wait(0.25)
+            finally:
+                for spool in sharing:
+                    spool.target = spool.direct
+
+    thread = threading.Thread(target=draw, name="live view", daemon=True)
+    if spools[0].isatty():
+        thread.start()
     try:
-        yield redraw
+        yield
     finally:
-        with suppress(OSError):
-            live.stop()
+        stopping.set()
+        if thread.is_alive():
+            thread.join(1.0)
