@@ -10,6 +10,7 @@ import secrets
 import socketserver
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +25,7 @@ log = logging.getLogger("spectrod")
 
 ADDRESS_FILE = "control.json"
 MAX_REQUEST_BYTES = 400 * 2**20
+_ADDRESS_BYTES = 128
 _MAX_CLIENTS = 32
 _READ_TIMEOUT_S = 10.0
 
@@ -82,24 +84,34 @@ class ControlServer(socketserver.ThreadingTCPServer):
         self.token = secrets.token_hex(32)
         self.slots = threading.Semaphore(_MAX_CLIENTS)
         self._file = data_dir / ADDRESS_FILE
+        self._spare = self._file.with_suffix(".spare")
         self._is_published = False
+        self.service_actions()
         threading.Thread(
             target=self.serve_forever, args=(0.25,), name="control", daemon=True
         ).start()
 
     def service_actions(self) -> None:
-        """Say where the socket is. On a full disk this is tried until it works."""
-        if self._is_published:
+        """Say where the socket is, also after the file was deleted. It is tried until it works."""
+        if self._is_published and self._file.exists():
             return
-        try:
-            address = {"port": self.server_address[1], "token": self.token}
-            write_durably(self._file, json.dumps(address).encode(), mode=0o600)
-        except OSError:
-            return
-        self._is_published = True
+        address = {"port": self.server_address[1], "token": self.token}
+        data = json.dumps(address).encode().ljust(_ADDRESS_BYTES)
+        with suppress(OSError):
+            try:
+                write_durably(self._file, data, mode=0o600)
+            except OSError:
+                # On a full disk, the last run's file is written over in place.
+                if self._spare.exists():
+                    self._spare.replace(self._file)
+                with self._file.open("r+b") as file:
+                    file.write(data)
+            self._is_published = True
 
     def stop(self) -> None:
+        """Stop serving. The file's room is kept for the next start."""
         self.shutdown()
         self.server_close()
         if self._is_published:
-            self._file.unlink(missing_ok=True)
+            with suppress(OSError):
+                self._file.replace(self._spare)
