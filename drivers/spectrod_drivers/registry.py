@@ -24,11 +24,16 @@ def _installed() -> dict[str, EntryPoint]:
     return {point.name: point for point in entry_points(group=ENTRY_POINT_GROUP)}
 
 
+def driver_names() -> list[str]:
+    """Return the names of the built-in drivers, and of those that other packages register."""
+    return list(_BUILT_IN | _installed())
+
+
 def driver_name(written: str) -> str:
     """Return a driver's own spelling of its name, or raise `InputError`."""
     if written in _BUILT_IN:
         return written
-    return choose(written, [*_BUILT_IN, *_installed()], "driver")
+    return choose(written, driver_names(), "driver")
 
 
 def find_driver(name: str) -> type[AnyDevice]:

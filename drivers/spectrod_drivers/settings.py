@@ -11,7 +11,8 @@ from spectrod_drivers.durations import parse_duration
 from spectrod_processing.errors import InputError
 
 
-def _plain(word: str) -> str:
+def plain_word(word: str) -> str:
+    """Reduce a key or a name to the form in which two spellings of it are equal."""
     return unicodedata.normalize("NFKC", word).strip().casefold().replace("-", "_")
 
 
@@ -40,7 +41,7 @@ def choose(word: str, known: Iterable[str], what: str) -> str:
     names = list(known)
     if word in names:
         return word
-    alike = [name for name in names if _plain(name) == _plain(word)]
+    alike = [name for name in names if plain_word(name) == plain_word(word)]
     if len(alike) == 1:
         return alike[0]
     if nearest := get_close_matches(word.casefold(), names, n=1):
@@ -88,7 +89,7 @@ class Settings(BaseModel):
         fields = {field.alias or name: field for name, field in cls.model_fields.items()}
         tidy = {}
         for written, value in table.items():
-            if cls.model_config.get("extra") == "allow" and _plain(written) not in fields:
+            if cls.model_config.get("extra") == "allow" and plain_word(written) not in fields:
                 tidy[written] = value
                 continue
             key = choose(written, fields, "key")
@@ -103,6 +104,6 @@ class Settings(BaseModel):
                 raise InputError(f"{key!r} takes a number, not {str(value).lower()}")
             if isinstance(value, str):
                 words = (word for word in allowed if isinstance(word, str | int))
-                value = next((w for w in words if _plain(str(w)) == _plain(value)), value)
+                value = next((w for w in words if plain_word(str(w)) == plain_word(value)), value)
             tidy[key] = value
         return tidy

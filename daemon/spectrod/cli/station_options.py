@@ -23,6 +23,7 @@ Until: TypeAlias = Annotated[str | None, typer.Option(metavar="TIME", help="Befo
 By: TypeAlias = Annotated[
     str | None, typer.Option(metavar="NAME", help="Who does it. Default: the login name.")
 ]
+Reason: TypeAlias = Annotated[str, typer.Option(metavar="TEXT", help="Why, for the audit trail.")]
 
 
 def settings_of(station: Path) -> "StationSettings":

@@ -3,15 +3,20 @@
 import base64
 import logging
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Annotated, Any, TypeAlias
 
 from pydantic import Field, validate_call
 
+from spectrod.control.accounts import Accounts
+from spectrod.control.administration import Administration
+from spectrod.control.users import Role
 from spectrod.station.assembly import Assembly, RefusedError, context_for
 from spectrod.station.cuvette import Spike
 from spectrod.station.jobs import OneOffJob
 from spectrod.station.runtime import Runtime
+from spectrod.station.state import PAUSED
 from spectrod.station.station import Station
 from spectrod.status import AlarmStatus
 from spectrod.store import codec
@@ -45,9 +50,25 @@ class Commands:
     Without `station`, no daemon runs, and the caller holds the data folder through `runtime`.
     """
 
-    def __init__(self, runtime: Runtime, station: Station | None = None) -> None:
+    def __init__(
+        self,
+        runtime: Runtime,
+        station: Station | None = None,
+        administration: Administration | None = None,
+        actor: Actor | None = None,
+    ) -> None:
         self._runtime = runtime
         self._station = station
+        self._administration = administration
+        self._actor = actor or Actor("command")
+
+    def _who(self, by: str) -> Actor:
+        """A user who has logged in acts under their own name, whatever they give."""
+        return self._actor if self._actor.role else replace(self._actor, name=by)
+
+    @property
+    def _accounts(self) -> Accounts:
+        return self._administration.accounts if self._administration else Accounts(self._runtime)
 
     @property
     def _running(self) -> Station:
@@ -56,7 +77,7 @@ class Commands:
         return self._station
 
     def _log(self, kind: str, source: str, message: str, by: str) -> None:
-        message += f" ({by})" if by else ""
+        message += f" ({name})" if (name := self._who(by).name) else ""
         self._runtime.events.record(kind, source, message, level=logging.INFO)
 
     def _measurement(self, name: str) -> str:
@@ -66,23 +87,48 @@ class Commands:
         return
 
     def status(self) -> dict[str, Any]:
-        return self._running.status().model_dump(mode="json")
+        status = self._running.status()
+        status.settings_changed = bool(self._administration and self._administration.changes.look())
+        return status.model_dump(mode="json")
+
+    @validate_call
+    def reload(self, by: Person = "", reason: Remark = "") -> dict[str, Any]:
+        """Put the edited station file in force. Returns its `changes` and `warnings`."""
+        if self._administration is None:
+            raise SpectrodError("the station is not running; it reads its file when it starts")
+        changes = self._administration.changes
+        entries = changes.reload(replace(self._who(by), via="file"), reason)
+        made = [(entry.subject, entry.old, entry.new) for entry in entries]
+        return {"changes": made, "warnings": changes.plan.warnings()}
+
+    def users(self) -> list[tuple[str, str]]:
+        """Each user's name and role."""
+        return [(user.name, user.role) for user in self._accounts.users.all()]
+
+    @validate_call
+    def put_user(self, name: str, role: Role | None, password: str | None, by: Person = "") -> None:
+        """Add a user, or change what is not None."""
+        self._accounts.put(name, role, password, self._who(by))
+
+    @validate_call
+    def remove_user(self, name: str, by: Person = "") -> None:
+        self._accounts.remove(name, self._who(by))
 
     @validate_call
     def acknowledge(self, alarm: str, by: Person = "", reason: Remark = "") -> dict[str, Any]:
-        changed = self._runtime.alarms.acknowledge(alarm, Actor("command", by), reason)
+        changed = self._runtime.alarms.acknowledge(alarm, self._who(by), reason)
         return AlarmStatus.of(changed).model_dump(mode="json")
 
     @validate_call
     def shelve(
         self, alarm: str, seconds: float, by: Person = "", reason: Remark = ""
     ) -> dict[str, Any]:
-        changed = self._runtime.alarms.shelve(alarm, seconds, Actor("command", by), reason)
+        changed = self._runtime.alarms.shelve(alarm, seconds, self._who(by), reason)
         return AlarmStatus.of(changed).model_dump(mode="json")
 
     @validate_call
     def unshelve(self, alarm: str, by: Person = "", reason: Remark = "") -> dict[str, Any]:
-        changed = self._runtime.alarms.unshelve(alarm, Actor("command", by), reason)
+        changed = self._runtime.alarms.unshelve(alarm, self._who(by), reason)
         return AlarmStatus.of(changed).model_dump(mode="json")
 
     @validate_call
@@ -100,6 +146,10 @@ class Commands:
         if runtime.settings.instruments[instrument].is_source:
             names = [other for other, table in tables.items() if table.instrument == instrument]
         for name in names:
+            if bool(runtime.store.get(PAUSED[name])) != paused:
+                old, new = ("running", "paused") if paused else ("paused", "running")
+                entry = self._who(by).entry(runtime.clock.now(), "measurement", name, old, new)
+                runtime.store.commit(entry)
             runtime.pause(name, paused)
             self._log(word, name, word, by)
             if self._station and paused:
@@ -120,20 +170,30 @@ class Commands:
 
     @validate_call
     def enter_lab_values(
-        self, acquisition: str, values: dict[str, float | None], by: Person = ""
+        self,
+        acquisition: str,
+        values: dict[str, float | None],
+        by: Person = "",
+        reason: Remark = "",
     ) -> None:
         """Set what the laboratory found in a sample, by analyte. None removes a value."""
-        runtime = self._runtime
+        runtime, actor, now = self._runtime, self._who(by), self._runtime.clock.now()
         with runtime.store.reader.connect() as connection:
             row = find_acquisition(connection, acquisition).summary
         with runtime.store.transaction() as connection:
-            if changes := put_lab_values(connection, row.id, values, by, runtime.clock.now()):
+            if changes := put_lab_values(connection, row.id, values, actor.name, now):
                 sample = "the sample" if row.sample == row.id else row.sample
                 when = iso(row.time, "seconds")
                 message = f"{sample} of {when}: {', '.join(map(_lab_change, changes))}"
-                message += f" ({by})" if by else ""
+                message += f" ({actor.name})" if actor.name else ""
                 event = runtime.events.new("lab-value", row.measurement, message, logging.INFO)
                 event.write(connection)
+                for analyte, unit, old, new in changes:
+                    subject = (
+                        f"{analyte} in {sample} of {row.measurement}, {iso(row.time, 'seconds')}"
+                    )
+                    amounts = _amount(old, unit), _amount(new, unit)
+                    actor.entry(now, "lab-value", subject, *amounts, reason).write(connection)
 
     @validate_call
     def renewed(self, instrument: str, by: Person = "") -> None:

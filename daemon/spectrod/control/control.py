@@ -4,9 +4,11 @@ from collections.abc import Callable
 from functools import lru_cache
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
+from spectrod.control.administration import Administration
 from spectrod.control.commands import Commands
 from spectrod.station.station import Station
-from spectrod.status import AlarmStatus
+from spectrod.status import AlarmStatus, StationStatus
+from spectrod.store.audit import Actor
 from spectrod.store.browse.acquisitions import model_ids
 from spectrod.store.browse.paging import NotFoundError, Span
 from spectrod.store.browse.trend_marks import Marks, trend_marks
@@ -24,14 +26,24 @@ ValueT = TypeVar("ValueT")
 class Control:
     """All that the web server is handed. `commands` changes the station; the rest only reads."""
 
-    def __init__(self, station: Station) -> None:
-        self._station = station
+    def __init__(self, station: Station, administration: Administration) -> None:
+        self._station, self.administration = station, administration
         self.plan, self.settings, self.clock = station.plan, station.settings, station.runtime.clock
         self.reader = station.runtime.store.reader
-        self.commands = Commands(station.runtime, station)
-        self.status, self.is_alive = station.status, station.is_alive
+        self.commands = self.commands_of(Actor("command"))
+        self.is_alive = station.is_alive
         self._in_use = {m.model.id: m.model for m in self.plan.measurements.values() if m.model}
         self._stored_model = lru_cache(maxsize=1)(lambda key: self.read(load_model, key))
+
+    def commands_of(self, actor: Actor) -> Commands:
+        """The commands, which the audit trail puts down to `actor`."""
+        return Commands(self._station.runtime, self._station, self.administration, actor)
+
+    def status(self) -> StationStatus:
+        """The station at a glance, from memory."""
+        status = self._station.status()
+        status.settings_changed = self.administration.changes.is_pending
+        return status
 
     def read(
         self,

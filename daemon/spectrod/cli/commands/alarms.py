@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from spectrod.cli.station_options import By, StationFile, person, seconds
+from spectrod.cli.station_options import By, Reason, StationFile, person, seconds
 from spectrod_processing.errors import InputError
 
 _DEFAULT_SHELVING = "1h"
@@ -33,7 +33,7 @@ def alarms(
         str, typer.Option("--for", "--duration", metavar="T", help="How long to shelve.")
     ] = _DEFAULT_SHELVING,
     by: By = None,
-    reason: Annotated[str, typer.Option(metavar="TEXT", help="Why, for the log.")] = "",
+    reason: Reason = "",
     as_json: Annotated[bool, typer.Option("--json", help="For scripts.")] = False,
 ) -> None:
     """List, acknowledge or shelve alarms, or send a test."""

@@ -9,6 +9,7 @@ def check(station: StationFile) -> None:
     import sqlite3
 
     from spectrod.cli.terminal import printable
+    from spectrod.control.overview import current_status
     from spectrod.control.readiness import instrument_findings, try_building
     from spectrod.settings import load_settings
     from spectrod.signals import interruptible
@@ -26,6 +27,11 @@ def check(station: StationFile) -> None:
         model = measurement.model
         how = f"{model.method} model {model.id}" if model else "standard addition"
         say(f"{name}: {how} for {', '.join(measurement.units)}")
+    if current_status(settings).settings_changed:
+        say(
+            "warning: the file has changed, and the running station still has the old settings; "
+            "apply it with `spectrod reload`"
+        )
     for warning in plan.warnings():
         say(f"warning: {warning}")
     if settings.alarms and not settings.notify:

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from spectrod.cli.station_options import Since, StationFile, Until, settings_of, time_range
+from spectrod_processing.errors import InputError
 
 
 class What(StrEnum):
@@ -16,6 +17,7 @@ class What(StrEnum):
     SPECTRA = "spectra"
     CHECKS = "checks"
     UNKNOWNS = "unknowns"
+    AUDIT = "audit"
 
 
 class Format(StrEnum):
@@ -43,7 +45,7 @@ def export(
         Origin | None, typer.Option(help="Only these results. Default: both.")
     ] = None,
 ) -> None:
-    """Write stored results, alarms, events or spectra. Works while the station runs."""
+    """Write stored results, alarms, events, spectra or the audit trail."""
     from spectrod.cli.terminal import note
     from spectrod.store import export as stored
     from spectrod.store.connect import Reader
@@ -51,6 +53,8 @@ def export(
     from spectrod_processing.formats import write_wide
     from spectrod_processing.result_rows import write_csv, write_json
 
+    if what is What.AUDIT and measurement is not None:
+        raise InputError("the audit trail is of the whole station; leave out --measurement")
     settings = settings_of(station)
     reader = Reader(settings.station.data_dir)
     if not reader.path.exists():
