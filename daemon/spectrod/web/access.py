@@ -1,4 +1,4 @@
-"""Who may ask: the checks of Host, Origin and token."""
+"""Who may ask: the checks of Host and Origin, the token, and sessions."""
 
 import hashlib
 import hmac
@@ -8,10 +8,15 @@ from collections.abc import Mapping
 from contextlib import suppress
 from ipaddress import ip_address
 
+from spectrod.control.users import User, Users
 from spectrod.settings.web import WebSettings, is_loopback
+from spectrod.store.audit import Actor
 from spectrod_drivers.clock import Clock
 
 SESSION_S = 90 * 86400
+ENGINEER_SESSION_S = 12 * 3600
+NAMELESS = Actor("page")
+"""Whoever has the token, or comes by loopback where no log-in is needed."""
 _HOST = re.compile(r"(?:\[([0-9a-f:.]+)\]|([a-z0-9_.-]+?)\.?)(?::\d{1,5})?")
 
 
@@ -30,8 +35,9 @@ def _same(given: str, expected: str) -> bool:
 class Access:
     """Decides which requests get an answer, by the `[web]` table."""
 
-    def __init__(self, settings: WebSettings, clock: Clock) -> None:
-        self._clock = clock
+    def __init__(self, settings: WebSettings, clock: Clock, users: Users) -> None:
+        self._clock, self._users = clock, users
+        self.needs_login = settings.login or settings.token is not None
         self._token = None if settings.token is None else settings.token.get_secret_value()
         machine = socket.gethostname()
         names = (settings.listen[0], machine, f"{machine}.local", *settings.hosts)
@@ -50,7 +56,7 @@ class Access:
         host = match[1] or match[2]
         if is_loopback(host):
             return
-        if self.needs_token:
+        if self.needs_login:
             with suppress(ValueError):
                 ip_address(host)
                 return
@@ -76,19 +82,31 @@ class Access:
     def is_token(self, given: str) -> bool:
         return self._token is not None and _same(given, self._token)
 
-    def _signed(self, expiry: int) -> str:
-        signature = hmac.new((self._token or "").encode(), b"session %d" % expiry, hashlib.sha256)
-        return f"{expiry}.{signature.hexdigest()}"
+    def _signed(self, expiry: int, user: User | None) -> str:
+        key = (self._token or "") if user is None else f"{user.role} {user.password}"
+        signature = hmac.new(key.encode(), b"session %d" % expiry, hashlib.sha256).hexdigest()
+        return f"{expiry}.{signature}" + (f".{user.name.encode().hex()}" if user else "")
 
-    def new_session(self) -> str:
-        """Make a cookie's value. It outlives a restart, and ends when the token changes."""
-        return self._signed(int(self._clock.now()) + SESSION_S)
+    def new_session(self, user: User | None) -> tuple[str, int]:
+        """Make a cookie's value for a user or for the token, and say how many seconds it lasts.
 
-    def admits(self, authorization: str, session: str) -> bool:
-        if not self.needs_token:
-            return True
+        It outlives a restart, and ends when the token, or the user's password or role, changes.
+        """
+        lasts_s = ENGINEER_SESSION_S if user and user.role == "engineer" else SESSION_S
+        return self._signed(int(self._clock.now()) + lasts_s, user), lasts_s
+
+    def identify(self, authorization: str, session: str) -> Actor | None:
+        """Tell who asks, from the header and the cookie. None is for someone who may not."""
         scheme, _, given = authorization.partition(" ")
-        if scheme.lower() == "bearer":
-            return self.is_token(given.strip())
-        expiry = int(match[0]) if (match := re.match(r"[0-9]{1,12}", session)) else 0
-        return expiry > self._clock.now() and _same(session, self._signed(expiry))
+        if scheme.lower() == "bearer" and self.needs_token:
+            return NAMELESS if self.is_token(given.strip()) else None
+        if match := re.fullmatch(r"([0-9]{1,12})\.\w+(?:\.((?:[0-9a-f]{2})+))?", session):
+            user = self._users.find(bytes.fromhex(match[2] or "").decode(errors="replace"))
+            expiry, has_key = int(match[1]), user is not None or self.needs_token
+            if (
+                has_key
+                and expiry > self._clock.now()
+                and _same(session, self._signed(expiry, user))
+            ):
+                return Actor("page", user.name, user.role) if user else NAMELESS
+        return None if self.needs_login else NAMELESS

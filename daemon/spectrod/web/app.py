@@ -6,13 +6,29 @@ from pydantic import BaseModel
 from starlette.middleware.gzip import GZipMiddleware
 from starlette.types import ASGIApp
 
+from spectrod.control.page_rules import NotAllowedError
 from spectrod.service import explain
 from spectrod.status import VERSION
 from spectrod.store.browse.paging import NotFoundError
 from spectrod.web import assets, metrics
 from spectrod.web.access import RefusalError
-from spectrod.web.api import acquisitions, actions, lab, logs, quality, results, station, trends
+from spectrod.web.api import (
+    acquisitions,
+    actions,
+    audit,
+    calibrations,
+    lab,
+    logs,
+    quality,
+    results,
+    session,
+    settings,
+    station,
+    trends,
+    users,
+)
 from spectrod.web.middleware import AccessMiddleware, refusal
+from spectrod.web.roles import ENGINEER, VIEWER, WITH_TOKEN
 from spectrod.web.site import Site
 from spectrod_processing.errors import InputError, SpectrodError
 
@@ -20,6 +36,7 @@ _ABOUT = """
 Times are ISO 8601; `since` and `until` also take a duration before now, such as `8h`.
 A list comes a page at a time: pass its `next` as `cursor` until that is null.
 A station with a token wants the header `Authorization: Bearer TOKEN`.
+Settings, calibrations, users and the audit trail need a user who has logged in at `/session`.
 """
 
 
@@ -42,8 +59,8 @@ def make_app(site: Site) -> ASGIApp:
             status, reason = 422, _first_fault(error)
         elif isinstance(error, RefusalError):
             status, reason = error.status, str(error)
-        elif isinstance(error, NotFoundError):
-            status, reason = 404, str(error)
+        elif isinstance(error, NotFoundError | NotAllowedError):
+            status, reason = 404 if isinstance(error, NotFoundError) else 403, str(error)
         elif isinstance(error, SpectrodError):
             status, reason = 400 if isinstance(error, InputError) else 503, explain(error)
         else:
@@ -67,7 +84,12 @@ def make_app(site: Site) -> ASGIApp:
         app.add_exception_handler(kind, refuse)
     api = APIRouter(prefix="/api/v1")
     for module in (station, trends, results, acquisitions, logs, quality, lab, actions):
-        api.include_router(module.router)
+        api.include_router(module.router, dependencies=[WITH_TOKEN])
+    for module in (audit, users):
+        api.include_router(module.router, dependencies=[VIEWER])
+    for module in (settings, calibrations):
+        api.include_router(module.router, dependencies=[ENGINEER])
+    api.include_router(session.router)
     for router in (api, metrics.router, assets.router):
         app.include_router(router)
     return AccessMiddleware(GZipMiddleware(app, minimum_size=4000, compresslevel=1), site.access)

@@ -2,6 +2,7 @@
 
 import asyncio
 import hashlib
+import re
 import zlib
 from collections.abc import AsyncIterator, Iterable, Iterator
 from dataclasses import dataclass
@@ -13,7 +14,6 @@ from fastapi import APIRouter, Request, Response
 from fastapi.responses import StreamingResponse
 
 from spectrod.web.access import RefusalError
-from spectrod.web.middleware import is_admitted
 from spectrod.web.site import TheSite
 
 router = APIRouter(include_in_schema=False)
@@ -87,10 +87,25 @@ async def static(name: str, request: Request, site: TheSite) -> Response:
 @router.api_route("/", methods=["GET", "HEAD"])
 async def front_page(request: Request, site: TheSite) -> Response:
     """Serve the page, or the log-in at the same address, so that a link's place survives it."""
-    if is_admitted(request, site.access):
+    if request.state.visitor:
         return Response(_paths()["index.html"].read_bytes(), media_type="text/html")
-    page = _paths()["login.html"].read_bytes()
-    return Response(page, 401, {"www-authenticate": "Bearer"}, "text/html")
+    return Response((await login_page(site)).body, 401, {"www-authenticate": "Bearer"}, "text/html")
+
+
+@router.get("/login")
+async def login_page(site: TheSite) -> Response:
+    """Ask for a name and a password, for the token, or for either, as the station has them."""
+    has_token = site.access.needs_token
+    ways = {"token": has_token, "user": not has_token or site.accounts.users.all()}
+    page = _paths()["login.html"].read_text("utf-8")
+    for way in (way for way, is_open in ways.items() if not is_open):
+        page = re.sub(rf" *<!-- {way} -->.*?<!-- /{way} -->\n", "", page, flags=re.S)
+    return Response(page, media_type="text/html")
+
+
+@router.get("/welcome")
+async def welcome_page() -> Response:
+    return Response(_paths()["welcome.html"].read_bytes(), media_type="text/html")
 
 
 @router.get("/favicon.ico")

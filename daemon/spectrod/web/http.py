@@ -7,6 +7,7 @@ therefore caps its version, and a test fails if a method overridden here is no l
 import asyncio
 import logging
 import socket
+import ssl
 import time
 from contextlib import suppress
 from typing import Any, cast
@@ -18,10 +19,12 @@ from uvicorn.protocols.http.h11_impl import H11Protocol
 from spectrod.web.throttle import Throttle
 
 MAX_CONNECTIONS = 128
+MAX_HANDSHAKES = 32
 MAX_UNSENT_BYTES = 16 * 2**20
 MAX_HEAD_BYTES = 16 * 1024
 _SHARE, _BURST_S = 0.2, 0.15
 _GRACE_S = 1.0
+_HANDSHAKE_S = 10.0
 
 
 class _Connection(H11Protocol):
@@ -69,16 +72,57 @@ class _Connection(H11Protocol):
                 other.transport.abort()
 
 
+class _Handshake(asyncio.Protocol):
+    """Sets up TLS and then hands over. uvicorn would count a connection only after that, so that
+    sockets which say nothing could take all memory. Past a limit the oldest is dropped."""
+
+    def __init__(
+        self, tls: ssl.SSLContext, then: _Connection, pending: dict[asyncio.Task[None], Any]
+    ) -> None:
+        self._tls, self._then, self._pending = tls, then, pending
+        self._early = b""
+
+    def connection_made(self, transport: Any) -> None:
+        transport.pause_reading()
+        self._then.throttle.wait()
+        task = asyncio.create_task(self._shake(transport))
+        task.add_done_callback(lambda done: self._pending.pop(done))
+        self._pending[task] = transport
+        for old in list(self._pending.values())[:-MAX_HANDSHAKES]:
+            old.abort()
+
+    def data_received(self, data: bytes) -> None:
+        self._early += data
+
+    async def _shake(self, plain: asyncio.Transport) -> None:
+        with suppress(OSError):  # the visitor's affair
+            if plain.is_closing():
+                return
+            secure = await asyncio.get_running_loop().start_tls(
+                plain, self, self._tls, server_side=True, ssl_handshake_timeout=_HANDSHAKE_S
+            )
+            if secure and not secure.is_closing():
+                secure.set_protocol(self._then)
+                self._then.connection_made(secure)
+                if self._early:
+                    self._then.data_received(self._early)
+
+
 class HttpServer(uvicorn.Server):
     """Serves `app` in the thread that calls `run`, until `end`."""
 
-    def __init__(self, app: ASGIApp) -> None:
+    def __init__(self, app: ASGIApp, tls: ssl.SSLContext | None = None) -> None:
         class Connection(_Connection):
             throttle = Throttle(_SHARE, _BURST_S)
 
+        pending: dict[asyncio.Task[None], Any] = {}
+
+        def connect(**state: Any) -> asyncio.Protocol:
+            return _Handshake(tls, Connection(**state), pending) if tls else Connection(**state)
+
         config = uvicorn.Config(
             app,
-            http=Connection,
+            http=cast("type[asyncio.Protocol]", connect),
             ws="none",
             loop="asyncio",
             lifespan="off",

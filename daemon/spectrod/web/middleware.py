@@ -25,16 +25,13 @@ _HEADERS = {
     "referrer-policy": "same-origin",
     "x-content-type-options": "nosniff",
 }
+_FRONT_PAGES = ("/", "/login", "/welcome")
+_PUBLIC = (*_FRONT_PAGES, "/favicon.ico", "/api/v1/session", "/api/v1/welcome")
 _ASKS_FOR = {401: {"www-authenticate": "Bearer"}, 429: {"retry-after": "1"}}
 
 
 def refusal(status: int, reason: str) -> Response:
     return JSONResponse({"detail": reason}, status, _ASKS_FOR.get(status))
-
-
-def is_admitted(request: Request, access: Access) -> bool:
-    session = request.cookies.get(access.cookie, "")
-    return access.admits(request.headers.get("authorization", ""), session)
 
 
 async def _body(request: Request) -> bytes:
@@ -67,9 +64,10 @@ class AccessMiddleware:
         if len(request.scope["raw_path"]) + len(request.scope["query_string"]) > MAX_URL_BYTES:
             raise RefusalError(414, f"an address has at most {MAX_URL_BYTES} bytes")
         access.check_host(request.headers.get("host", ""))
-        access.check_origin(request.headers, is_front_page=path == "/")
-        is_public = path in ("/", "/favicon.ico", "/api/v1/session") or path.startswith("/static/")
-        if not is_public and not is_admitted(request, access):
+        access.check_origin(request.headers, is_front_page=path in _FRONT_PAGES)
+        session = request.cookies.get(access.cookie, "")
+        request.state.visitor = access.identify(request.headers.get("authorization", ""), session)
+        if not (request.state.visitor or path in _PUBLIC or path.startswith("/static/")):
             raise RefusalError(401, "log in, or send the header Authorization: Bearer TOKEN")
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -86,7 +84,11 @@ class AccessMiddleware:
         request = Request(scope, receive)
         try:
             self._check(request)
-            unread = [{"type": "http.request", "body": await _body(request)}]
+            # An upload's route checks the role, and then reads the body within limits of its own.
+            is_upload = request.method == "PUT" and scope["path"].startswith(
+                "/api/v1/calibrations/"
+            )
+            unread = [] if is_upload else [{"type": "http.request", "body": await _body(request)}]
         except RefusalError as error:
             await refusal(error.status, str(error))(scope, receive, send_confined)
         else:

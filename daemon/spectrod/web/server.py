@@ -50,7 +50,7 @@ class WebServer:
     def __init__(self, settings: WebSettings, clock: Clock, control: Callable[[], Control]) -> None:
         self._control = control
         self._settings = settings
-        self._access = Access(settings, clock)
+        self._access = Access(settings, clock, control().administration.accounts.users)
         self._running: tuple[HttpServer, Site, threading.Thread] | None = None
         self._fault = ""
         self.url = ""
@@ -58,9 +58,9 @@ class WebServer:
 
     def start(self) -> None:
         site = Site(self._control, self._access)
-        server = HttpServer(make_app(site))
+        server = HttpServer(make_app(site), tls := self._settings.tls_context())
         listener = _listen(*self._settings.listen)
-        self.url = f"http://{_address(*listener.getsockname()[:2])}/"
+        self.url = f"{'https' if tls else 'http'}://{_address(*listener.getsockname()[:2])}/"
         tune_process()
         thread = threading.Thread(
             target=self._serve, args=(server, listener), name="web", daemon=True

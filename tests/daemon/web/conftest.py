@@ -1,12 +1,14 @@
-from functools import cache
-
 import httpx
 import pytest
 
+from spectrod.control.administration import Administration
 from spectrod.control.control import Control
+from spectrod.store.audit import Actor
 from spectrod.web.server import WebServer
 from tests.daemon.harness import ALARM, STATION
 from tests.support import free_port
+
+PASSWORD = "correct horse"
 
 
 class Visitor(httpx.Client):
@@ -22,12 +24,23 @@ class Visitor(httpx.Client):
         assert response.status_code == status, response.text
         return response.json() if response.content else None
 
+    def log_in(self, role):
+        """As a user who is named after their role."""
+        self.control.administration.accounts.put(role, role, PASSWORD, Actor("command"))
+        self.tell("session", name=role, password=PASSWORD)
+
     def every(self, path, **query):
         """The items of all pages."""
         page = self.ask(path, **query)
         return page["items"] + (
             self.every(path, **query | {"cursor": page["next"]}) if page["next"] else []
         )
+
+
+@pytest.fixture(autouse=True)
+def cheap_hashes(monkeypatch):
+    """A hash states its cost, so these take the same way. The test of `start` has the real cost."""
+    monkeypatch.setattr("spectrod.control.users._COST", (16, 1, 1))
 
 
 @pytest.fixture
@@ -37,10 +50,12 @@ def served(stepped):
 
     def build(text=STATION + ALARM, web=""):
         rig = stepped(f'{text}\n[web]\nlisten = "127.0.0.1:{free_port()}"\n{web}')
-        server = WebServer(rig.station.settings.web, rig.clock, cache(lambda: Control(rig.station)))
+        administration = Administration(rig.station.plan, rig.runtime, switch=lambda plan: None)
+        control = Control(rig.station, administration)
+        server = WebServer(rig.station.settings.web, rig.clock, lambda: control)
         server.start()
         visitor = Visitor(base_url=server.url, trust_env=False, verify=False, timeout=30)
-        visitor.rig, visitor.server = rig, server
+        visitor.rig, visitor.server, visitor.control = rig, server, control
         visitors.append(visitor)
         return visitor
 

@@ -4,7 +4,6 @@ import socket
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
-from functools import partial
 
 import pytest
 from hypothesis import given, settings
@@ -12,7 +11,6 @@ from hypothesis import strategies as st
 from uvicorn import Server
 from uvicorn.protocols.http.h11_impl import H11Protocol
 
-from spectrod.control.control import Control
 from spectrod.settings import load_settings
 from spectrod.web import http, throttle
 from spectrod.web.access import SESSION_S
@@ -46,9 +44,9 @@ def test_a_short_token_is_refused_without_being_shown(stepped):
 
 
 def test_a_taken_port_is_named(served):
-    rig = served().rig
+    api = served()
     with pytest.raises(SpectrodError, match=r"127\.0\.0\.1:\d+: the port is in use"):
-        WebServer(rig.station.settings.web, rig.clock, partial(Control, rig.station)).start()
+        WebServer(api.control.settings.web, api.rig.clock, lambda: api.control).start()
 
 
 def test_another_site_can_neither_read_nor_change(served):
@@ -78,7 +76,7 @@ def test_another_site_can_neither_read_nor_change(served):
 def test_a_token_guards_every_route(served):
     api, bearer = served(web=WITH_TOKEN), {"authorization": f"Bearer {TOKEN}"}
     routes = api.get("/api/v1/openapi.json", headers=bearer).json()["paths"]
-    del routes["/api/v1/session"]
+    del routes["/api/v1/session"], routes["/api/v1/welcome"]
     for path, methods in routes.items():
         for method in methods:
             assert api.request(method, path).status_code == 401, path

@@ -1,4 +1,4 @@
-"""The alarm log, the event log and the points of the control charts."""
+"""The alarm log, the event log, the audit trail and the points of the control charts."""
 
 from typing import Any
 
@@ -8,6 +8,7 @@ from sqlalchemy import Connection, select
 from spectrod.alarms.alarm import State
 from spectrod.settings.fields import Severity
 from spectrod.store import schema
+from spectrod.store.audit import Via
 from spectrod.store.browse.paging import Page, Window, matching, read_page
 from spectrod.times import Time
 
@@ -54,6 +55,27 @@ class CheckPoint(BaseModel):
     verdict: str
     detail: Any
     acquisition: str
+
+
+class AuditItem(BaseModel):
+    """`role` is "" unless `by` had logged in. An `old` or `new` of "" means that there was none."""
+
+    id: str = Field(validation_alias="uid")
+    time: Time
+    by: str
+    role: str
+    via: Via
+    what: str
+    subject: str
+    old: str
+    new: str
+    reason: str
+
+
+def audit_page(connection: Connection, window: Window, what: str | None) -> Page[AuditItem]:
+    """One page of the audit trail."""
+    chosen = select(schema.audit).where(*matching(schema.audit, what=what))
+    return read_page(connection, chosen, window, AuditItem)
 
 
 def alarm_changes(connection: Connection, window: Window, alarm: str | None) -> Page[AlarmChange]:

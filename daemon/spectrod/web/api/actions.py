@@ -6,6 +6,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from spectrod.control.commands import Person, Remark
 from spectrod.status import AlarmStatus
 from spectrod.web.api.listing import Word
+from spectrod.web.roles import Visitor
 from spectrod.web.site import TheSite, command
 from spectrod_drivers.durations import parse_duration
 
@@ -54,68 +55,68 @@ class Refill(Renewal):
 
 @router.post("/alarms/acknowledge", response_model=AlarmStatus)
 @command
-def acknowledge(body: OnAlarm, site: TheSite) -> object:
+def acknowledge(body: OnAlarm, visitor: Visitor, site: TheSite) -> object:
     """Also resets a latched alarm whose condition has gone."""
-    return site.control.commands.acknowledge(body.alarm, body.by, body.reason)
+    return site.control.commands_of(visitor).acknowledge(body.alarm, body.by, body.reason)
 
 
 @router.post("/alarms/shelve", response_model=AlarmStatus)
 @command
-def shelve(body: Shelving, site: TheSite) -> object:
+def shelve(body: Shelving, visitor: Visitor, site: TheSite) -> object:
     """Silence an alarm for a while. It is still evaluated and logged."""
-    return site.control.commands.shelve(
+    return site.control.commands_of(visitor).shelve(
         body.alarm, parse_duration(body.duration), body.by, body.reason
     )
 
 
 @router.post("/alarms/unshelve", response_model=AlarmStatus)
 @command
-def unshelve(body: OnAlarm, site: TheSite) -> object:
-    return site.control.commands.unshelve(body.alarm, body.by, body.reason)
+def unshelve(body: OnAlarm, visitor: Visitor, site: TheSite) -> object:
+    return site.control.commands_of(visitor).unshelve(body.alarm, body.by, body.reason)
 
 
 @router.post("/measure", status_code=204)
 @command
-def measure(body: MeasureNow, site: TheSite) -> None:
+def measure(body: MeasureNow, visitor: Visitor, site: TheSite) -> None:
     """Queue a measurement or a check, even a paused one. It does not wait for the result."""
-    site.control.commands.measure(body.name)
+    site.control.commands_of(visitor).measure(body.name)
 
 
 @router.post("/pause", status_code=204)
 @command
-def pause(body: OnMeasurement, site: TheSite) -> None:
-    site.control.commands.pause(body.measurement, True, body.by)
+def pause(body: OnMeasurement, visitor: Visitor, site: TheSite) -> None:
+    site.control.commands_of(visitor).pause(body.measurement, True, body.by)
 
 
 @router.post("/resume", status_code=204)
 @command
-def resume(body: OnMeasurement, site: TheSite) -> None:
-    site.control.commands.pause(body.measurement, False, body.by)
+def resume(body: OnMeasurement, visitor: Visitor, site: TheSite) -> None:
+    site.control.commands_of(visitor).pause(body.measurement, False, body.by)
 
 
 @router.post("/sample", status_code=204)
 @command
-def name_sample(body: Naming, site: TheSite) -> None:
+def name_sample(body: Naming, visitor: Visitor, site: TheSite) -> None:
     """Name a measurement's acquisitions from now on."""
-    site.control.commands.name_sample(body.measurement, body.sample, body.by)
+    site.control.commands_of(visitor).name_sample(body.measurement, body.sample, body.by)
 
 
 @router.post("/notes", status_code=204)
 @command
-def note(body: Note, site: TheSite) -> None:
+def note(body: Note, visitor: Visitor, site: TheSite) -> None:
     """Put a note on a measurement's trend, at the present time."""
-    site.control.commands.note(body.measurement, body.text, body.by)
+    site.control.commands_of(visitor).note(body.measurement, body.text, body.by)
 
 
 @router.post("/renewed", status_code=204)
 @command
-def renewed(body: Renewal, site: TheSite) -> None:
+def renewed(body: Renewal, visitor: Visitor, site: TheSite) -> None:
     """Say that a fresh sample has replaced the spiked one."""
-    site.control.commands.renewed(body.instrument, body.by)
+    site.control.commands_of(visitor).renewed(body.instrument, body.by)
 
 
 @router.post("/refilled", status_code=204)
 @command
-def refilled(body: Refill, site: TheSite) -> None:
+def refilled(body: Refill, visitor: Visitor, site: TheSite) -> None:
     """Say that the pump's syringe has been filled."""
-    site.control.commands.refill(body.instrument, body.volume_ul, body.by)
+    site.control.commands_of(visitor).refill(body.instrument, body.volume_ul, body.by)

@@ -6,11 +6,12 @@ from fastapi import APIRouter, Query, Response
 from pydantic import Field
 
 from spectrod.control.calibration_set import calibration_set
-from spectrod.control.commands import Person
+from spectrod.control.commands import Person, Remark
 from spectrod.store.browse.comparisons import Agreement, Comparison, agreements, comparisons_page
 from spectrod.store.browse.paging import Page
 from spectrod.web.api.actions import StrictBody
 from spectrod.web.api.listing import Download, Listing, OfMeasurement, Parameters, Word
+from spectrod.web.roles import Visitor
 from spectrod.web.site import TheSite, command, query
 
 router = APIRouter(tags=["laboratory values"])
@@ -23,6 +24,7 @@ class Entry(StrictBody):
         min_length=1, description="By analyte, in the unit of its result. Null removes one."
     )
     by: Person = ""
+    reason: Remark = ""
 
 
 class LabListing(OfMeasurement, Listing):
@@ -35,9 +37,11 @@ class SetChoice(Parameters):
 
 @router.post("/acquisitions/{acquisition}/lab-values", status_code=204)
 @command
-def enter(acquisition: str, entry: Entry, site: TheSite) -> None:
-    """Set what the laboratory found in this sample. The event log keeps each change."""
-    site.control.commands.enter_lab_values(acquisition, entry.values, entry.by)
+def enter(acquisition: str, entry: Entry, visitor: Visitor, site: TheSite) -> None:
+    """Set what the laboratory found in this sample. The audit trail keeps each change."""
+    site.control.commands_of(visitor).enter_lab_values(
+        acquisition, entry.values, entry.by, entry.reason
+    )
 
 
 @router.get("/lab-values", response_model=Page[Comparison])

@@ -85,10 +85,16 @@ def one_model(model: str, site: TheSite) -> ModelDetail:
 @query
 def report(model: str, site: TheSite) -> Response:
     """The validation report that `spectrod calibrate` wrote for it."""
-    from spectrod.reports import calibration, page
+    from spectrod.reports import calibration
 
-    policy = f"{page.content_security_policy()}; frame-ancestors 'none'"
-    text = calibration.render(site.control.model(model), plotly_url=PLOTLY_URL)
+    return report_page(calibration.render(site.control.model(model), plotly_url=PLOTLY_URL))
+
+
+def report_page(text: str) -> Response:
+    """Serve a report, which may run its own scripts and no others."""
+    from spectrod.reports.page import content_security_policy
+
+    policy = f"{content_security_policy()}; frame-ancestors 'none'"
     return HTMLResponse(text, headers={"content-security-policy": policy})
 
 

@@ -1,16 +1,16 @@
-"""The station as it is now, and as its file describes it; logging in and out."""
+"""The station as it is now, and as its file describes it."""
 
 from collections.abc import Iterator
-from typing import Annotated
 
-from fastapi import APIRouter, Body, Request, Response
+from fastapi import APIRouter, Response
 from pydantic import BaseModel, Field
 
 from spectrod.control.control import Control
 from spectrod.settings.fields import Severity
 from spectrod.station.plan import SIMULATED
 from spectrod.status import StationStatus
-from spectrod.web.access import SESSION_S, RefusalError
+from spectrod.web.api.users import Account
+from spectrod.web.roles import Visitor
 from spectrod.web.site import TheSite, as_response
 from spectrod_processing.flags import HARMLESS, MEANINGS
 
@@ -55,6 +55,9 @@ class StationLayout(BaseModel):
     harmless_flags: list[str] = Field(description="Those that leave a result good.")
     latching: list[str] = Field(description="The alarms that stay active until they are reset.")
     needs_token: bool
+    needs_login: bool
+    has_users: bool
+    user: Account | None = Field(description="Who has logged in.")
 
 
 def _measurements(control: Control) -> Iterator[MeasurementLayout]:
@@ -91,7 +94,7 @@ async def status(site: TheSite) -> Response:
 
 
 @router.get("/station", response_model=StationLayout)
-async def layout(site: TheSite) -> Response:
+async def layout(visitor: Visitor, site: TheSite) -> Response:
     """Schedules, limits and checks. These change only with a restart or a reload."""
     settings = site.control.settings
     checks = [
@@ -109,31 +112,8 @@ async def layout(site: TheSite) -> Response:
             harmless_flags=list(HARMLESS),
             latching=site.control.latching_alarms(),
             needs_token=site.access.needs_token,
+            needs_login=site.access.needs_login,
+            has_users=site.accounts.users.has_engineer,
+            user=Account.model_validate(visitor, from_attributes=True) if visitor.role else None,
         )
     )
-
-
-@router.post("/session", status_code=204)
-async def log_in(
-    token: Annotated[str, Body(embed=True)], request: Request, site: TheSite
-) -> Response:
-    """Exchange the token for a cookie, as the page's log-in does."""
-    if not site.access.is_token(token.strip()):
-        raise RefusalError(401, "that is not this station's token")
-    response = as_response(None)
-    response.set_cookie(
-        site.access.cookie,
-        site.access.new_session(),
-        max_age=SESSION_S,
-        httponly=True,
-        samesite="lax",
-        secure=request.headers.get("origin", "").startswith("https:"),
-    )
-    return response
-
-
-@router.delete("/session", status_code=204)
-async def log_out(site: TheSite) -> Response:
-    response = as_response(None)
-    response.delete_cookie(site.access.cookie)
-    return response

@@ -16,7 +16,7 @@ export class ApiError extends Error {
   }
 }
 
-async function request(url, options, timeoutMs) {
+export async function request(url, options, timeoutMs) {
   let response, text;
   try {
     response = await fetch(url, { ...options, signal: AbortSignal.timeout(timeoutMs) });
@@ -33,7 +33,7 @@ async function request(url, options, timeoutMs) {
 export const get = (path, query, timeoutMs = 30_000) =>
   request(apiUrl(path, query), {}, timeoutMs);
 
-export function send(path, body, method = "POST") {
+export function send(path, body, method = "POST", timeoutMs = 30_000) {
   const headers = { "content-type": "application/json" };
-  return request(apiUrl(path), { method, headers, body: JSON.stringify(body) }, 30_000);
+  return request(apiUrl(path), { method, headers, body: JSON.stringify(body) }, timeoutMs);
 }

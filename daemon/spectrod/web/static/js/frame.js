@@ -4,6 +4,7 @@ import { link, send } from "./api.js";
 import { h, patch } from "./dom.js";
 import { count, moment, sentence } from "./format.js";
 import { live } from "./live.js";
+import { changePassword } from "./pages/users.js";
 import { badge, isUrgent } from "./parts/badges.js";
 import { icon } from "./parts/icons.js";
 
@@ -14,6 +15,7 @@ const MENU = {
   unknowns: "Unknowns",
   checks: "Quality",
   bench: "Bench",
+  settings: "Settings",
 };
 
 const part = (id) => document.getElementById(id);
@@ -32,6 +34,11 @@ function troubles({ status, isLost }) {
     status &&
       !status.alive && ["The station has stalled.", "Values and alarms may not follow the sample."],
     status?.storage_fault && ["Data are not being stored.", sentence(status.storage_fault)],
+    status?.settings_changed && [
+      "The station file has changed.",
+      ["The old settings are still in force. ", h("a", { href: link("settings") }, "Apply it")],
+      "mild",
+    ],
   ].filter(Boolean);
 }
 
@@ -45,6 +52,7 @@ function summary({ status, isLost }) {
   if (!status.alive) return ["bad", "failure", "Stalled"];
   const returned = status.alarms.filter((alarm) => alarm.state === "returned-unacknowledged");
   if (returned.length) return ["warn", "alarms", `${returned.length} to acknowledge`];
+  if (!status.measurements.length) return ["warn", "info", "Nothing measured"];
   if (live.blind.length) return ["warn", "clock", "Values missing"];
   return ["good", "good", "No alarms"];
 }
@@ -55,10 +63,24 @@ async function logOut(event) {
   location.reload();
 }
 
+function account({ user, needs_login: needsLogin, has_users: hasUsers }) {
+  const password = (event) => {
+    event.preventDefault();
+    changePassword();
+  };
+  return [
+    user && h("span.end", `${user.name}, ${user.role}`),
+    user && h("a", { href: "#/", onclick: password }, "Password"),
+    !user && hasUsers && h("a", { href: `/login${location.hash}` }, "Log in"),
+    (user || needsLogin) && h("a", { href: "#/", onclick: logOut }, "Log out"),
+  ];
+}
+
 export function drawFrame(current) {
   const { status, layout, isLost } = live;
   document.body.classList.toggle("lost", isLost);
-  const warning = ([what, meaning]) => h("p", icon("warning"), h("strong", what), " ", meaning);
+  const warning = ([what, meaning, tone]) =>
+    h("p", { class: tone }, icon("warning"), h("strong", what), " ", meaning);
   patch(part("trouble"), troubles(live).map(warning));
   if (!status) return;
 
@@ -78,6 +100,6 @@ export function drawFrame(current) {
     h("span", `spectrod ${status.version}`),
     h("span", `Times in ${Intl.DateTimeFormat().resolvedOptions().timeZone}`),
     h("a", { href: "/api/v1/openapi.json" }, "API"),
-    layout.needs_token && h("a", { href: "#/", onclick: logOut }, "Log out"),
+    account(layout),
   );
 }

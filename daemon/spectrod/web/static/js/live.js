@@ -1,5 +1,6 @@
 // The station as the page last heard of it, and whether that is still to be believed.
 
+import { get } from "./api.js";
 import { seconds } from "./format.js";
 
 const LOST_AFTER_S = 6;
@@ -19,6 +20,12 @@ class Live extends EventTarget {
     // Its own timer, so that the page ages even if the worker has died.
     setInterval(() => this.tell("update"), 1000);
     document.addEventListener("visibilitychange", () => this.tell("update"));
+  }
+
+  /** Asks at once, after a change of the settings. */
+  async refresh() {
+    const askedAt = Date.now();
+    this.#hear({ layout: await get("station"), status: await get("status"), askedAt });
   }
 
   tell(kind) {

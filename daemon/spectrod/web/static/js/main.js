@@ -9,8 +9,11 @@ import { checks } from "./pages/checks.js";
 import { laboratory } from "./pages/laboratory.js";
 import { models } from "./pages/models.js";
 import { overview } from "./pages/overview.js";
+import { settings } from "./pages/settings.js";
+import { setup } from "./pages/setup.js";
 import { trends } from "./pages/trends.js";
 import { unknowns } from "./pages/unknowns.js";
+import { audit, users } from "./pages/users.js";
 import { Visit } from "./visit.js";
 
 // Each page, and the entry of the menu that it belongs to.
@@ -26,6 +29,10 @@ const PAGES = {
   models: [models, "checks"],
   laboratory: [laboratory, "checks"],
   bench: [bench, "bench"],
+  settings: [settings, "settings"],
+  setup: [setup, "settings"],
+  users: [users, "settings"],
+  audit: [audit, "settings"],
 };
 
 let visit = null;
@@ -34,7 +41,8 @@ const redrawFrame = () => drawFrame(visit && PAGES[visit.page][1]);
 function show() {
   if (!live.layout) return;
   const [, name, query] = location.hash.match(/^(?:#\/?)?([^?]*)\??(.*)$/);
-  const page = Object.hasOwn(PAGES, name) ? name : "overview";
+  const first = live.layout.measurements.length ? "overview" : "setup";
+  const page = Object.hasOwn(PAGES, name) ? name : first;
   const main = document.getElementById("page");
   const isNewPage = visit && visit.page !== page;
   visit?.end();

@@ -5,7 +5,7 @@ import { h } from "../dom.js";
 import { capital, number } from "../format.js";
 import { empty, joined, notice, qualityHeading, table } from "../parts/blocks.js";
 
-function validationTable({ columns, rows }) {
+export function validationTable({ columns, rows }) {
   const column = (name, n) =>
     rows.some((row) => typeof row[n] === "string")
       ? [capital(name), (row) => row[n]]

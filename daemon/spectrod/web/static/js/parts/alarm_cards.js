@@ -74,6 +74,10 @@ function calm({ status, layout }) {
   const { blind } = live;
   if (!status.alive)
     return notice("warn", h("strong", "No alarm is active, "), "but the station has stalled.");
+  if (!status.measurements.length) {
+    const way = h("a", { href: link("setup") }, "Set up a measurement.");
+    return notice("warn", h("strong", "Nothing is measured yet. "), way);
+  }
   if (blind.length) {
     return notice(
       "warn",

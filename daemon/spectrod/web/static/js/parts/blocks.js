@@ -44,6 +44,12 @@ export const qualityHeading = (visit) =>
     pageTabs(visit, { checks: "Checks", models: "Models", laboratory: "Laboratory" }),
   );
 
+export const settingsHeading = (visit) =>
+  heading(
+    "Settings",
+    pageTabs(visit, { settings: "Station", users: "Users", audit: "Audit trail" }),
+  );
+
 /** A menu of addresses, like `tabs`. */
 export function chooser(label, choices, current) {
   const option = ([value, name]) => h("option", { value, selected: value === current }, name);

@@ -122,7 +122,7 @@ export function refillSyringe(instrument) {
 }
 
 /** A comma is refused: 1,234 means two things. */
-function typedNumber(what, text) {
+export function typedNumber(what, text) {
   if (!text.trim()) return null;
   if (/^[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d{1,2})?$/i.test(text.trim())) return Number(text);
   throw new Error(`${what} is not a number; write it like 12.5, with a point`);
@@ -142,7 +142,7 @@ export function enterLabValues({ id, time, measurement, results, lab }) {
   ask({
     title: "Laboratory values",
     about: `For ${measurement} at ${moment(time)}. Leave empty what was not determined.`,
-    fields: [analytes.map(input), whoField()],
+    fields: [analytes.map(input), whoField(), Object.keys(lab).length > 0 && whyField(false)],
     verb: "Save",
     submit: (given) => {
       const values = Object.fromEntries(
@@ -151,7 +151,7 @@ export function enterLabValues({ id, time, measurement, results, lab }) {
           typedNumber(`the value of ${analyte}`, given[n]),
         ]),
       );
-      return send(`acquisitions/${id}/lab-values`, { values, by: given.by });
+      return send(`acquisitions/${id}/lab-values`, { values, by: given.by, reason: given.reason });
     },
     done: "The laboratory values are saved.",
   });

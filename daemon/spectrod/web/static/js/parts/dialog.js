@@ -29,6 +29,7 @@ export const field = (label, attributes, tag = "input", ...options) =>
   h("label", label, h(tag, attributes, options));
 
 export const whoField = (required = false) =>
+  !live.layout.user &&
   field("Your name", {
     name: "by",
     value: operator(),

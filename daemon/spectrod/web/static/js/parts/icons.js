@@ -12,6 +12,7 @@ const PATHS = {
   unknowns: "M10.5 4a6.5 6.5 0 1 0 0 13 6.5 6.5 0 0 0 0-13zM15.5 15.5 21 21",
   checks: "M12 3l7.5 3v6c0 4.5-3.5 7.5-7.5 9-4-1.5-7.5-4.5-7.5-9V6zM9 12l2 2 4-4",
   bench: "M8.5 3h7M10 3v6L4.5 19.5 5.5 21h13l1-1.5L14 9V3M7 15h10",
+  settings: "M4 7h9M17 7h3M4 17h3M11 17h9M15 5a2 2 0 1 0 0 4 2 2 0 0 0 0-4zM9 15a2 2 0 1 0 0 4 2 2 0 0 0 0-4z",
   good: `${CIRCLE}M8 12.5l2.8 2.8L16 9.5`,
   failure: `${CIRCLE}M9 9l6 6M15 9l-6 6`,
   warning: `${TRIANGLE}M12 10v4M12 17.3v.1`,
