@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from spectrod_processing.formats import read_spectra as read_spectra
     from spectrod_processing.formats import write_spectra as write_spectra
     from spectrod_processing.methods.library import add_compound as add_compound
+    from spectrod_processing.methods.lines import calibrate_lines as calibrate_lines
     from spectrod_processing.methods.simplisma.mixtures import resolve as resolve
     from spectrod_processing.methods.standard_addition import Procedure as Procedure
     from spectrod_processing.methods.standard_addition import evaluate as standard_addition  # noqa: F401
@@ -48,6 +49,7 @@ _HOMES = {
     "Options": "options",
     "match_standards": "calibration",
     "calibrate": "calibration",
+    "calibrate_lines": "methods.lines",
     "add_compound": "methods.library",
     "resolve": "methods.simplisma.mixtures",
     "Procedure": "methods.standard_addition",

@@ -35,6 +35,9 @@ DOUBTFUL = {
     "curved": "The response to the additions is not a straight line.",
     "no-crossing": "The curves of the additions do not cross beside the peak.",
     "scattered": "The scans scatter about the line of the additions; a dose may have failed.",
+    "nonlinear": "This gas has narrow lines and one reference only, and is far from its level.",
+    "no-conditions": "The gas's temperature or pressure is unknown; 23 °C and 1 atm were taken.",
+    "no-water": "The water content, which a dry basis needs, is doubtful or too high.",
     "no-path-length": "No path length is known, so the value is concentration times metres.",
     "instrument": "The instrument was out of specification.",
 }

@@ -26,7 +26,9 @@ def _parameter(takers: dict[str, Option]) -> inspect.Parameter:
 
 
 def calibrate(
-    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="The standards.")],
+    files: Annotated[
+        list[Path], typer.Argument(metavar="FILE...", help="The standards, or line files.")
+    ],
     output: Annotated[
         Path, typer.Option("--output", "-o", metavar="MODEL", help="The model file to write.")
     ],
@@ -78,6 +80,15 @@ def calibrate(
         **{name: _parse(name, value) for name, value in own.items() if value is not None},
     )
     calibration.check_options(method, options)
+    if method == "lines":
+        from spectrod_processing.methods.lines import calibrate_lines
+
+        if reference:
+            raise InputError(
+                "--method lines needs no --reference; check it with `spectrod validate`"
+            )
+        model_output.save_and_describe(calibrate_lines(files, options), output)
+        return
     spectra = shared.read_samples(files, matrices, absorbance)
     table = read_reference(reference, [one.name for one in spectra]) if reference else None
     try:

@@ -1,0 +1,81 @@
+"""A mixture of gases that are known by their curves, as today's instrument sees it."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from spectrod_processing.methods.gas.curve import Curve
+from spectrod_processing.methods.gas.solver import Prediction, envelope
+from spectrod_processing.spectrum import Floats
+
+_INSTRUMENT_SD = (0.5, 0.2, 0.3)  # of the shift, stretch and blur; they matter only without bands
+_MAX_STEP = 0.7  # of a bend, a shift or a blur, over which a derivative holds
+_SHARPEST = -0.5  # the least blur; sharpening further would bring out the standards' noise
+
+
+class Levels:
+    """An `Absorber`. The absorbances add up, and their transmittance is then moved and blurred.
+
+    The parameters are each gas's amount, each gas's bend, the shift in channels, the further shift
+    from one end of the axis to the other, and the blur in channels².
+
+    Parameters
+    ----------
+    axis : ndarray, shape (channels,)
+    curves : sequence of Curve
+    """
+
+    def __init__(self, axis: Floats, curves: Sequence[Curve]) -> None:
+        self.curves, self.size = curves, 2 * len(curves) + 3
+        self._place = (axis - axis.mean()) / np.ptp(axis)
+        self._length = fast_length(axis.size + 64)
+        self._turn = -2j * np.pi * np.fft.rfftfreq(self._length)
+
+    def predict(self, parameters: Floats) -> Prediction:
+        """Compute the absorbance and its derivatives."""
+        n, channels = len(self.curves), self._place.size
+        jacobian, parts = np.empty((self.size, channels)), np.empty((n, channels))
+        prior_sd = np.concatenate([np.full(2 * n, np.inf), _INSTRUMENT_SD])
+        variance = np.zeros(channels)
+        for i, curve in enumerate(self.curves):
+            rows, prior_sd[n + i] = curve.at(float(parameters[i]))
+            parts[i], jacobian[i], jacobian[n + i], doubt = rows
+            variance += doubt**2
+            if parameters[i]:
+                jacobian[i] += parameters[n + i] / parameters[i] * jacobian[n + i]
+        total = parts.sum(axis=0) + parameters[n:-3] @ jacobian[n:-3]
+        if abs(whole := round(parameters[-3])) >= 1:
+            jacobian, parts, variance = (np.roll(a, whole, -1) for a in (jacobian, parts, variance))
+        absorbance, jacobian[-3:] = self._seen(total, *parameters[-3:])
+        return Prediction(absorbance, envelope(variance), jacobian, parts, prior_sd)
+
+    def _seen(
+        self, total: Floats, shift: float, stretch: float, blur: float
+    ) -> tuple[Floats, Floats]:
+        """Move and blur the transmittance, which, unlike the absorbance, is band-limited."""
+        passed, turn = np.exp(-math.log(10) * np.clip(total, -1, 4)), self._turn
+        around = np.linspace(passed[-1], passed[0], self._length - passed.size)
+        transform = np.fft.rfft(np.concatenate([passed, around]))
+        transform *= np.exp(shift * turn + blur / 2 * turn**2)
+        rows = np.fft.irfft([transform, transform * turn, transform * turn**2], self._length)
+        level, slope, curvature = rows[:, : passed.size]
+        further = stretch * self._place
+        passed = np.maximum(level + further * (slope + further * curvature / 2), 1e-3)
+        slope += further * curvature
+        derivatives = np.array([slope, slope * self._place, curvature / 2])
+        return -np.log10(passed), derivatives / (-math.log(10) * passed)
+
+    def limit(self, old: Floats, new: Floats) -> Floats:
+        """Shorten a step that goes further than the derivatives hold."""
+        reach = _MAX_STEP + np.array([0, 0, abs(old[-1])])
+        instrument = np.clip(new[-3:], old[-3:] - reach, old[-3:] + reach)
+        instrument[-1] = max(instrument[-1], _SHARPEST)
+        n = len(self.curves)
+        bends = np.clip(new[n:-3], old[n:-3] - _MAX_STEP, old[n:-3] + _MAX_STEP)
+        return np.concatenate([new[:n], bends, instrument])
+
+
+def fast_length(size: int) -> int:
+    """Return a length of at least `size` that a Fourier transform takes quickly."""
+    return min(odd << ((size - 1) // odd).bit_length() for odd in (1, 3, 5, 9, 15, 25, 45))
