@@ -70,8 +70,8 @@ _SIMPLISMA = (
 
 METHODS = {
     "auto": Registration("auto", (*_REGRESSION, _DRIFT)),
-    "library": Registration("library", regression=False),
-    "simplisma": Registration("simplisma.calibrating", _SIMPLISMA, regression=False),
+    "library": Registration("library", (_INTERNAL,), regression=False),
+    "simplisma": Registration("simplisma.calibrating", (*_SIMPLISMA, _INTERNAL), regression=False),
     "pls": Registration("pls:PLS", (_RANK, *_REGRESSION)),
     "ipls": Registration("pls:IPLS", (_RANK, _INTERVALS, *_REGRESSION)),
     "ipls-mc": Registration("pls:IPLS_MC", (_RANK, _INTERVALS, _WAVELENGTHS, _DRAWS, *_REGRESSION)),

@@ -7,11 +7,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from spectrod_processing import changes
 from spectrod_processing.corrections import Corrections
 from spectrod_processing.errors import InputError, UnusableSpectrumError
 from spectrod_processing.methods.library import entries, tuning
 from spectrod_processing.methods.library.quantifier import Entry, Library
-from spectrod_processing.methods.library.unmixing import aligned, separates, unmix
+from spectrod_processing.methods.library.ratios import choose_divisor
+from spectrod_processing.methods.library.unmixing import aligned, at_equal_light, separates, unmix
 from spectrod_processing.methods.library.validating import cross_validate, validated
 from spectrod_processing.model import Model
 from spectrod_processing.options import Options
@@ -21,6 +23,7 @@ from spectrod_processing.preprocess.despike import despike
 from spectrod_processing.preprocess.recipe import ABSORBANCE, DEFAULT_OPAQUE
 from spectrod_processing.spectrum import Floats, Progress, Spectrum, no_progress
 from spectrod_processing.standards import Standards
+from spectrod_processing.tolerance import InternalStandard, learn_internal_standard
 from spectrod_processing.validation.figures import LOD_FACTOR, LOQ_FACTOR
 from spectrod_processing.validation.record import Figures, Validation
 from spectrod_processing.validation.splits import Ints, content_ranks, join_copies
@@ -34,22 +37,31 @@ def calibrate(standards: Standards, options: Options, progress: Progress = no_pr
     names = list(standards.analytes)
     recipe = _recipe_for(standards.spectra, options)
     entries.check_size(len(names), recipe.axis.size)
+    complete = ~np.isnan(standards.values).any(axis=1) & (np.array(standards.roles) != "check")
+    if not separates(standards.values[complete]):
+        raise InputError(
+            f"the {complete.sum()} standards with all their amounts cannot tell {len(names)} "
+            "analytes apart; add standards in which the amounts vary independently, or pure ones"
+        )
+    divisor = None
+    if (text := options.internal_standard) is not None:
+        wanted, stated = InternalStandard.parse(text), standards.values[complete]
+        divisor = choose_divisor(wanted, names, stated, tuning.CONSTANT_SUM[0])
+        if divisor is None:
+            recipe = recipe.replace(drift=learn_internal_standard(recipe, standards, text))
     prepared = recipe.prepare_standards(standards.spectra)
     content = content_ranks(np.array([one.y for one in prepared]))
     order = np.argsort(content, kind="stable")
     measured, amounts = [prepared[i] for i in order], standards.values[order]
     groups = _groups([standards.groups[i] for i in order], content[order])
-    used = np.array([standards.roles[i] != "check" for i in order]) & ~np.isnan(amounts).any(axis=1)
-    if not separates(amounts[used]):
-        raise InputError(
-            f"the {used.sum()} standards with all their amounts cannot tell {len(names)} analytes "
-            "apart; add standards in which the amounts vary independently, or pure ones"
-        )
-    moved = list(measured)
+    used, moved = complete[order], list(measured)
     chosen = aligned(names, [measured[i] for i in np.flatnonzero(used).tolist()], amounts[used])
+    library = replace(unmix(names, chosen, amounts[used]), divisor=divisor)
+    for _ in range(tuning.ALIGNMENTS if divisor else 0):
+        chosen = at_equal_light(library, chosen, amounts[used])
+        library = replace(unmix(names, chosen, amounts[used]), divisor=divisor)
     for i, one in zip(np.flatnonzero(used).tolist(), chosen, strict=True):
         moved[i] = one
-    library = unmix(names, chosen, amounts[used])
     entries.check_distinct(library)
     if not standards.has_reference:
         entries.check_replicates(library, measured)
@@ -70,8 +82,9 @@ def calibrate(standards: Standards, options: Options, progress: Progress = no_pr
     if len(unchecked) == len(names):
         scheme = NOT_VALIDATED
         notes.append(
-            "The intervals cover the noise of the fit only. To validate them, add three or more "
-            "mixtures of known amounts."
+            f"The intervals allow a standard deviation of {library.unvalidated:.0%} for what "
+            "single spectra cannot show, such as dosing and matrix. To measure it instead, add "
+            "three or more mixtures of known amounts."
         )
     elif unchecked:
         notes.append(f"Too few standards hold {', '.join(unchecked)} to validate the results.")
@@ -95,6 +108,7 @@ def library_model(
     ----------
     spectra : sequence of Spectrum
     options : Options, optional
+        Their internal standard is not applied here; see `with_internal_standard`.
     units : sequence of str, optional
         One for each spectrum. By default, that of the options.
     recipe : Recipe, optional
@@ -120,6 +134,32 @@ def library_model(
     units = units or _units(spectra, np.eye(len(names)), options, has_reference=False)
     validation = validation or Validation(NOT_VALIDATED, _unvalidated(library))
     return _model(method, library, units, recipe, validation)
+
+
+def with_internal_standard(model: Model, spectra: Sequence[Spectrum], text: str) -> Model:
+    """Return a library model that divides by an internal standard.
+
+    Parameters
+    ----------
+    model : Model
+    spectra : sequence of Spectrum
+        Mixtures like the samples to come. Their amounts are taken from the fit.
+    text : str
+        As for ``--internal-standard``.
+    """
+    library, recipe = _library_of(model), model.recipe.replace(drift=None)
+    fits = [library.fit(one) for one in recipe.prepare_standards(spectra)]
+    amounts = np.array([fit.amounts * fit.active for fit in fits])[:, : len(model.analytes)]
+    wanted = InternalStandard.parse(text)
+    divisor = choose_divisor(wanted, model.analytes, amounts, tuning.CONSTANT_SUM[1])
+    if divisor is None:
+        names, each = [one.name for one in spectra], [""] * len(spectra)
+        mixtures = Standards(
+            spectra, model.analytes, amounts, names, each, ["standard"] * len(each)
+        )
+        recipe = recipe.replace(drift=learn_internal_standard(recipe, mixtures, text))
+    library = replace(library, divisor=divisor)
+    return _model(model.method, library, model.units, recipe, model.validation)
 
 
 def compounds(model: Model) -> list[Spectrum]:
@@ -180,6 +220,11 @@ def add_compound(
         prepared = preparing.prepare(spectrum, corrections)
     except UnusableSpectrumError as error:
         raise InputError(f"the spectrum of {name} does not suit the model: {error}") from error
+    if "weak-signal" in prepared.flags and recipe.drift and recipe.drift.response == "divide":
+        raise InputError(
+            f"the spectrum of {name} lacks the model's internal standard; measure it with that, "
+            "or calibrate again with this compound among the standards"
+        )
     wider = replace(
         library,
         entries=[*library.entries, Entry(name)],
@@ -187,6 +232,10 @@ def add_compound(
         known=library.known & prepared.usable,
     )
     entries.check_distinct(wider)
+    if library.divisor:
+        sizes = wider.fitter.templates.size[: len(wider.entries)]
+        neat = None if resolved else amount or 1.0
+        wider = replace(wider, divisor=library.divisor.extended(sizes, neat))
     if unit is None:
         common = model.units[0] if amount and len(set(model.units)) == 1 else ""
         unit = "ppm" if is_absorptivity(spectrum.y_unit) else common
@@ -194,7 +243,8 @@ def add_compound(
     notes = [note for note in old.notes if note not in stale]
     notes.append(f"{name} was added to model {model.id}. Its results are not validated.")
     figures = [*old.figures, _unvalidated(wider, amount or 1.0)[-1]]
-    validation = replace(old, figures=figures, notes=notes)
+    tables = [table for table in old.tables if table.title != changes.TITLE]
+    validation = replace(old, figures=figures, notes=notes, tables=tables)
     return _model(model.method, wider, [*model.units, unit], recipe, validation)
 
 

@@ -101,6 +101,18 @@ def notes(library: Library) -> Iterator[str]:
             f"{(~library.known).sum()} of {library.known.size} channels were saturated, opaque or "
             "missing in the standards, and are left out of every fit."
         )
+    if library.divisor and library.divisor.name:
+        yield (
+            f"{library.divisor.name} is the internal standard. Its result is the amount that every "
+            "sample is taken to hold, and is not measured."
+        )
+    elif library.divisor:
+        yield "The compounds are taken to make up the whole sample, so list the solvent too."
+    if library.divisor and library.divisor.weight_sd.any():
+        yield (
+            "The part of a resolved compound in the total is a guess, which widens all intervals "
+            "where it is present. A spectrum of the neat compound would settle it."
+        )
     if len(library.matrix):
         yield "The standards share bands of no analyte, as of a solvent. These are fitted too."
     if len(library.interferents):

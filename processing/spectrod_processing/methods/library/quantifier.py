@@ -15,7 +15,7 @@ from spectrod_processing.methods.library import tuning
 from spectrod_processing.methods.library.broad import fit_broad
 from spectrod_processing.methods.library.fit import Fit
 from spectrod_processing.methods.library.fitter import Fitter
-from spectrod_processing.methods.library.internal_standard import Amounts, InternalStandard
+from spectrod_processing.methods.library.ratios import Amounts, Divisor
 from spectrod_processing.methods.library.refits import fit_absorbance, realign
 from spectrod_processing.methods.library.residuals import misfit_flags, only_rays
 from spectrod_processing.methods.library.templates import bridged
@@ -73,7 +73,8 @@ class Library:
         unlisted. Both are fitted and not reported.
     broad : bool
         Whether plain least squares has a say, as it should for broad bands.
-    internal_standard : InternalStandard or None
+    divisor : Divisor or None
+        The internal standard, if it is one of the entries or their total.
     """
 
     axis: Floats
@@ -83,7 +84,17 @@ class Library:
     matrix: Floats
     interferents: Floats
     broad: bool = False
-    internal_standard: InternalStandard | None = None
+    divisor: Divisor | None = None
+
+    @property
+    def notices_lost_light(self) -> bool:
+        """Whether the amounts are independent of the light."""
+        return self.divisor is not None
+
+    @property
+    def unvalidated(self) -> float:
+        """The relative standard deviation that an analyte without validation is given."""
+        return tuning.UNVALIDATED_RATIO if self.divisor else tuning.UNVALIDATED
 
     @cached_property
     def fitter(self) -> Fitter:
@@ -117,8 +128,8 @@ class Library:
     def amounts(self, fit: Fit) -> Amounts:
         """Return the analytes' amounts in a fit, over any internal standard."""
         found = Amounts(fit.amounts, fit.sd, fit.blank_sd)
-        if self.internal_standard:
-            found = self.internal_standard.divide(fit)
+        if self.divisor:
+            found = self.divisor.divide(fit)
         return Amounts(*(part[: len(self.entries)] for part in found))
 
     def plain_fit(self, prepared: Prepared) -> Fit:
@@ -140,13 +151,13 @@ class Library:
             shared.append("residual")
         if abs(fit.shift) > self.fitter.templates.max_shift:
             shared.append("shift")
-        unvalidated, light_sd = tuning.UNVALIDATED, 0.0
-        if self.internal_standard:
-            unvalidated = tuning.UNVALIDATED_RATIO
-            shared += ["weak-signal"] if self.internal_standard.is_lost(fit) else []
+        light_sd = 0.0
+        if self.divisor:
+            shared += ["weak-signal"] if self.divisor.is_lost(fit) else []
         elif len(self.matrix) and prepared.source.y_unit != ABSORBANCE:
             light = self._light_by_matrix(fit)
-            light_sd = abs(1 / max(light, tuning.MIN_LIGHT) - 1) / NORMAL_95
+            if prepared.alternative is None:  # else the model widens for it
+                light_sd = abs(1 / max(light, tuning.MIN_LIGHT) - 1) / NORMAL_95
             low, high = tuning.MATRIX_RANGE
             shared += [] if low < light < high else ["leverage"]
         found = self.amounts(fit)
@@ -159,7 +170,7 @@ class Library:
                 flags.append("fit-only")
             elif value > tuning.RANGE_MARGIN * entry.highest:
                 flags.append("above-range")
-            relative = unvalidated if entry.highest is None else entry.relative
+            relative = self.unvalidated if entry.highest is None else entry.relative
             sd = math.hypot(found.sd[i], entry.absolute, relative * value, light_sd * value)
             lod = LOD_FACTOR * math.hypot(found.blank_sd[i], entry.absolute)
             if value < -2 * lod and value * fit.active[i] and status_of(shared) == "good":
@@ -225,9 +236,9 @@ class Library:
 def restore(data: Mapping[str, Any]) -> Library:
     """Rebuild a library from what `Library.to_data` gave."""
     entries = tuple(Entry(**entry) for entry in data["entries"])
-    stored = data.get("internal_standard")
-    standard = InternalStandard(**stored) if stored else None
-    return Library(**{**data, "entries": entries, "internal_standard": standard})
+    stored = data.get("divisor")
+    divisor = Divisor(**stored) if stored else None
+    return Library(**{**data, "entries": entries, "divisor": divisor})
 
 
 def _baseline(rest: Floats, sigma: float) -> Floats:

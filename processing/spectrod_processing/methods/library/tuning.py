@@ -122,7 +122,7 @@ RANGE_MARGIN = 1.25  # times the highest standard is `above-range`. Limit
 INSENSITIVE = 4.0  # times the usual detection limit is `insensitive`. Chosen
 PRESENT_T = 5.0  # an amount of this t value proves that there was light. Chosen
 MAX_CLIPPED, MAX_HIDDEN = 0.05, 0.9  # of an analyte's band energy: saturated, unusable. Chosen
-MATRIX_RANGE = 0.5, 2.0  # of the standards' solvent bands, outside which is `leverage`. Limit
+MATRIX_RANGE = 2 / 3, 1.5  # of the standards' solvent bands, outside which is `leverage`. Limit
 
 # Calibration
 
@@ -137,5 +137,5 @@ MAX_INTERFERENTS = 6  # learned from the standards. Limit
 INTERFERENT_SIZE = 2.5, 0.001  # its least size over the noise, and over all bands. Chosen
 INTERFERENT_NOVELTY = 0.15, 0.03  # its new part over its known part, and over an analyte. Chosen
 STEADY_MATRIX = 0.1  # a matrix that varies by more is fitted as an interferent. Chosen
-CONSTANT_STANDARD = 0.05  # relative SD of an internal standard among the standards. Limit
+CONSTANT_SUM = 0.03, 0.1  # most relative SD of an internal standard: stated, fitted. Limit
 MAX_FOLDS, MIN_SAMPLES = 10, 3  # of cross-validation; samples that validate an analyte. Limit

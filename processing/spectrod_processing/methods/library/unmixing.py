@@ -44,6 +44,21 @@ def aligned(names: Sequence[str], standards: Sequence[Prepared], amounts: Floats
     return moved
 
 
+def at_equal_light(
+    library: Library, standards: Sequence[Prepared], amounts: Floats
+) -> list[Prepared]:
+    """Divide each standard by the light that the library's internal standard shows in it."""
+    levelled, divisor = list(standards), library.divisor
+    if divisor is not None and len(standards) > len(library.entries):
+        for i, expected in enumerate(divisor.expected(amounts).tolist()):
+            fit = library.plain_fit(standards[i])
+            if expected > 0 and not divisor.is_lost(fit):
+                levelled[i] = replace(
+                    standards[i], y=standards[i].y * expected / divisor.light(fit)[0]
+                )
+    return levelled
+
+
 def unmix(names: Sequence[str], standards: Sequence[Prepared], amounts: Floats) -> Library:
     """Find the spectrum of each analyte, of the matrix and of any interferents.
 

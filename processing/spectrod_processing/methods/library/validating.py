@@ -1,6 +1,7 @@
 """A library's errors, from standards that took no part in it."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -46,13 +47,17 @@ def cross_validate(
         Standards of one group are left out together.
     progress : callable
     """
-    names = [entry.name for entry in whole.entries]
+    names, divisor = [entry.name for entry in whole.entries], whole.divisor
     found = np.full((3, *amounts.shape), np.nan)
 
     def read(library: Library, which: Bools) -> None:
         for i in np.flatnonzero(which).tolist():
             fit = library.fit(measured[i])
-            found[:, i] = library.amounts(fit)
+            if divisor is None:
+                found[:, i] = library.amounts(fit)
+            # A standard may hold another amount of the internal standard than samples do, or none.
+            elif (held := divisor.expected(amounts[[i]])[0]) > 0 and divisor.light(fit)[0] > 0:
+                found[:, i] = held * np.array(replace(library, divisor=divisor).amounts(fit))
 
     read(whole, ~used)
     design = np.column_stack([amounts, np.ones((len(amounts), len(whole.matrix)))])

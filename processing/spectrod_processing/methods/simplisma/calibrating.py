@@ -12,6 +12,7 @@ import numpy as np
 
 from spectrod_processing.errors import InputError
 from spectrod_processing.methods.library import compounds, library_model, restore
+from spectrod_processing.methods.library.building import with_internal_standard
 from spectrod_processing.methods.library.quantifier import Library
 from spectrod_processing.methods.library.validating import Predictions, validated
 from spectrod_processing.methods.simplisma.matching import (
@@ -80,6 +81,9 @@ def calibrate(standards: Standards, options: Options, progress: Progress = no_pr
     )
     if options.library and way == 2:
         model = _with_solvent(model, options.library)
+    if options.internal_standard is not None:
+        mixtures = [one for one, used in zip(standards.spectra, found.used, strict=True) if used]
+        model = with_internal_standard(model, mixtures, options.internal_standard)
     if standards.has_reference:
         model = _validated(model, standards, found, own_scale=options.library is None)
     return replace(model, validation=_described(model, standards, found, entries))
@@ -95,6 +99,7 @@ def _by_library(found: Resolution, library: Model, way: int) -> tuple[Recipe, li
         own=replace(ours.own, laser_nm=ours.own.laser_nm or theirs.own.laser_nm),
         exposure_s=theirs.exposure_s or ours.exposure_s,
         sharpness=max(theirs.sharpness, ours.sharpness),
+        drift=None,  # that describes the library's standards, not these mixtures
     )
 
     def spectrum(name: str, y: Floats) -> Spectrum:
@@ -182,8 +187,7 @@ def _validated(model: Model, standards: Standards, found: Resolution, own_scale:
     """
     library, used = cast(Library, model.quantifier), np.flatnonzero(found.used).tolist()
     prepared = model.recipe.prepare_standards([standards.spectra[i] for i in used])
-    fits = [library.fit(one) for one in prepared]
-    read = np.array([[fit.amounts, fit.sd, fit.blank_sd] for fit in fits]).transpose(1, 0, 2)
+    read = np.array([library.amounts(library.fit(one)) for one in prepared]).transpose(1, 0, 2)
     readings, amounts = Predictions(*read), np.full(read.shape[1:], np.nan)
     groups = np.unique(standards.groups, return_inverse=True)[1][used]
     apart = (groups[:, None] != groups) & (np.array(standards.roles)[used] != "check")
