@@ -7,27 +7,30 @@ from typing import Any
 from spectrod.cli.logs import start_logging
 from spectrod.cli.status_view import live_status
 from spectrod.cli.streams import spooling
-from spectrod.control.daemon import Daemon
-from spectrod.service import Service
+from spectrod.control.daemon import ChooseWeb, Daemon, WebService
 from spectrod.signals import handling
 from spectrod.station.plan import Plan
 
 
-def _web_server(*arguments: Any) -> Service:
+def _web_server(*arguments: Any) -> WebService:
     """Load the web server only for a station that has one."""
     from spectrod.web.server import WebServer
 
     return WebServer(*arguments)
 
 
+def make_daemon(plan: Plan, choose_web: ChooseWeb = lambda table: table) -> Daemon:
+    """A daemon with its web server."""
+    return Daemon(plan, make_web=_web_server, choose_web=choose_web)
+
+
 def run_station(
-    plan: Plan,
-    duration_s: float | None,
-    footer: str = "Ctrl-C stops the station.",
-    on_start: Callable[[], None] = lambda: None,
+    daemon: Daemon, duration_s: float | None, on_start: Callable[[], str] = str
 ) -> None:
-    """Run until a signal or the end of `duration_s`, with the live status on a terminal."""
-    daemon = Daemon(plan, make_web=_web_server)
+    """Run until a signal or the end of `duration_s`, with the live status on a terminal.
+
+    What `on_start` returns is printed, and its first line stays under the live status.
+    """
     start_logging(lambda text: daemon.plan.settings.redact(text))
     has_terminal = sys.stdout.isatty()
 
@@ -36,11 +39,9 @@ def run_station(
         hung_up = has_terminal and not sys.stdout.isatty()
         daemon.on_signal("SIGTERM" if hung_up else name)
 
-    with (
-        spooling() as spools,
-        handling(on_signal),
-        daemon,
-        live_status(lambda: daemon.station.status(), footer, *spools),
-    ):
-        on_start()
-        daemon.serve(duration_s)
+    with spooling() as spools, handling(on_signal), daemon:
+        if notice := on_start():
+            print(notice, flush=True)
+        footer = "   ".join([*notice.splitlines()[:1], "Ctrl-C stops the station."])
+        with live_status(lambda: daemon.control.status(), footer, *spools):
+            daemon.serve(duration_s)

@@ -80,6 +80,8 @@ def _headline(status: StationStatus) -> str:
         return f"{status.station}: NOT RUNNING; nothing is measured, and no alarm can sound"
     active = sum(alarm.active for alarm in status.alarms)
     words = ["running" if status.alive else "STALLED", f"active alarms: {active or 'none'}"]
+    if status.settings_changed:
+        words.append("THE STATION FILE HAS CHANGED, and is not in force until `spectrod reload`")
     return f"{status.station}: " + "; ".join([*words, *filter(None, [status.storage_fault])])
 
 

@@ -162,10 +162,8 @@ class Daemon:
             raise
         self.plan = plan
 
-    def serve(
-        self, duration_s: float | None = None, show: Callable[[], None] | None = None
-    ) -> None:
-        """Until a stop is asked for or the time is up. `show` is called a few times a second."""
+    def serve(self, duration_s: float | None = None) -> None:
+        """Run until a stop is asked for or the time is up."""
         clock, never = self._clock, threading.Event()
         end = clock.monotonic() + (float("inf") if duration_s is None else duration_s)
         feed_s, next_feed, next_look = self._systemd.feed_every_s, 0.0, 0.0
@@ -182,8 +180,6 @@ class Daemon:
             if feed_s and now >= next_feed and self.station.is_alive():
                 self._systemd.tell("WATCHDOG=1")
                 next_feed = now + feed_s
-            if show:
-                show()
             clock.wait(never, min(_TURN_S, end - now))
 
     def on_signal(self, name: str) -> None:

@@ -19,7 +19,7 @@ def demo(
     duration: RunFor = None,
 ) -> None:
     """Run simulated instruments through a spill, its alarm and an unknown compound."""
-    from spectrod.cli.running import run_station
+    from spectrod.cli.running import make_daemon, run_station
     from spectrod.demo.simulation import simulating
     from spectrod.demo.tour import FollowUp, set_up
     from spectrod.station.plan import make_plan
@@ -32,15 +32,15 @@ def demo(
     follow_up = FollowUp(plan)
     with simulating(plan.settings) as samples:
 
-        def begin() -> None:
+        def begin() -> str:
             for sample in samples.values():
                 sample.restart()
             follow_up.start()
-            print(f"Dashboard: {address}")
-            print("Benzene spills after 10 s, and chloroform appears after 30 s.", flush=True)
+            story = "Benzene spills after 10 s, and chloroform appears after 30 s."
+            return f"Dashboard: {address}\n{story}"
 
         try:
-            run_station(plan, duration_s, f"Dashboard: {address}   Ctrl-C stops the demo.", begin)
+            run_station(make_daemon(plan), duration_s, begin)
         finally:
             follow_up.stop()
     print(f"The data stay in {folder}; try `spectrod export {plan.settings.path}`.")

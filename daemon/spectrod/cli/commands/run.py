@@ -4,8 +4,8 @@ from spectrod.cli.station_options import RunFor, StationFile, seconds
 
 
 def run(station: StationFile, duration: RunFor = None) -> None:
-    """Measure, store and raise alarms until stopped. SIGHUP reloads the file."""
-    from spectrod.cli.running import run_station
+    """Measure, store and raise alarms until stopped."""
+    from spectrod.cli.running import make_daemon, run_station
     from spectrod.station.plan import load_plan
 
-    run_station(load_plan(station), seconds(duration))
+    run_station(make_daemon(load_plan(station)), seconds(duration))

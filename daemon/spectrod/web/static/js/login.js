@@ -10,6 +10,7 @@ function bodyOf(path, { again, token, ...user }) {
 }
 
 const form = document.forms[0];
+form.querySelector("button").disabled = false; // until now, the form would go nowhere
 form.onsubmit = async (event) => {
   event.preventDefault();
   const { path } = form.dataset;
