@@ -9,6 +9,7 @@ from pkgutil import resolve_name
 from typing import Any, Protocol, cast
 
 from spectrod_processing import model_file
+from spectrod_processing.basis import Basis
 from spectrod_processing.catalogue import METHODS
 from spectrod_processing.corrections import Corrections
 from spectrod_processing.errors import InputError, UnusableSpectrumError
@@ -70,6 +71,8 @@ class Model:
         The name and the unit of each result, in order.
     validation : Validation
         Errors, detection limits, notes and charts from the calibration.
+    basis : Basis or None
+        How a gas's results are converted, in a model that `reporting` made.
     id : str
         The hash of the content, which names the model in a station's records.
     """
@@ -80,6 +83,7 @@ class Model:
     recipe: Recipe
     quantifier: Quantifier
     validation: Validation
+    basis: Basis | None = None
 
     def apply(self, spectrum: Spectrum, corrections: Corrections | None = None) -> list[Result]:
         """Turn a spectrum into amounts.
@@ -107,10 +111,27 @@ class Model:
         is_lit = corrections.background is None and any(one.saw_bands for one in estimates)
         if not is_lit and prepared.counts is not None and is_dark(prepared.counts):
             flags = (*flags, "no-light")
-        return [
+        results = [
             _result(analyte, unit, estimate, (*flags, *self._standing_flags(analyte)))
             for analyte, unit, estimate in zip(self.analytes, self.units, estimates, strict=True)
         ]
+        return self.basis.convert(results) if self.basis else results
+
+    def reporting(self, basis: Basis) -> "Model":
+        """A model of its own id, whose results, units and figures are on another basis."""
+        if self.basis:
+            raise InputError("the model's results are converted already; use the calibrated one")
+        factors = dict(zip(self.analytes, basis.factors, strict=True))
+        figures = [_scaled(one, factors[one.analyte]) for one in self.validation.figures]
+        validation = replace(self.validation, figures=figures)
+        model = replace(self, units=tuple(basis.units), validation=validation, basis=basis)
+        vars(model)["_calibrated"] = self
+        return model
+
+    @property
+    def calibrated(self) -> "Model":
+        """The model from which `reporting` made this one, or else this one."""
+        return cast(Model, vars(self).get("_calibrated", self))
 
     def _estimates(self, prepared: Prepared, corrections: Corrections) -> Sequence[Estimate]:
         """The method's estimates, widened by what the spectrum's alternative would change."""
@@ -176,6 +197,7 @@ class Model:
             "recipe": self.recipe.to_data(),
             "quantifier": self.quantifier.to_data(),
             "validation": self.validation,
+            **({"basis": self.basis} if self.basis else {}),
         }
 
     def to_bytes(self) -> bytes:
@@ -194,6 +216,7 @@ class Model:
                 _recipe_type(content["method"]).from_data(content["recipe"]),
                 find_method(content["method"]).restore(content["quantifier"]),
                 _validation(content["validation"]),
+                Basis(**content["basis"]) if "basis" in content else None,
             )
         except (KeyError, TypeError, InputError) as error:
             # The hash has shown that the file is as it was written, so its writer knew more.
@@ -268,6 +291,13 @@ def _result(analyte: str, unit: str, estimate: Estimate, spectrum_flags: Sequenc
         flags.insert(0, "below-lod")
     reasons = tuple(dict.fromkeys(flags))
     return Result(analyte, value, unit, low, high, lod, status_of(reasons), reasons)
+
+
+def _scaled(figures: Figures, by: float) -> Figures:
+    rmse, bias = (None if one is None else by * one for one in (figures.rmse, figures.bias))
+    actual, predicted = ([by * one for one in all_] for all_ in (figures.actual, figures.predicted))
+    limits = replace(figures, lod=by * figures.lod, loq=by * figures.loq)
+    return replace(limits, rmse=rmse, bias=bias, actual=actual, predicted=predicted)
 
 
 def _validation(data: Mapping[str, Any]) -> Validation:

@@ -31,6 +31,8 @@ def reprocess(
         raise InputError(f"{reader.path} does not exist: this station has not run yet")
     with commanding(settings) as call, progress_bar("Reprocessing") as progress:
         measurement = stored_measurement(reader, measurement, settings.measurements)
+        if table := settings.measurements.get(measurement):
+            model = table.report.applied_to(model)
         done = history.reprocess(reader, call, measurement, model, period, progress)
     if done:
         print(f"{done} acquisitions reprocessed with model {model.id}")

@@ -67,14 +67,15 @@ class AnalyteGauge:
     """A zero or span mixture, read by the measurements' own model."""
 
     def __init__(self, table: CheckSettings, served: Sequence[Measurement]) -> None:
-        models = {each.model.id: each.model for each in served if each.model}
+        # A cylinder's certificate is not on the basis that a measurement reports on.
+        models = {m.calibrated.id: m.calibrated for each in served if (m := each.model)}
         if len(models) != 1:
             raise InputError(
                 f"a {table.kind} check is read with one model; "
                 'name the measurements that share it in measurement = ["NAME", ...]'
             )
         (self.model,) = models.values()
-        units = served[0].units
+        units = dict(zip(self.model.analytes, self.model.units, strict=True))
         given = {choose(name, units, "analyte"): value for name, value in table.expected.items()}
         if table.kind == "zero":
             self.targets = _targets(table, dict.fromkeys(units, 0.0) | given, units, {})
