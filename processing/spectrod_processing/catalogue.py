@@ -44,6 +44,7 @@ _INTERVALS = Option("intervals", "int", "the number of intervals.", low=1)
 _WAVELENGTHS = Option("wavelengths", "int", "channels in each draw.", low=1)
 _DRAWS = Option("draws", "int", "the number of draws.", low=1)
 _HOLDOUT = Option("holdout", "float", "check on this share (0.33), by Kennard-Stone.", "SHARE")
+_RESOLUTION = Option("resolution", "float", "the instrument's, in cm⁻¹.", "CM1")
 _PEAKS = Option("peaks", "numbers", "the positions, such as 880,2937.", "X,X")
 _INTERNAL = Option(
     "internal_standard",
@@ -71,6 +72,7 @@ _SIMPLISMA = (
 METHODS = {
     "auto": Registration("auto", (*_REGRESSION, _DRIFT)),
     "library": Registration("library", (_INTERNAL,), regression=False),
+    "lines": Registration("lines", (_RESOLUTION,), regression=False),
     "simplisma": Registration("simplisma.calibrating", (*_SIMPLISMA, _INTERNAL), regression=False),
     "pls": Registration("pls:PLS", (_RANK, *_REGRESSION)),
     "ipls": Registration("pls:IPLS", (_RANK, _INTERVALS, *_REGRESSION)),

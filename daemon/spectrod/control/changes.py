@@ -95,7 +95,9 @@ class Changes:
         settings = self.plan.settings
         try:
             return parse_toml(read_station_file(settings.path)) != parse_toml(settings.text) or any(
-                m.model and m.settings.model and Model.load(m.settings.model).id != m.model.id
+                m.model
+                and m.settings.model
+                and Model.load(m.settings.model).id != m.model.calibrated.id
                 for m in self.plan.measurements.values()
             )
         except (SpectrodError, OSError):

@@ -11,6 +11,7 @@ import numpy as np
 from spectrod_processing.corrections import Corrections
 from spectrod_processing.errors import UnusableSpectrumError
 from spectrod_processing.flags import status_of
+from spectrod_processing.methods.gas.bending import Bending
 from spectrod_processing.methods.library import tuning
 from spectrod_processing.methods.library.broad import fit_broad
 from spectrod_processing.methods.library.fit import Fit
@@ -102,6 +103,11 @@ class Library:
         rows = np.vstack([self.spectra, self.matrix, self.interferents])
         return Fitter(self.axis, rows, signed=len(self.interferents))
 
+    @cached_property
+    def _bending(self) -> Bending:
+        rows = np.vstack([self.spectra, self.matrix, self.interferents])
+        return Bending(self.axis, rows, self.known)
+
     def fit(self, prepared: Prepared) -> Fit:
         """Return the fit from which `estimate` takes its values."""
         return self._fit_and_judge(prepared)[0]
@@ -161,17 +167,20 @@ class Library:
             low, high = tuning.MATRIX_RANGE
             shared += [] if low < light < high else ["leverage"]
         found = self.amounts(fit)
+        bent_sd, bent = self._bending.judge(prepared, corrections, fit.curves)
         lost = self._lost_bands(prepared, fit)
         seen = bool((fit.amounts > tuning.PRESENT_T * fit.blank_sd).any())
         estimates = []
         for i, entry in enumerate(self.entries):
-            value, flags = float(found.values[i]), [*shared, *lost[i], *entry.flags]
+            value, flags = float(found.values[i]), [*shared, *lost[i], *bent[i], *entry.flags]
             if entry.highest is None:
                 flags.append("fit-only")
             elif value > tuning.RANGE_MARGIN * entry.highest:
                 flags.append("above-range")
             relative = self.unvalidated if entry.highest is None else entry.relative
-            sd = math.hypot(found.sd[i], entry.absolute, relative * value, light_sd * value)
+            sd = math.hypot(
+                found.sd[i], entry.absolute, value * math.hypot(relative, light_sd, bent_sd[i])
+            )
             lod = LOD_FACTOR * math.hypot(found.blank_sd[i], entry.absolute)
             if value < -2 * lod and value * fit.active[i] and status_of(shared) == "good":
                 flags.append("below-range")
