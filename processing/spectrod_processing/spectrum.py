@@ -45,7 +45,8 @@ class Spectrum:
     saturated : array_like of bool, shape (n_points,), optional
         True for clipped channels.
     meta : mapping
-        Further facts. Processing reads `laser_nm`, `path_m`, `pressure_kpa` and `temperature_c`.
+        Further facts. Processing reads `laser_nm`, `path_m`, `pressure_kpa`, `temperature_c`,
+        `excitation_nm` and `exposure_missing`.
     excitation : array_like, shape (n_points,), optional
         Makes it a whole excitation-emission matrix: the excitation of each point, in nm. `x` is
         then the emission.

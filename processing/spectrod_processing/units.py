@@ -16,6 +16,7 @@ _OPAQUE = 1e-6
 
 # Vendors' words for a detector's signal. They differ in scale at most, as any two instruments do.
 _SIGNAL = re.compile(r"counts?|cnts?|cts|intensity|(relative|raman) intensity|arbitrary.*|a\.u\.")
+_RATE = re.compile(r"cps|(counts?|cnts?|cts) ?/ ?s(ec)?")
 
 
 def convert(
@@ -50,6 +51,11 @@ def convert(
     return spectrum
 
 
+def grows_with_exposure(y_unit: str) -> bool:
+    """Whether values in this unit may be a detector's signal, rather than a ratio or a rate."""
+    return y_unit in ("", "electrons") or bool(_SIGNAL.fullmatch(y_unit.casefold()))
+
+
 def _convert_axis(spectrum: Spectrum, wanted: str, y_unit: str, laser_nm: float | None) -> Floats:
     given, x = spectrum.x_unit, spectrum.x
     refusal = f"the spectrum's axis is in {given} and {wanted} is needed"
@@ -73,9 +79,8 @@ def _convert_axis(spectrum: Spectrum, wanted: str, y_unit: str, laser_nm: float 
 
 def _convert_signal(spectrum: Spectrum, wanted: str) -> Spectrum:
     given, y = spectrum.y_unit, spectrum.y
-    if given.casefold() == wanted.casefold() or all(
-        _SIGNAL.fullmatch(unit.casefold()) for unit in (given, wanted)
-    ):
+    names = given.casefold(), wanted.casefold()
+    if names[0] == names[1] or any(all(map(kind.fullmatch, names)) for kind in (_SIGNAL, _RATE)):
         return spectrum.replace(y_unit=wanted)
     if given in _FULL_SCALE and wanted == "absorbance":
         fraction = y / _FULL_SCALE[given]

@@ -1,6 +1,7 @@
 """The words that files use for axes, signals and quantities, in the languages met most."""
 
 import re
+from functools import lru_cache
 from typing import Literal, TypeAlias
 
 from spectrod_processing.formats.text import clean, fold
@@ -15,16 +16,19 @@ _AXES: dict[AxisKind, str] = {
     "wavenumber": r"wave.?n(?:umber|o\b)|wellenzahl|nombre d.onde|n[úu]mero d.{1,2}onda"
     rf"|волновое|波数|^wn$|^[(\[]?{_PER_CM}[)\]]?$",
     "wavelength": r"wave.?length|wellenl|longueur d.onde|longitud de onda|lunghezza d.onda"
-    r"|comprimento de onda|golflengte|длина волны|波長|波长|파장|^(?:wl|lambda|λ)\b"
+    r"|comprimento de onda|golflengte|длина волны|波長|波长|파장|^(?:wv?l|lambda|λ|em|emission)\b"
     rf"|^[(\[]?(?:{_NANOMETRES}\w*\.?|{_MICRONS}\w*)[)\]]?$",
-    "pixel": r"^(?:pixels?|px|channel)\b|^column$",
+    "pixel": r"^(?:pixels?|px|channel)\b|^column$|^chan\.?$",
     "other": r"^(?:wave|x|x.?axis|axis|energy|frequency)(?: ?[(\[/].*)?$",
 }
 _SIGNALS = {
     "absorbance": r"a|abs|absorbances?|absorbanz|absorbancia|absorption|extin[ck]tion|od"
-    r"|optical density|log ?\(?1/[rt]\)?|吸光度",
-    "transmittance": r"t|trans|transmitt?ance|transmission|transmitancia|透過率|透过率",
-    "reflectance": r"r|refl|reflectance|reflection|reflexion|反射率",
+    r"|optical density|log ?\(?1/[rt]\)?|-log ?(?:\([rt]\)|reflect)|assorbanza|absorv?b?[âa]ncia"
+    r"|absorbantie|оптическая плотность|поглощение|吸光度|흡광도",
+    "transmittance": r"t|trans|transmitt?ance|transmission|transmit[âa]ncia"
+    r"|trasmittanza|transmissie|transmisi[óo]n|пропускание|透過率|透过率|透射率|투과율",
+    "reflectance": r"r|refl|reflect|r[ée]flectance|reflection|r[ée]flexion|reflect[âa]ncia"
+    r"|reflectivity|riflettanza|reflectie|отражение|反射率|반사율",
     "counts": r"counts?|cnts?|(?:ccd )?cts",
     "": r"y|int|(?:\w+ )?intensit\w{1,3}|intensidad|signal|data|values?|processed|corrected"
     r"|spectrum|fluorescence|a\.?u|arb(?:itrary)?\.?(?: units?)?|unknown"
@@ -35,11 +39,35 @@ _SAMPLE = re.compile(
     r"|campione|образец|проба|样品|試料)[ _-]?(?:names?|id|no\.?|nr\.?|number|code|#)?"
     r"|name|id|label"
 )
-_TIME = re.compile(r"(?:date[ _/-]?)?time(?:[ _]?stamp)?(?: ?\(?utc\)?)?|date|datum|zeit|acquired")
+_TIME = re.compile(
+    r"(?:(?:(?:date|start|elapsed|acquisition|measurement|rel\w*\.?)(?: and |[ _/-]?))?"
+    r"time(?:[ _]?stamp)?|elapsed|acquired|(?:uhr)?zeit(?:stempel)?|datum[ /]\w*zeit|temps|heure"
+    r"|tiempo|hora|tempo|tijd|время|時間|時刻|日時|时间|시간|t(?= ?[(\[/_] ?(?:m?s|sec|min|h)\b)"
+    r"|(?P<date>date|datum|fecha|дата|日付|日期))"
+    r"(?: ?[(\[/].*|[ _](?:utc|gmt|m?s|sec|min|h))?|(?:second|minute|hour)s"
+)
+_RATE = re.compile(
+    r"(?:(?:\w+ )?intensity|signal)?\W*"
+    r"(?:cps|(?:counts?|cnts?|cts) ?(?:/|\(?per) ?s(?:ec|econd)?)\W*"
+)
+_RATIO_IN_TEXT = re.compile(
+    r"(?<![a-z])(?:absorbance|transmittance|reflectance)(?![a-z]).*|[(\[].+"
+)
+_BRACKETS = str.maketrans("【】〔〕", "[][]")
+_EXCITATION = r"(?<![a-z])(?:exc?(?![a-z])|excita|eccita|anregung|возбужд|励起|激发|여기)"
+_EMISSION = r"(?<![a-z])(?:em(?![a-z])|[eé]miss?i|испуск|эмисс|蛍光|発光|发射|방출)"
 _TOTAL = re.compile(r"(?:grand )?totals?:?|sum|summe|gesamt|итого|合计|合計")
 _QUANTITY = re.compile(r"([-+]?\d+(?:[.,]\d+)?(?:e[-+]?\d+)?) ?([^\s\d,;()_]*)")
 
 SECONDS = {"s": 1.0, "sec": 1.0, "secs": 1.0, "ms": 1e-3, "msec": 1e-3, "usec": 1e-6, "μs": 1e-6}
+SECONDS |= dict.fromkeys(("second", "seconds", "seg", "sek", "秒", "с"), 1.0)
+SECONDS |= dict.fromkeys(("msecs", "mseg", "msek", "milliseconds", "мс"), 1e-3)
+SECONDS |= dict.fromkeys(("us", "usecs", "useg", "usek", "μsec", "microseconds", "мкс"), 1e-6)
+DURATIONS = SECONDS | dict.fromkeys(("min", "mins", "minute", "minutes"), 60.0)
+DURATIONS |= dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 3600.0)
+RATIOS = ("absorbance", "transmittance", "%T", "reflectance", "%R")
+"""The units of a ratio to a reference, which does not grow with the exposure."""
+PERCENT = {"transmittance": "%T", "reflectance": "%R"}
 METRES = {"m": 1.0, "meter": 1.0, "meters": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "μm": 1e-6}
 KILOPASCALS = {
     "kpa": 1.0,
@@ -54,7 +82,7 @@ KILOPASCALS = {
 
 
 def _bare(label: str) -> str:
-    return fold(label).strip("#\"':. ")
+    return fold(label).translate(_BRACKETS).strip("#\"':. ")
 
 
 def axis_kind(label: str) -> AxisKind | None:
@@ -79,18 +107,29 @@ def x_unit_of(label: str) -> str:
     )
 
 
+@lru_cache(maxsize=1024)
 def signal_unit(label: str) -> str | None:
     """The unit of a heading that names a signal ("" for an arbitrary one); None for other text."""
-    bare = _bare(label[:200])
+    bare = _bare(label[:200]).replace("*100", "%")
+    if _RATE.fullmatch(bare):
+        return "counts/s"
     word = re.sub(r"%|\bpercent\b|(?<!log)(?<!log )[(\[].*|#\d+$", "", bare).strip(" ./")
     unit = next((unit for unit, words in _SIGNALS.items() if re.fullmatch(words, word)), None)
     if "%" in bare or "percent" in bare:
-        return {"transmittance": "%T", "reflectance": "%R"}.get(unit or "?", unit)
+        return PERCENT.get(unit or "?", unit)
     if not unit and re.search(r"[(\[](?:counts?|cnt)[)\]]", bare):
         return "counts"
     if unit is None and re.fullmatch(r"[(\[].*[)\]]", bare):
         return signal_unit(bare[1:-1])
     return unit
+
+
+def ratio_in(label: str) -> str:
+    """Find the unit of a ratio inside a longer heading, as in "tank 1 (%T)"; else ""."""
+    found = _RATIO_IN_TEXT.search(_bare(label[:200]).replace("_", " "))
+    word = re.sub(r"(?<=ance)[^%]*", "", found[0].strip("()[]")) if found else ""
+    unit = signal_unit(word) if len(word) > 1 else None
+    return unit if unit and unit in RATIOS else ""
 
 
 def y_unit_of(label: str) -> str:
@@ -105,6 +144,26 @@ def is_sample_label(label: str) -> bool:
 
 def is_time_label(label: str) -> bool:
     return bool(_TIME.fullmatch(_bare(label[:200])))
+
+
+def is_date_label(label: str) -> bool:
+    match = _TIME.fullmatch(_bare(label[:200]))
+    return bool(match and match["date"])
+
+
+def duration_unit(label: str) -> float | None:
+    """Find the seconds in the unit of a heading such as "time (min)"."""
+    words = re.findall(r"[^\W_]+", _bare(label[:200]))
+    return DURATIONS.get(words[-1], 1.0 if "elapsed" in words else None) if words else None
+
+
+def is_excitation_label(label: str) -> bool:
+    return bool(re.match(_EXCITATION, _bare(label[:200])))
+
+
+def names_both_axes(corner: str) -> bool:
+    """Whether a corner cell names the excitation and the emission, in either order."""
+    return all(re.search(words, _bare(corner[:200])) for words in (_EXCITATION, _EMISSION))
 
 
 def is_total_label(label: str) -> bool:

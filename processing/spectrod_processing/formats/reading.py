@@ -1,5 +1,6 @@
 """From a file to its spectra or reference values. A format is recognised by content alone."""
 
+import re
 import stat
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
@@ -9,26 +10,48 @@ from pathlib import Path
 import numpy as np
 
 from spectrod_processing.errors import InputError
-from spectrod_processing.formats.binary import omnic, opus, perkinelmer, spc, spe, wdf
+from spectrod_processing.formats import labels, labspec, unread
+from spectrod_processing.formats.binary import (
+    avantes,
+    jasco,
+    mks,
+    omnic,
+    opus,
+    perkinelmer,
+    procspec,
+    sif,
+    spc,
+    spe,
+    wdf,
+)
 from spectrod_processing.formats.contents import (
     Contents,
     IncompleteFileError,
     NoTableError,
     check_bytes,
     cut_short,
+    no_axis,
 )
 from spectrod_processing.formats.details import side_details
 from spectrod_processing.formats.jcamp import reader as jcamp
+from spectrod_processing.formats.steps.choice import narrow
 from spectrod_processing.formats.tables import grid, reference, spectra, workbook
+from spectrod_processing.formats.tables.matrix import with_excitation
 from spectrod_processing.formats.tables.notation import is_number
 from spectrod_processing.formats.tables.reference import ReferenceTable
 from spectrod_processing.formats.text import decode_guessing, wide_encoding
 from spectrod_processing.matrix import join_scans
 from spectrod_processing.spectrum import Floats, Spectrum
+from spectrod_processing.units import grows_with_exposure
 
 # SPC comes last, since it has no signature of its own.
-_BINARY = (opus, omnic, wdf, perkinelmer, spe, spc)
+_BINARY = (opus, omnic, wdf, perkinelmer, sif, jasco, mks, procspec, spe, spc)
+_STATE_EXPOSURE = {"andor", "avantes", "bwspec", "enlighten", "labspec", "labspec-xml", "ocean"}
+_STATE_EXPOSURE |= {"procspec", "sif", "spc", "spe", "wdf"}
 _UNWRITTEN_BYTES = 512
+_COMMENT_WITH_NULS = re.compile(
+    rb"(?<![^\r\n])([^\d\r\n\0][^\r\n\0]*+)(\0[^\r\n]{0,4096}+)(?=[\r\n])"
+)
 _TEXT_BYTES = bytes([*b"\t\n\r\f\x1a\x1b", *range(32, 256)])
 
 
@@ -50,28 +73,31 @@ class SpectrumFile:
     warnings: list[str] = field(default_factory=list)
 
 
-def read_file(path: Path | str) -> SpectrumFile:
+def read_file(path: Path | str, column: str | None = None) -> SpectrumFile:
     """Read every spectrum of a file, with its format and warnings.
 
     Parameters and errors are those of `read_spectra`.
     """
     path = Path(path)
-    contents = parse(read_bytes(path), path)
+    contents = parse(read_bytes(path), path, column)
     if contents.cut:
         raise IncompleteFileError(contents.cut)
     found = [contents.load(index) for index in range(contents.count)]
-    warnings = [*contents.warnings, *filter(None, [contents.doubt])]
+    warnings = [*contents.warnings, *filter(None, [contents.undecided, contents.doubt])]
     if gaps := [spectrum.name for spectrum in found if np.isnan(spectrum.y).any()]:
         warnings.append(f"values are missing in {len(gaps)} spectra, first in {gaps[0]}")
     return SpectrumFile(contents.format, found, warnings)
 
 
-def read_spectra(path: Path | str) -> list[Spectrum]:
+def read_spectra(path: Path | str, column: str | None = None) -> list[Spectrum]:
     """Read every spectrum of a file. The format is recognised by content, whatever the suffix.
 
     Parameters
     ----------
     path : Path or str
+    column : str, optional
+        The heading or number of the columns to read, with wildcards if you like. Without it, a
+        file with the dark, reference, raw and result of one measurement gives the result.
 
     Returns
     -------
@@ -85,7 +111,7 @@ def read_spectra(path: Path | str) -> list[Spectrum]:
         If the file is of no known format, damaged, cut short or past a limit of size. The message
         names the file and the cause.
     """
-    return read_file(path).spectra
+    return read_file(path, column).spectra
 
 
 def read_matrices(path: Path | str) -> list[Spectrum]:
@@ -134,7 +160,7 @@ def read_reference(path: Path | str, names: Collection[str] = ()) -> ReferenceTa
         if workbook.recognises(data):
             sheets = workbook.sheets(data)
         else:
-            lines = grid.split_lines(_text(data, notes))
+            lines = grid.split_lines(_text(data, path.suffix.lower(), notes))
             sheets = {"": grid.text_grid(lines, grid.regular_delimiter)}
         tables, refusal = {}, NoTableError("the workbook has no visible sheet")
         for title, sheet in sheets.items():
@@ -164,29 +190,46 @@ def read_bytes(path: Path) -> bytes:
         raise InputError(f"{path}: {error.strerror}") from error
 
 
-def parse(data: bytes, path: Path) -> Contents:
+def parse(
+    data: bytes, path: Path, column: str | None = None, *, unattended: bool = False
+) -> Contents:
     """Recognise the bytes of the file at `path`. Spectra are made on demand.
 
     A spectrum without a name of its own gets the file's, and its number if there are several.
+    `column` is as in `read_spectra`. Where nobody reads warnings, `unattended` refuses a file of
+    which it cannot be decided which spectra are samples.
     """
     with _naming_file(path):
-        contents = _recognise(data)
-        restore = side_details(path, contents.warnings) if contents.appendable else None
+        found = _recognise(data, path.suffix.lower(), column)
+        if found.appendable:
+            restore, load_row = side_details(path, found.warnings), found.load
+            found = replace(found, load=lambda index: restore(index, load_row(index)))
+        contents = narrow(found, column)
+        if unattended and contents.undecided:
+            raise InputError(contents.undecided)
     file = path.name.encode("utf-8", "replace").decode()
 
     def load(index: int) -> Spectrum:
         with _naming_file(path):
-            spectrum = contents.load(index)
-            spectrum = restore(index, spectrum) if restore else spectrum
-            y = np.where(np.isfinite(spectrum.y), spectrum.y, np.nan)
-            return spectrum.replace(
-                y=y,
-                y_unit=_true_scale(spectrum.y_unit, y),
-                name=spectrum.name or (f"{file}#{index + 1}" if contents.count > 1 else file),
-                meta={**spectrum.meta, "file": file},
-            )
+            name = f"{file}#{index + 1}" if contents.count > 1 else file
+            return _completed(with_excitation(contents.load(index)), contents.format, name, file)
 
     return replace(contents, load=load, cut=contents.cut and f"{path}: {contents.cut}")
+
+
+def _completed(spectrum: Spectrum, form: str, name: str, file: str) -> Spectrum:
+    """Apply what holds in every format. `name` is for a spectrum that has none."""
+    if spectrum.x.size > 1 and spectrum.x[0] == spectrum.x[-1]:
+        raise no_axis()
+    y = np.where(np.isfinite(spectrum.y), spectrum.y, np.nan)
+    meta, exposure_s = {**spectrum.meta, "file": file}, spectrum.exposure_s
+    if not grows_with_exposure(spectrum.y_unit) or not 0 < (exposure_s or 0) < np.inf:
+        exposure_s = None
+    if form in _STATE_EXPOSURE and not exposure_s and grows_with_exposure(spectrum.y_unit):
+        meta["exposure_missing"] = True
+    y_unit = _true_scale(spectrum.y_unit, y)
+    name = spectrum.name or name
+    return spectrum.replace(y=y, y_unit=y_unit, name=name, exposure_s=exposure_s, meta=meta)
 
 
 def _true_scale(unit: str, y: Floats) -> str:
@@ -194,14 +237,18 @@ def _true_scale(unit: str, y: Floats) -> str:
 
     Only noise takes a fraction past 2.
     """
-    percent = {"transmittance": "%T", "reflectance": "%R"}.get(unit)
+    percent = labels.PERCENT.get(unit)
     return percent if percent and (y > 2).sum() > 0.25 * np.isfinite(y).sum() else unit
 
 
-def _recognise(data: bytes) -> Contents:
+def _recognise(data: bytes, suffix: str, column: str | None) -> Contents:
     """Hand the bytes to the reader of their format."""
-    if workbook.recognises(data):
-        return spectra.read_workbook(data)
+    if avantes.recognises(data):
+        return avantes.read(data, suffix, column)
+    if unread.recognises(data):
+        raise unread.refusal(data, suffix)
+    if workbook.recognises(data) and not procspec.recognises(data):
+        return spectra.read_workbook(data, column)
     for reader in _BINARY:
         if reader.recognises(data):
             contents: Contents = reader.read(data)
@@ -209,10 +256,12 @@ def _recognise(data: bytes) -> Contents:
                 contents.doubt = "the file ends in zeros, as one does that is not yet fully copied"
             return contents
     notes: list[str] = []
-    text = _text(data, notes)
+    text = _text(data, suffix, notes)
+    if labspec.recognises(text):
+        return labspec.read(text)
     is_jcamp, lines = jcamp.recognises(text), grid.split_lines(text)
     del text
-    contents = jcamp.read(lines) if is_jcamp else spectra.read_text(lines)
+    contents = jcamp.read(lines) if is_jcamp else spectra.read_text(lines, column)
     if contents.format == "table":  # in a vendor's header the code page touches only remarks
         contents.warnings += notes
     return contents
@@ -223,7 +272,7 @@ def _ends_in_zeros(contents: Contents) -> bool:
     return not (y[:16].any() and y[-16:].any())
 
 
-def _text(data: bytes, notes: list[str]) -> str:
+def _text(data: bytes, suffix: str, notes: list[str]) -> str:
     """Decode a text file, and refuse one that is binary, empty or unfinished."""
     written = data.rstrip(b"\0")
     if not written.strip(b" \t\r\n\xef\xbb\xbf\xff\xfe"):
@@ -231,8 +280,12 @@ def _text(data: bytes, notes: list[str]) -> str:
     if wide_encoding(data):
         if len(data) % 2:
             raise cut_short("it ends inside a character")
-    elif len(controls := data[:2000].translate(None, _TEXT_BYTES)) > 20 and controls.strip(b"\0"):
-        raise InputError("this is no format that spectrod reads; export it as JCAMP-DX or text")
+    else:
+        if b"\0" in written:
+            data = _COMMENT_WITH_NULS.sub(_without_nuls, data)
+        controls = data[:2000].translate(None, _TEXT_BYTES)
+        if len(controls) > 20 and controls.strip(b"\0"):
+            raise unread.refusal(data, suffix)
     text, code_page = decode_guessing(data)
     # Copying and pre-allocating programs leave zeros where they have not written yet.
     if "\0" * 64 in text or (text.endswith("\0") and text.rstrip("\0")[-1:] not in "\r\n"):
@@ -240,6 +293,12 @@ def _text(data: bytes, notes: list[str]) -> str:
     if code_page:
         notes.append(f"the text is not UTF-8 and was read as {code_page}; check the names")
     return text.rstrip("\0")
+
+
+def _without_nuls(line: re.Match[bytes]) -> bytes:
+    """Drop the NULs that pad a comment. Before a number they may be a hole in the data."""
+    is_hole = re.search(rb"\0{64}[^\0]*\d[^\0]*$", line[2])
+    return line[0] if is_hole else line[1] + line[2].replace(b"\0", b"")
 
 
 @contextmanager

@@ -255,9 +255,9 @@ EXPORTS = {
     ),
     "fluoressence": (
         "Wavelength\tS1\tR1\nnm\tCPS\tMicroAmps\n" + lines("{x}\t{y}\t{z}"),
-        [Y, Z],
+        [Y],
         "nm",
-        "",
+        "counts/s",
     ),
     "R with row names": ('"wn" "a" "b"\n' + lines('"{n}" {x} {y} {z}'), [Y, Z], "cm-1", ""),
     "enlighten rows": (
@@ -297,7 +297,7 @@ def test_layout(read, export):
         ("cary", ["a", "b"], None, None),
         ("aqualog", ["300", "297"], None, None),
         ("edinburgh", ["a", "b"], None, None),
-        ("fluoressence", ["S1", "R1"], None, None),
+        ("fluoressence", ["file.txt"], None, None),
         ("enlighten rows", ["a", "b"], 0.25, 400.0),
         ("rruff with its laser last", ["file.txt"], None, 532.0),
     ],

@@ -149,9 +149,31 @@ def test_damage_is_refused(read, content, cause):
     assert cause in str(error.value)
 
 
-def test_every_cut_is_refused(read):
+def test_every_cut_is_refused_unless_it_took_only_the_end_line(read):
     whole = "##TITLE=all\n##BLOCKS=2\n" + block("1 1 2", 2) * 2
-    assert len(read(whole).spectra) == 2
-    for size in range(12, len(whole) - 2):
+    for size in range(12, whole.rindex("##END=")):
         with pytest.raises(IncompleteFileError):
             read(whole[:size])
+    for size in range(whole.rindex("##END="), len(whole) + 1):
+        assert [s.y.tolist() for s in read(whole[:size]).spectra] == [[1, 2], [1, 2]]
+
+
+def test_a_whole_curve_may_be_called_a_peak_table(read):
+    def table(x, *records):
+        pairs = "\n".join(f"{value},{n % 7}" for n, value in enumerate(x))
+        return block(pairs, len(x), *records, table="PEAK TABLE=(XY..XY)")
+
+    even = 400 + 2.5 * np.arange(80)
+    assert read(table(even)).spectra[0].x.tolist() == even.tolist()
+    peaks = np.random.default_rng(0).uniform(1, 40, 80).cumsum()
+    for content in (table(peaks), table(even, "DATA TYPE=MASS SPECTRUM")):
+        with pytest.raises(InputError, match="only peaks"):
+            read(content)
+
+
+@pytest.mark.parametrize("counted", [True, False])
+def test_a_small_file_cannot_repeat_itself_into_a_large_one(read, counted):
+    one = block("1As99999" if counted else "1As99" * 200, 999_999)
+    one = one if counted else one.replace("##NPOINTS=999999\n", "")
+    with pytest.raises(InputError, match=r"limit|past the stated"):
+        read("##TITLE=all\n##BLOCKS=15\n" + one * 15 + "##END=\n")

@@ -182,11 +182,11 @@ def test_a_file_cut_short_is_refused(read, content):
 def test_limits_are_kept(read, tmp_path, monkeypatch):
     with (tmp_path / "huge.csv").open("wb") as file:
         file.truncate(contents.MAX_BYTES + 1)
-    with pytest.raises(InputError, match="limit of 512 MiB"):
+    with pytest.raises(InputError, match="limit of 128 MiB"):
         read_file(tmp_path / "huge.csv")
-    with pytest.raises(InputError, match="limit of 10,000,000 lines"):
+    with pytest.raises(InputError, match="limit of 1,250,000 lines"):
         read("1\n" * (contents.MAX_LINES + 1))
-    with pytest.raises(InputError, match="limit of 20,000,000 characters"):
+    with pytest.raises(InputError, match="limit of 16,000,000 characters"):
         read("1," * (contents.MAX_LINE_LENGTH // 2 + 1))
     monkeypatch.setattr(contents, "MAX_POINTS", 5)
     for rows in (WIDE, TALL):

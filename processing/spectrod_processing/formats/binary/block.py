@@ -1,12 +1,14 @@
 """Reads from a binary file that are checked against its length before they allocate."""
 
 import struct
+from datetime import datetime
 from typing import Any
 
 import numpy as np
 
 from spectrod_processing.errors import InputError
 from spectrod_processing.formats.contents import cut_short
+from spectrod_processing.formats.dates import parse_time
 from spectrod_processing.spectrum import Floats
 
 
@@ -29,3 +31,13 @@ def floats(data: bytes, offset: int, dtype: str, count: int) -> Floats:
     require(data, offset, count * np.dtype(dtype).itemsize)
     with np.errstate(invalid="ignore"):  # widening a signalling NaN
         return np.frombuffer(data, dtype, count, offset).astype(np.float64)
+
+
+def time_of(*parts: int) -> datetime | None:
+    """Make a local time of year, month, day, hour and minute; None if they are no date."""
+    return parse_time("{:04}-{}-{} {}:{:02}".format(*parts))
+
+
+def packed_time(word: int) -> datetime | None:
+    """Unpack the 32-bit date of SPC, which AvaSoft uses too."""
+    return time_of(word >> 20, word >> 16 & 15, word >> 11 & 31, word >> 6 & 31, word & 63)

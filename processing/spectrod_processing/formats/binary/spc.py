@@ -7,11 +7,12 @@ from datetime import datetime
 import numpy as np
 
 from spectrod_processing.errors import InputError
-from spectrod_processing.formats.binary.block import floats, require, unpack
+from spectrod_processing.formats.binary.block import floats, packed_time, require, time_of, unpack
 from spectrod_processing.formats.contents import Contents, check_size
-from spectrod_processing.formats.dates import full_year, parse_time, since
-from spectrod_processing.formats.labels import laser_in, x_unit_of, y_unit_of
-from spectrod_processing.formats.text import field_text, wide_encoding
+from spectrod_processing.formats.dates import full_year, since
+from spectrod_processing.formats.exposure import exposure_s
+from spectrod_processing.formats.labels import laser_in, quantity, x_unit_of, y_unit_of
+from spectrod_processing.formats.text import field_text, fold, wide_encoding
 from spectrod_processing.spectrum import Floats, Scalar, Spectrum
 
 _NEW, _NEW_BIG_ENDIAN, _OLD = 0x4B, 0x4C, 0x4D
@@ -21,6 +22,7 @@ _Z_SECONDS = {4: 1.0, 5: 60.0, 23: 1e-3, 30: 3600.0}
 _FLOAT_EXPONENT = -128
 _SUBHEADER = 32
 _RAMAN_SHIFT = 13
+_LOG_ENTRY = re.compile(r"([^=:\r\n\0]{1,60}+)[=:]([^\r\n\0]*+)")
 _X_UNITS = {1: "cm-1", 2: "um", 3: "nm", 4: "s", 5: "min", 6: "Hz", 9: "m/z", 10: "ppm"}
 _X_UNITS |= {13: "cm-1", 14: "eV", 16: "pixel", 17: "pixel", 22: "pixel"}
 _Y_UNITS = {1: "interferogram", 2: "absorbance", 3: "Kubelka-Munk", 4: "counts"}
@@ -75,7 +77,12 @@ def read(data: bytes) -> Contents:
             axis = np.linspace(header.first, header.last, header.points)
     places = _subfiles(data, header, offset, own_axes=axis is None)
     x_unit, y_unit = _units(header)
-    meta = _log(data, header)
+    log = _log(data, header)
+    laser = _laser_nm(log) if header.x_type == _RAMAN_SHIFT else None
+    meta: dict[str, Scalar] = {"laser_nm": laser} if laser else {}
+    # WiRE writes "Exposure_time=Time: 3000".
+    is_wire = log.get("exposure_time", "").startswith("Time:") or "xlisttype" in log
+    exposure = exposure_s(log, "renishaw" if is_wire else "")
 
     def load(index: int) -> Spectrum:
         start, points = places[index]
@@ -85,7 +92,7 @@ def read(data: bytes) -> Contents:
             y_start += 4 * points
         y = _intensities(data, header, start, y_start, points)
         time = header.time and since(header.time, _delay_s(data, header, places, index))
-        return Spectrum(x, y, "", x_unit, y_unit, time, meta=meta)
+        return Spectrum(x, y, "", x_unit, y_unit, time, exposure, meta=meta)
 
     return Contents("spc", len(places), load)
 
@@ -96,7 +103,7 @@ def _new_header(data: bytes) -> _Header:
     flags, exponent, points, first, last, subfiles, x_type, y_type, date = unpack(
         data, 0, f"{order}BxxbIddIBBxxI"
     )
-    time = _time(date >> 20, date >> 16 & 15, date >> 11 & 31, date >> 6 & 31, date & 63)
+    time = packed_time(date)
     (log_offset,) = unpack(data, 248, f"{order}I")
     subfiles = subfiles if flags & _MULTIPLE else 1
     layout = (flags, exponent, points, first, last, subfiles, x_type, y_type)
@@ -117,13 +124,9 @@ def _old_header(data: bytes) -> _Header:
         size = _SUBHEADER + points * (2 if flags & _SHORT_Y else 4)
         subfiles, left = divmod(len(data) - 256 + _SUBHEADER, size)
         subfiles += bool(left and data[-left:].strip(b"\0\x1a"))
-    time = _time(full_year(year & 0xFFF), *date)
+    time = time_of(full_year(year & 0xFFF), *date)
     layout = (flags, exponent, points, first, last, subfiles, x_type, y_type)
     return _Header("<", True, *layout, time, data[194:224], 0)
-
-
-def _time(*parts: int) -> datetime | None:
-    return parse_time("{:04}-{}-{} {}:{:02}".format(*parts))
 
 
 def _subfiles(data: bytes, header: _Header, offset: int, own_axes: bool) -> list[tuple[int, int]]:
@@ -188,17 +191,18 @@ def _units(header: _Header) -> tuple[str, str]:
     return x_unit, y_unit
 
 
-def _log(data: bytes, header: _Header) -> dict[str, Scalar]:
-    """The laser, where the text log behind the spectra names it."""
+def _log(data: bytes, header: _Header) -> dict[str, str]:
+    """Read the entries of the text log behind the spectra, with their keys folded."""
     if header.log_offset in (0, len(data)):
         return {}
     _, _, text_offset = unpack(data, header.log_offset, f"{header.order}3I")
     start = header.log_offset + text_offset
     log = data[start : start + 65536].decode("latin-1")
-    laser = None
-    if header.x_type == _RAMAN_SHIFT:
-        if match := re.search(r"(?im)^RAMANFREQ *= *(\d{4,5}(?:\.\d+)?)", log):
-            laser = laser_in(str(1e7 / max(float(match[1]), 1)))
-        elif match := re.search(r"(?im)^laser(?:[ _]?wavelength)? *[=:](.*)", log):
-            laser = laser_in(match[1])
-    return {"laser_nm": laser} if laser else {}
+    return {fold(key): value.strip() for key, value in _LOG_ENTRY.findall(log)[::-1]}
+
+
+def _laser_nm(log: dict[str, str]) -> float | None:
+    if per_cm := quantity(log.get("ramanfreq", ""), {"": 1.0}):
+        return laser_in(str(1e7 / per_cm))
+    keys = ("laser", "laser wavelength", "laser_wavelength", "laserwavelength", "laser (nm)")
+    return next((laser_in(log[key]) for key in keys if key in log), None)

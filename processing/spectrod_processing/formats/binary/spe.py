@@ -3,6 +3,7 @@
 Every row of every region of every frame is one spectrum.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from xml.etree import ElementTree
@@ -12,8 +13,9 @@ import numpy as np
 from spectrod_processing.errors import InputError
 from spectrod_processing.formats.binary.block import floats, require, unpack
 from spectrod_processing.formats.contents import Contents, check_size, cut_short
-from spectrod_processing.formats.dates import parse_time
+from spectrod_processing.formats.dates import after, parse_time
 from spectrod_processing.formats.labels import laser_in
+from spectrod_processing.formats.markup import parse_xml
 from spectrod_processing.formats.text import field_text
 from spectrod_processing.spectrum import Floats, Scalar, Spectrum
 
@@ -38,6 +40,8 @@ class _Layout:
     time: datetime | None
     exposure_s: float | None
     laser_nm: float | None
+    elapsed_s: Sequence[float] = ()
+    """Each frame's seconds since `time`, where the camera stamps its frames."""
 
 
 def recognises(data: bytes) -> bool:
@@ -60,7 +64,8 @@ def read(data: bytes) -> Contents:
         frame, row = divmod(index, len(layout.rows))
         offset, x, x_unit = layout.rows[row]
         y = floats(data, _HEADER + frame * layout.stride + offset, layout.dtype, x.size)
-        return Spectrum(x, y, "", x_unit, "counts", layout.time, layout.exposure_s, meta=meta)
+        one = Spectrum(x, y, "", x_unit, "counts", layout.time, layout.exposure_s, meta=meta)
+        return after(one, layout.elapsed_s[frame]) if layout.elapsed_s else one
 
     return Contents("spe", layout.frames * len(layout.rows), load)
 
@@ -99,9 +104,7 @@ def _footer(data: bytes) -> tuple[int, ElementTree.Element]:
     footer = data[start:].rstrip(b"\0 \r\n") if start >= _HEADER else b""
     if not footer.endswith(b"SpeFormat>"):
         raise cut_short("its XML footer is missing or unfinished")
-    if b"<!DOCTYPE" in footer:
-        raise InputError("the file is damaged: an SPE footer declares no document type")
-    return start, ElementTree.fromstring(footer.decode("utf-8", "replace"))
+    return start, parse_xml(footer.decode("utf-8", "replace"))
 
 
 def _lightfield(data: bytes) -> _Layout:
@@ -130,7 +133,19 @@ def _lightfield(data: bytes) -> _Layout:
     exposure_s = float(root.findtext(".//{*}ShutterTiming/{*}ExposureTime") or 0) / 1000
     if root.findtext(".//{*}FrameCombination/{*}Method") == "Sum":
         exposure_s *= float(root.findtext(".//{*}FrameCombination/{*}FramesCombined") or 1)
-    return _Layout(dtype, frames, stride, rows, time, exposure_s or None, laser_nm)
+    elapsed_s = []
+    stamp = root.find("{*}MetaFormat/{*}MetaBlock/*")  # its first item follows a frame's pixels
+    if (
+        stamp is not None
+        and stamp.tag.endswith("TimeStamp")
+        and frames > 1
+        and offset + 8 <= stride
+    ):
+        per_s = float(stamp.get("resolution", 1e6))
+        places = range(_HEADER + offset, _HEADER + frames * stride, stride)
+        elapsed_s = [unpack(data, place, "<q")[0] / per_s for place in places]
+        time = parse_time(stamp.get("absoluteTime", "")) or time
+    return _Layout(dtype, frames, stride, rows, time, exposure_s or None, laser_nm, elapsed_s)
 
 
 def _axis(calibrations: list[ElementTree.Element], width: int) -> tuple[Floats, str]:

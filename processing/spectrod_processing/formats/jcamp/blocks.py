@@ -19,6 +19,8 @@ class Block:
     table: str = ""
     lines: list[Line] = field(default_factory=list)
     pages: list["Block"] = field(default_factory=list)
+    is_open: bool = False
+    """Whether its ##END= is missing."""
 
     def text(self, label: str) -> str:
         return self.records.get(label, "").strip()
@@ -70,13 +72,15 @@ def split_blocks(lines: list[str]) -> list[Block]:
         current.records[label] = value
         if len(blocks) > MAX_SPECTRA:
             check_size(len(blocks), 1)
-    _check_ends(blocks, unclosed)
+    _check_ends(blocks, unclosed, ended=not lines[-1].strip() or lines[-1].startswith("#"))
     return blocks
 
 
-def _check_ends(blocks: list[Block], unclosed: list[Block]) -> None:
+def _check_ends(blocks: list[Block], unclosed: list[Block], ended: bool) -> None:
+    """Refuse a block without its ##END=, unless a count shows that all of it is there."""
     for block in unclosed:
-        # Some writers leave the outer block open; its count then shows that all is there.
         promised = block.number("BLOCKS")
-        if not promised or promised >= len(blocks):
+        counted = ended and block.lines and block.text("NPOINTS")  # the reader compares the two
+        if not counted and (not promised or promised >= len(blocks)):
             raise cut_short("a block has no ##END=")
+        block.is_open = True

@@ -2,23 +2,33 @@
 
 import json
 import re
+from dataclasses import replace
 from datetime import datetime
 
 import numpy as np
 
 from spectrod_processing.errors import InputError
 from spectrod_processing.formats import labels
-from spectrod_processing.formats.contents import MAX_POINTS, Contents, check_size
-from spectrod_processing.formats.dates import parse_time
+from spectrod_processing.formats.contents import (
+    MAX_POINTS,
+    MAX_VALUES,
+    Contents,
+    check_size,
+    cut_short,
+)
+from spectrod_processing.formats.dates import after, parse_time, read_time
 from spectrod_processing.formats.details import with_details
 from spectrod_processing.formats.jcamp import asdf
 from spectrod_processing.formats.jcamp.blocks import Block, split_blocks
+from spectrod_processing.formats.steps.words import step_named
 from spectrod_processing.formats.text import clean
 from spectrod_processing.spectrum import Floats, Scalar, Spectrum
 
 _LABEL = re.compile(r"(?im)^[ \t]*+##\s*(?:JCAMP.?DX|XY.?DATA|XY.?POINTS|[XY].?FACTOR)\s*=")
 _TITLE = re.compile(r"(?i)\s*##\s*TITLE\s*=")
 _DECIMAL_COMMA = re.compile(r"(?<=\d),(?=\d)")
+_MIN_CURVE_POINTS = 50
+_MIN_COUNTS = 300  # a median that no percentage reaches, and any dark level does
 _LASER_LABELS = ("$LASERWAVELENGTH", "LASERWAVELENGTH", "$EXCITATIONWAVELENGTH", "$LASER")
 
 
@@ -34,13 +44,41 @@ def read(lines: list[str]) -> Contents:
     """Read the spectrum of each block and page."""
     blocks = [part for block in split_blocks(lines) for part in _with_pages(block)]
     tables = [block for block in blocks if block.table in ("XYDATA", "XYPOINTS")]
+    tables = tables or list(filter(_is_whole_curve, blocks))
     if not tables:
         raise InputError("the JCAMP-DX file holds no spectrum, only peaks or text; export XYDATA")
     claimed = [int(block.number("NPOINTS") or 1) for block in tables]
+    check_size(len(tables), 1)
     check_size(1, max(claimed))
-    check_size(len(tables), max(sum(claimed) // len(tables), 1))
+    # A few characters can repeat a value without end, so the size of the text bounds the points.
+    room = most = min(max(sum(map(len, lines)), MAX_POINTS), MAX_VALUES // 2)
     warnings: list[str] = []
-    return Contents.of("jcamp", [_spectrum(block, warnings) for block in tables], warnings)
+    spectra: list[Spectrum] = []
+    for block, points in zip(tables, claimed, strict=True):
+        if max(sum(claimed) if not spectra else points, 1) > room:
+            raise InputError(
+                f"its points are over the limit of {most:,} for its size; export fewer"
+            )
+        spectra.append(_spectrum(block, room, warnings))
+        room -= spectra[-1].x.size
+    # What spectrod wrote itself are samples, whatever they are called.
+    headings, is_own = list(map(_heading, tables)), "$SPECTROD1" in tables[0].records
+    return replace(Contents.of("jcamp", spectra, warnings), headings=headings, chosen=is_own)
+
+
+def _is_whole_curve(block: Block) -> bool:
+    """Whether a peak table is a spectrum, with many points that follow closely on one another."""
+    if block.table != "PEAKTABLE" or re.search("MASS|NMR", block.text("DATATYPE").upper()):
+        return False
+    steps = np.abs(np.diff(_pairs(block, None)[0]))
+    # Steps even in wavelength are far from even in wavenumber, but neighbours are still alike.
+    alike = np.abs(np.diff(steps)) <= 0.5 * steps[1:]
+    return steps.size >= _MIN_CURVE_POINTS and bool(alike.mean() > 0.9)
+
+
+def _heading(block: Block) -> str:
+    texts = [clean(block.text(label)) for label in ("TITLE", "SAMPLEDESCRIPTION")]
+    return next((text.rpartition(": ")[2] for text in texts if step_named(text)), texts[0])
 
 
 def _with_pages(block: Block) -> list[Block]:
@@ -57,6 +95,7 @@ def _with_pages(block: Block) -> list[Block]:
         if not match or "PEAKS" in form:
             continue
         x, y = match.groups()
+        symbol, _, value = page.text("PAGE").partition("=")
         table = "XYDATA" if "++" in form else "XYPOINTS"
         records = block.records | {
             "TITLE": f"{block.text('TITLE')} {page.text('PAGE')}",
@@ -67,19 +106,20 @@ def _with_pages(block: Block) -> list[Block]:
             "YFACTOR": column("FACTOR", y),
             "XUNITS": column("UNITS", x),
             "YUNITS": column("UNITS", y),
+            "ELAPSED": f"{value} {column('UNITS', symbol.strip().upper()).strip()}",
             table: form,
         }
         simple.append(Block(records, table, page.lines))
     return simple
 
 
-def _spectrum(block: Block, warnings: list[str]) -> Spectrum:
+def _spectrum(block: Block, room: int, warnings: list[str]) -> Spectrum:
     title = clean(block.text("TITLE"))
     notes: list[str] = []
     stated = block.number("NPOINTS")
     points = None if stated is None else int(stated)
     if "++" in block.text(block.table):
-        x, y = _incremental(block, points, notes)
+        x, y = _incremental(block, points, room, notes)
     else:
         x, y = _pairs(block, points)
     y = y * (block.number("YFACTOR") or 1.0)
@@ -87,7 +127,22 @@ def _spectrum(block: Block, warnings: list[str]) -> Spectrum:
     x_label = block.text("XUNITS")
     x_unit = labels.x_unit_of(x_label) or ("" if labels.signal_unit(x_label) == "" else x_label)
     y_unit = labels.y_unit_of(block.text("YUNITS"))
-    spectrum = Spectrum(x, y, title, x_unit, y_unit, _time(block), meta=_conditions(block, notes))
+    if _is_ocean(block) and y_unit in labels.RATIOS and np.nanmedian(y) > _MIN_COUNTS:
+        # SpectraSuite labels every block with the unit on its screen, yet stores counts.
+        notes.append(f"the values are counts, although YUNITS says {block.text('YUNITS')}")
+        y_unit = "counts"
+    spectrum = Spectrum(
+        x,
+        y,
+        title,
+        x_unit,
+        y_unit,
+        _time(block, notes),
+        _exposure_s(block),
+        meta=_conditions(block, notes),
+    )
+    if (elapsed_s := labels.quantity(block.text("ELAPSED"), labels.DURATIONS)) is not None:
+        spectrum = after(spectrum, elapsed_s)
     if parts := [text for label, text in block.records.items() if label.startswith("$SPECTROD")]:
         spectrum = with_details(spectrum, json.loads("".join(part.strip() for part in parts)))
     warnings += [f"{title or 'spectrum'}: {note}" for note in notes]
@@ -111,7 +166,9 @@ def _readings(block: Block) -> list[list[asdf.Line]]:
     return [[(n, _DECIMAL_COMMA.sub(".", line)) for n, line in block.lines], block.lines]
 
 
-def _miscount(found: int, points: int | None) -> InputError:
+def _miscount(block: Block, found: int, points: int | None) -> InputError:
+    if block.is_open:
+        return cut_short(f"it has {found} of its {points} points and no ##END=")
     return InputError(
         f"a block holds {found} points but ##NPOINTS says {points}; export the file again"
     )
@@ -129,12 +186,14 @@ def _pairs(block: Block, points: int | None) -> tuple[Floats, Floats]:
             if np.isclose(x[0], block.number("FIRSTX") or np.nan, rtol=1e-5, atol=0):
                 factor = 1.0
             return x * factor, numbers[1::width]
-    raise _miscount(counts[0], points)
+    raise _miscount(block, counts[0], points)
 
 
-def _incremental(block: Block, points: int | None, notes: list[str]) -> tuple[Floats, Floats]:
+def _incremental(
+    block: Block, points: int | None, room: int, notes: list[str]
+) -> tuple[Floats, Floats]:
     # Without a stated count nothing bounds a repeat, so the size of the text has to.
-    limit = points or min(1000 * sum(len(line) for _, line in block.lines), MAX_POINTS)
+    limit = points or min(1000 * sum(len(line) for _, line in block.lines), MAX_POINTS, room)
     counts = []
     for lines in _readings(block):
         table = asdf.ordinates(lines, points, limit)
@@ -142,7 +201,7 @@ def _incremental(block: Block, points: int | None, notes: list[str]) -> tuple[Fl
         if table.values.size and points in (None, table.values.size):
             break
     else:
-        raise _miscount(counts[0], points)
+        raise _miscount(block, counts[0], points)
     count = table.values.size
     line_x = table.line_x * (block.number("XFACTOR") or 1.0)
     first, last = block.number("FIRSTX"), block.number("LASTX")
@@ -181,10 +240,21 @@ def _compare_ordinates(block: Block, y: Floats, notes: list[str]) -> None:
             notes.append(f"{label} says {stated:.6g} but the data give {found:.6g}")
 
 
-def _time(block: Block) -> datetime | None:
-    return parse_time(block.text("LONGDATE"), "ymd") or parse_time(
-        f"{block.text('LONGDATE') or block.text('DATE')} {block.text('TIME')}", "ymd"
+def _time(block: Block, notes: list[str]) -> datetime | None:
+    return parse_time(block.text("LONGDATE"), "ymd") or read_time(
+        f"{block.text('LONGDATE') or block.text('DATE')} {block.text('TIME')}", "ymd", notes
     )
+
+
+def _is_ocean(block: Block) -> bool:
+    return "OCEAN" in block.text("ORIGIN").upper()
+
+
+def _exposure_s(block: Block) -> float | None:
+    if _is_ocean(block):  # in milliseconds, of scans that it averages
+        return labels.quantity(block.text(".ACQUISITIONTIME"), {"": 1e-3}) or None
+    stated = (block.text(f"${label}TIME") for label in ("EXPOSURE", "INTEGRATION"))
+    return labels.quantity(" ".join(stated), labels.SECONDS) or None
 
 
 def _conditions(block: Block, notes: list[str]) -> dict[str, Scalar]:

@@ -1,6 +1,6 @@
 """Tables whose axis runs down a column: x-y text, vendors' exports, matrices and long tables."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import chain, pairwise
 
 import numpy as np
@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from spectrod_processing.errors import InputError
 from spectrod_processing.formats.contents import Contents, NoTableError, check_size, cut_short
 from spectrod_processing.formats.labels import is_sample_label
+from spectrod_processing.formats.tables import series
 from spectrod_processing.formats.tables.body import Body, check_ending, find_bodies, read_values
 from spectrod_processing.formats.tables.grid import SPACES, Grid, filled, subsample
 from spectrod_processing.formats.tables.headings import find_headings
@@ -22,7 +23,17 @@ from spectrod_processing.spectrum import Bools, Floats, Spectrum
 _MIN_POINTS = 2
 
 
-def read_columns(grid: Grid, first: int) -> Contents:
+@dataclass(frozen=True)
+class _Table:
+    """The spectra of one stretch of data. `keys` has, for each, its cells in the key columns."""
+
+    spectra: list[Spectrum]
+    keys: list[tuple[str, ...]]
+    roles: Roles
+    notes: list[str]
+
+
+def read_columns(grid: Grid, first: int, column: str | None) -> Contents:
     """Read the spectra of a table whose data start at row `first` or later."""
     bodies = find_bodies(grid, first)
     doubt = check_ending(grid, bodies[-1])
@@ -36,22 +47,51 @@ def read_columns(grid: Grid, first: int) -> Contents:
     if warnings and bodies[-1].rows[-1] == len(grid) - 1 and _restarts(grid, bodies):
         raise cut_short("its last spectrum is shorter than the one before")
     bodies = [body for body in bodies if 2 * len(body.rows) >= longest]
-    spectra: list[Spectrum] = []
+    check_size(len(bodies), 1)
+    parts: list[Contents] = []
     vendor, after = "", -1
     for body in bodies:
-        around = range(after + 1, body.rows[0])
+        header = range(after + 1, body.rows[0])
         footer = range(body.rows[-1] + 1, len(grid) if body is bodies[-1] else 0)
-        metadata = Metadata.of(grid, chain(around, footer), vendor)
-        found, columns = _spectra(grid, body, max(after, first - 1), metadata.vendor, warnings)
-        metadata.check_whole(len(body.rows), found[0].x)
-        if metadata.vendor == "enlighten" and len(found) == len(columns) > 1:
-            for one, own in zip(found, Metadata.by_column(grid, around, columns), strict=True):
-                spectra += own.describe([one])
-        else:
-            spectra += metadata.describe(found)
+        metadata = Metadata.of(grid, chain(header, footer), vendor)
+        table = _table(grid, body, max(after, first - 1), metadata, column)
+        metadata.check_whole(len(body.rows), table.spectra[0].x)
+        parts.append(_described(grid, table, metadata, header, footer))
+        if len(bodies) > 1 and header and list(parts[-1].headings) == [""]:
+            parts[-1].headings = [grid.text(header[-1])[:100]]  # a block's title may name its step
         vendor, after = metadata.vendor, body.rows[-1]
-    contents = Contents.of(vendor or "table", spectra, warnings)
+    contents = Contents.joined(vendor or "table", parts)
+    contents.warnings = list(dict.fromkeys(warnings + contents.warnings))
     return replace(contents, doubt=doubt, open_ended=bodies[-1].rows[-1] == len(grid) - 1)
+
+
+def _described(
+    grid: Grid, table: _Table, metadata: Metadata, header: range, footer: range
+) -> Contents:
+    """Give each spectrum what the text around its table, and its own column or keys, say of it."""
+    spectra, roles, notes = table.spectra, table.roles, table.notes
+    columns = [curve.y for curve in roles.curves]
+    one_each = len(spectra) == len(columns) > 1
+    if one_each and metadata.vendor == "enlighten":
+        pairs = zip(spectra, Metadata.by_column(grid, header, columns), strict=True)
+        spectra = [own.describe([one], notes)[0] for one, own in pairs]
+    elif one_each:
+        own_notes: list[str] = []
+        spectra = series.by_column(
+            grid, header, footer, columns, metadata, metadata.describe(spectra, own_notes), notes
+        )
+        notes += own_notes if spectra[0].time is None and not notes else []
+    else:
+        spectra = metadata.describe(spectra, notes)
+    spectra = series.by_keys(spectra, roles.key_headings, table.keys, notes)
+    headings = [curve.heading for curve in roles.curves]
+    return replace(
+        Contents.of("", spectra, notes),
+        headings=headings if len(headings) == len(spectra) else [one.name for one in spectra],
+        chosen=roles.chosen,
+        matched=roles.matched,
+        undecided=roles.undecided,
+    )
 
 
 def _leading(grid: Grid, body: Body, rows: list[int]) -> Floats:
@@ -77,12 +117,12 @@ def _restarts(grid: Grid, bodies: list[Body]) -> bool:
     return len(bodies[-1].rows) < len(bodies[0].rows) and bool(first == last)
 
 
-def _spectra(
-    grid: Grid, body: Body, after: int, vendor: str, warnings: list[str]
-) -> tuple[list[Spectrum], list[int]]:
-    """The spectra of one stretch of data, and the columns that hold intensities."""
+def _table(grid: Grid, body: Body, after: int, metadata: Metadata, wanted: str | None) -> _Table:
+    """Read one stretch of data, whose headings lie below row `after`."""
+    vendor = metadata.vendor
     headings, body = find_headings(grid, body, after, vendor)
-    roles = assign_roles(grid, body, headings, vendor)
+    roles = assign_roles(grid, body, headings, vendor, wanted)
+    warnings = list(roles.notes)
     columns = sorted({column for curve in roles.curves for column in (curve.x, curve.y)})
     values = read_values(grid, body, columns, ragged=len({c.x for c in roles.curves}) > 1)
     position = {column: n for n, column in enumerate(columns)}
@@ -96,16 +136,18 @@ def _spectra(
         place = grid.place(body.rows[0] - 1)
         warnings.append(f"{place} has no axis value, so its numbers are taken for headings")
     groups = _groups(grid, body, roles)
-    scans: dict[int, list[tuple[str, NDArray[np.intp]]]] = {}
-    spectra = []
+    scans: dict[int, list[tuple[tuple[str, ...], NDArray[np.intp]]]] = {}
+    spectra, keys = [], []
     for curve in roles.curves:
         x, y = values[:, position[curve.x]], values[:, position[curve.y]]
         if curve.x not in scans:
             scans[curve.x] = [
-                (name, scan) for name, rows in groups for scan in _scans(grid, body, x, rows, roles)
+                (key, scan) for key, rows in groups for scan in _scans(grid, body, x, rows, roles)
             ]
             check_size(len(scans[curve.x]) * len(roles.curves), 1)
-        for name, rows in scans[curve.x]:
+        for key, rows in scans[curve.x]:
+            name = "" if roles.name is None else cell_text(key[roles.keys.index(roles.name)])
+            keys.append(key)
             spectra.append(
                 Spectrum(x[rows], y[rows], name or curve.name, curve.x_unit, curve.y_unit)
             )
@@ -115,7 +157,7 @@ def _spectra(
             raise cut_short(f"its last spectrum has {last.size} of {before.size} points")
     if max((spectrum.x.size for spectrum in spectra), default=0) < _MIN_POINTS:
         raise NoTableError("no spectrum found: the table has a single row of numbers")
-    return spectra, [curve.y for curve in roles.curves]
+    return _Table(spectra, keys, roles, warnings)
 
 
 def _check_edges(grid: Grid, body: Body, column: int, x: Floats) -> None:
@@ -154,18 +196,15 @@ def _omissions(grid: Grid, body: Body, roles: Roles, lost: Bools) -> list[str]:
     return notes
 
 
-def _groups(grid: Grid, body: Body, roles: Roles) -> list[tuple[str, NDArray[np.intp]]]:
-    """The rows of each sample or position of a long table, with the sample's name."""
+def _groups(grid: Grid, body: Body, roles: Roles) -> list[tuple[tuple[str, ...], NDArray[np.intp]]]:
+    """The rows of each sample or position of a long table, with its cells in the key columns."""
     if not roles.keys:
-        return [("", np.arange(len(body.rows)))]
+        return [((), np.arange(len(body.rows)))]
     groups: dict[tuple[str, ...], list[int]] = {}
     for position, index in enumerate(body.rows):
         cells = grid.cells(index)
         groups.setdefault(tuple(cells[n].strip() for n in roles.keys), []).append(position)
-    return [
-        ("" if roles.name is None else cell_text(key[roles.keys.index(roles.name)]), np.array(rows))
-        for key, rows in groups.items()
-    ]
+    return [(key, np.array(rows)) for key, rows in groups.items()]
 
 
 def _scans(

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 import numpy as np
 
 from spectrod_processing.errors import InputError
-from spectrod_processing.formats.contents import MAX_LINE_LENGTH, MAX_LINES
+from spectrod_processing.formats.contents import MAX_LINE_LENGTH, MAX_LINES, MAX_POINTS, check_size
 from spectrod_processing.formats.tables.notation import Notation, is_number
 from spectrod_processing.spectrum import Floats
 
@@ -72,8 +72,10 @@ def split_lines(text: str) -> list[str]:
     if max(text.count("\n"), text.count("\r")) > MAX_LINES:
         raise InputError(f"the file is over the limit of {MAX_LINES:,} lines; split it")
     lines = text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
-    if max(map(len, lines)) > MAX_LINE_LENGTH:
+    if len(longest := max(lines, key=len)) > MAX_LINE_LENGTH:
         raise InputError(f"a line is over the limit of {MAX_LINE_LENGTH:,} characters; export less")
+    if len(longest) > MAX_POINTS:
+        check_size(1, max(1, *map(longest.count, "\t;,|"), len(longest.split(None, MAX_POINTS))))
     return lines
 
 
@@ -104,6 +106,9 @@ def text_grid(lines: list[str], choose: Callable[[list[str]], str]) -> Grid:
     if rows and (declared := _DECLARATION.fullmatch(rows[0].strip(" "))):
         return Grid(rows[1:], numbers[1:], declared[1], closed)
     sample = [rows[index][:2000] for index in subsample(range(len(rows)), 40)]
+    if sum(line[:1].isdigit() for line in sample) < 5:  # a log of the method can dwarf the data
+        numeric = [index for index, row in enumerate(rows) if row[:1].isdigit()]
+        sample += [rows[index][:2000] for index in subsample(numeric, 10) if len(numeric) > 20]
     return Grid(rows, numbers, choose(sample), closed)
 
 

@@ -11,9 +11,10 @@ from spectrod_processing.formats.tables.layout import is_monotonic, values_in
 from spectrod_processing.formats.tables.notation import is_number
 
 _MAX_ROWS = 4
+_JAZ = {"W": "wavelength", "D": "dark", "R": "reference", "S": "sample", "P": "processed"}
 _ENTRY = re.compile(r"[:=]\s*[-+]?\d|^##.*=")
 # Where single spaces part the cells, these still belong to the word before them.
-_BETWEEN_HEADINGS = re.compile(r"(?i) (?![(\[]|shift\b)")
+_BETWEEN_HEADINGS = re.compile(r"(?i) (?![(\[（［]|shift\b)")
 
 
 def find_headings(grid: Grid, body: Body, after: int, vendor: str) -> tuple[list[list[str]], Body]:
@@ -35,13 +36,16 @@ def find_headings(grid: Grid, body: Body, after: int, vendor: str) -> tuple[list
 
 def _vendors_headings(grid: Grid, above: range, width: int, vendor: str) -> list[list[str]]:
     """The headings of exports whose settings, a cell for each scan, would pass for more of them."""
+    if vendor == "svc" and width == 4:
+        return [["wavelength", "reference", "target", "reflectance (%)"]]
     if not above or vendor not in ("edinburgh", "enlighten", "ocean"):
         return []
     nearest, *rows = ((grid.cells(index) + [""] * width)[:width] for index in above[:-100:-1])
     if vendor == "edinburgh":
         return [["", *cells[1:]] for cells in rows if cells[0] == "Labels"]
     if vendor == "ocean":
-        return [["wavelength", "dark", "reference", "raw", "processed"]] * (nearest == [*"WDRSP"])
+        words = [_JAZ.get(cell.strip(), "") for cell in nearest]
+        return [words] if all(words) else []
     if rows and "Processed" in rows[0]:  # collated: each word starts a group of columns
         groups: Iterator[str] = accumulate(rows[0], lambda word, cell: cell or word)
         return [nearest, list(groups)]

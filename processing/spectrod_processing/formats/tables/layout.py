@@ -8,13 +8,13 @@ import numpy as np
 
 from spectrod_processing.errors import InputError
 from spectrod_processing.formats import labels
+from spectrod_processing.formats.contents import no_axis
 from spectrod_processing.formats.tables.grid import Grid, filled, subsample
 from spectrod_processing.formats.tables.notation import Notation, is_missing, is_number, tidy
 from spectrod_processing.spectrum import Floats
 
 _AFFIXED = re.compile(r"([^\d-]{0,12}?)(-?\d+(?:[.,]\d+)?) ?(\D*|\(?cm\^?-1\)?)")
 _NUMBER_IN_TEXT = re.compile(r"\d{2,}(?:[.,]\d+)?")
-_EXCITATION_DOWN = re.compile(r"(?i)\W*ex[^/\\]*[/\\] ?em")
 _MAX_LABELS = 64
 _MAX_HEADER_ROWS = 1000
 
@@ -128,9 +128,16 @@ def _runs_across(grid: Grid, header: AxisRow, vendor: str) -> bool:
     across = values_in(header.numbers)
     ordered = is_monotonic(across, 0.9)
     named = any(map(labels.is_sample_label, (*header.cells[: header.start], header.cells[-1])))
+    is_axis = named or labels.axis_kind(header.corner) in ("shift", "wavenumber", "wavelength")
+    if is_axis and across.size > 4 and not across.any():
+        raise no_axis()
     if not below:
         return named or (ordered and across.size > 4)
-    if ordered and _EXCITATION_DOWN.match(header.corner):
+    if (
+        ordered
+        and labels.names_both_axes(header.corner)
+        and labels.is_excitation_label(header.corner)
+    ):
         return True
     probes = [grid.cells(index, _MAX_LABELS)[:_MAX_LABELS] for index in below[:400]]
     probes = [cells for cells in probes if len(filled(cells)) > 1]

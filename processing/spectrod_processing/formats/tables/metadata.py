@@ -6,9 +6,11 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from itertools import islice
 
-from spectrod_processing.formats import labels
+import numpy as np
+
+from spectrod_processing.formats import exposure, labels
 from spectrod_processing.formats.contents import cut_short
-from spectrod_processing.formats.dates import parse_time
+from spectrod_processing.formats.dates import date_order, parse_time, read_time
 from spectrod_processing.formats.tables.grid import Grid
 from spectrod_processing.formats.text import cell_text, fold
 from spectrod_processing.spectrum import Floats, Scalar, Spectrum
@@ -25,20 +27,28 @@ _VENDORS = {
     "renishaw": r"#wave\s+#intensity",
     "hitachi": r"^rom version:|^e[mx] +start wl:",
     "edinburgh": r"^fixed/offset",
-    "cary": r"_ex_\d{3}|cary eclipse",
+    "cary": r"_ex_\d{3}|_syn_\d|cary eclipse",
+    "avantes": r"^data measured with spectrometer",
+    "svc": r"\A/\*+ spectra vista",
 }
-_ENTRY = re.compile(r'[#"\s]*+([^=:;,\t"]*+)"?\s*[=:;,\t][\s=:;,"]*+(.*)')
-_DATA_MARK = re.compile(r"(?i)#data|xydata|data points|\[data\]|>>>>>.*")
-_UNIT_IN_KEY = re.compile(r"[(\[](.*)[)\]]")
+ENTRY = re.compile(r'[#"\s]*+([^=:;,\t"]*+)"?\s*[=:;,\t][\s=:;,"]*+(.*)')
+_DATA_MARK = re.compile(r"(?i)#data|data=|xydata|data points|\[data\]|>>>>>.*")
 
 _NAME_KEYS = {"labspec": "title", "jasco": "title", "rruff": "names", "enlighten": "label"}
-_WHEN = r"acquired|timestamp|date and time|run date|collection time|date|datum|fecha|data"
-_LASER = r"laser(?:[ _]wave ?length)?(?: ?\(nm\))?|raman (?:excitation )?wavelength.*"
-_EXPOSURE = (
-    r"(?:acq\. time|exposure(?: time)?|int[ei]gration times?|integrationszeit"
-    r"|tiempo de integraci.n|temps d.int.gration)(?: ?[(\[].*)?"
+WHEN = (
+    r"acquired|timestamp|date and time|run date|collection time|date|datum|fecha|data"
+    r"|date.?time|start time|acquisition date|measurement date|測定日時|测量时间"
 )
+_LASER = r"laser(?:[ _]wave ?length)?(?: ?\(nm\))?|raman (?:excitation )?wavelength.*"
+_UNIT_KEYS = r"data type|(?:data|photometric|processing) mode|y.?axis(?: mode)?|ordinate(?: mode)?"
+# These may name the way of the light, as in "transmission", whatever the unit of the values.
+_MODE_KEYS = r"(?:measurement|measuring|spectrum|scan)(?: mode| type)?|mode|technique|units?"
+_OCEAN_TITLE = re.compile(
+    r"(?i)(?:data from |.*?\b)(absorbance|transmission|reflection|irradiance)"
+)
+_IN_PERCENT = ("enlighten", "jasco", "ocean", "avantes", "hitachi")
 _MAX_LINES = 400
+_MAX_ABSORBANCE, _MAX_PERCENT = 10.0, 200.0
 
 
 @dataclass
@@ -68,7 +78,7 @@ class Metadata:
     def _of_lines(cls, lines: list[str], vendor: str) -> "Metadata":
         metadata = cls(_vendor(lines) or vendor, lines)
         for line in lines:
-            if (entry := _ENTRY.fullmatch(line.rstrip(' \t;,"'))) and entry[2]:
+            if (entry := ENTRY.fullmatch(line.rstrip(' \t;,"'))) and entry[2]:
                 metadata.entries.setdefault(fold(entry[1]), entry[2])
         return metadata
 
@@ -83,41 +93,81 @@ class Metadata:
     def number(self, keys: str) -> float | None:
         return labels.quantity(self.get(keys), {"": 1.0, "nm": 1.0})
 
-    def describe(self, spectra: list[Spectrum]) -> list[Spectrum]:
-        """The spectra of one table, with what their own headings left open filled in."""
+    def describe(self, spectra: list[Spectrum], notes: list[str]) -> list[Spectrum]:
+        """Fill in what the headings of one table's spectra left open. `notes` get what is lost."""
         if not self.lines:
             return spectra
         x_unit, y_unit = self._units()
         laser = labels.laser_in(self.get(_LASER))
         meta: dict[str, Scalar] = {"laser_nm": laser} if laser else {}
+        if excitation := labels.laser_in(self.get("ex wl")):
+            meta["excitation_nm"] = excitation
         name = self.get(_NAME_KEYS.get(self.vendor, "sample name")) if len(spectra) == 1 else ""
         if self.vendor == "andor" and not x_unit:
             # Its axis is unlabelled, but wavelengths lie around the spectrograph's setting.
             x, centre = spectra[0].x, self.number(r"wavelength \(nm\)") or -1e9
             x_unit = "nm" if abs((x[0] + x[-1]) / 2 - centre) < 0.05 * (x[-1] - x[0]) else ""
-        time, exposure_s = self.time(), self._exposure_s()
-        # A ratio to a reference does not grow with the exposure.
-        if fold(self.get("reference.* present")).startswith("y"):
+        y_unit = y_unit or self._unit_by_mode(spectra[0].y)
+        exposure_s = exposure.exposure_s(self.entries, self.vendor)
+        if exposure_s and not (spectra[0].y_unit or y_unit) and self._is_ratio(spectra[0].y):
             exposure_s = None
+            notes.append("the values seem to be a ratio of unknown unit, so no exposure is used")
+        time = self._time(notes)
         return [
             spectrum.replace(
                 name=spectrum.name or cell_text(name),
                 x_unit=spectrum.x_unit or x_unit,
-                y_unit=spectrum.y_unit or y_unit,
+                y_unit=self._scaled(spectrum.y_unit or y_unit),
                 time=time,
-                exposure_s=exposure_s if (spectrum.y_unit or y_unit) in ("", "counts") else None,
+                exposure_s=exposure_s,
                 meta=meta,
             )
             for spectrum in spectra
         ]
 
-    def time(self) -> datetime | None:
+    def _scaled(self, unit: str) -> str:
+        return labels.PERCENT.get(unit, unit) if self.vendor in _IN_PERCENT else unit
+
+    def _unit_by_mode(self, y: Floats) -> str:
+        """Infer the unit from the kind of measurement, where the values bear that out."""
+        titled = self.vendor == "ocean" and _OCEAN_TITLE.match(self.lines[0])
+        texts = [value for key, value in self.entries.items() if re.fullmatch(_MODE_KEYS, key)]
+        size = np.nan_to_num(np.abs(y))
+        for text in [titled[1]] if titled else texts:
+            unit = labels.signal_unit(text.partition("/")[0]) if len(text) > 1 else None
+            if "irradiance" in text.lower():
+                return "irradiance"
+            if unit == "absorbance" and np.median(size) < _MAX_ABSORBANCE:
+                return unit
+            if unit and unit in labels.RATIOS[1:] and np.median(size) < _MAX_PERCENT:
+                # Values that are small enough to be absorbances may be so, in any geometry.
+                is_sure = "%" in unit or self.vendor in _IN_PERCENT or size.max() > _MAX_ABSORBANCE
+                return unit if is_sure else ""
+        return ""
+
+    def _is_ratio(self, y: Floats) -> bool:
+        """Whether values without a unit are relative to a reference, and so no counts."""
+        if fold(self.get(r"reference.* present|espectro de referencia.*"))[:1] in ("y", "s", "t"):
+            return True
+        modes = (value for key, value in self.entries.items() if re.fullmatch(_MODE_KEYS, key))
+        if any(labels.signal_unit(text) in labels.RATIOS for text in modes):
+            return bool(np.nanmedian(np.abs(y)) < _MAX_PERCENT)
+        # OceanView states no unit. No detector's counts are both as small and as smooth as this.
+        small = self.vendor == "ocean" and y.size > 16 and np.nanmax(np.abs(y)) <= _MAX_ABSORBANCE
+        return bool(small and np.nanmedian(np.abs(np.diff(y))) < 0.02)
+
+    def _time(self, notes: list[str]) -> datetime | None:
         order = {"jasco": "ymd", "pe-ascii": "ymd", "labspec": "dmy"}.get(self.vendor, "")
         if self.vendor == "pe-ascii":
             stamp = re.search(r"\d+/\d+/\d+\s+\d+:\S+", " ".join(self.lines[:8]))
-            return parse_time(stamp[0], order) if stamp else None
-        texts = (f"{self.get(key)} {self.get('time')}" for key in _WHEN.split("|") if self.get(key))
-        return next((time for text in texts if (time := parse_time(text, order))), None)
+            return read_time(stamp[0], order, notes) if stamp else None
+        order = order or date_order(self.entries.values())
+        if self.vendor == "svc":  # the reference's time comes first
+            return read_time(self.get("time").rpartition(",")[2], order, notes)
+        clock = f"{self.get('time|uhrzeit|heure|hora')} {self.get('time ?zone')}"
+        texts = [f"{self.get(key)} {clock}" for key in WHEN.split("|") if self.get(key)] or [clock]
+        best = next((text for text in texts if parse_time(text, order)), texts[0])
+        return read_time(best, order, notes)
 
     def _units(self) -> tuple[str, str]:
         if self.vendor == "pe-ascii":
@@ -129,20 +179,8 @@ class Metadata:
         if self.vendor == "ocean" and not x_label:
             x_unit = "nm"
         y_label = self.get(r"y ?units?|axisunit\[0\]|dataunit")
-        y_unit = labels.y_unit_of(y_label) or labels.signal_unit(self.get("data type")) or ""
+        y_unit = labels.y_unit_of(y_label) or labels.signal_unit(self.get(_UNIT_KEYS)) or ""
         return x_unit or usual.get(self.vendor, ""), y_unit
-
-    def _exposure_s(self) -> float | None:
-        key, value = self.entry(_EXPOSURE)
-        stated = _UNIT_IN_KEY.search(key)
-        unit = stated[1] if stated else "ms" if self.vendor == "enlighten" else ""
-        factors = labels.SECONDS | ({"": labels.SECONDS[unit]} if unit in labels.SECONDS else {})
-        seconds = labels.quantity(value, factors)
-        if not seconds or seconds < 0:
-            return None
-        # Andor adds accumulations up, where the others average them.
-        repeats = {"andor": "number of accumulations", "bwspec": "time_multiply"}.get(self.vendor)
-        return seconds * (self.number(repeats) or 1.0) if repeats else seconds
 
     def _graph(self) -> list[str]:
         """PerkinElmer's #GR block: two units, a scale, an offset, first x, step and point count."""
@@ -154,7 +192,7 @@ class Metadata:
 
     def check_whole(self, rows: int, x: Floats) -> None:
         """Refuse a table of `rows` rows that ends before its header says it does."""
-        stated = self.number(r"npoints|number of pixels in .*(?:spectrum|file)")
+        stated = self.number(r"npoints|number of pixels in .*(?:spectrum|file)|n.mero de p.xeles.*")
         if self.vendor == "pe-ascii":
             stated = labels.quantity(self._graph()[6], {"": 1.0})
         if self.get("all_data_save") == "1" and self.get("select_option") == "-1":
@@ -164,7 +202,7 @@ class Metadata:
         partial = marks > 1 or any("subrange" in line.lower() for line in self.lines[:1])
         if stated and rows < stated and not partial:
             raise cut_short(f"it has {rows} of the {stated:.0f} points that its header states")
-        if marks == 1 and any(line.startswith("+++++") for line in self.lines):
+        if marks == 1 and not stated and any(line.startswith("+++++") for line in self.lines):
             raise cut_short("the >>>>>End line is missing")
         start, end = self.number("em start wl"), self.number("em end wl")
         if end and start == x[0] and x[-1] + (x[-1] - x[0]) / max(x.size - 1, 1) < end:

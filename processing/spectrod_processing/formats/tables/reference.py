@@ -23,6 +23,10 @@ _REMARKS = re.compile(r"(?:notes?|comments?|remarks?|description|operator|date|t
 _ANALYTE_CORNER = re.compile(r"(?:analyte|compound|component)s?")
 _CENSORED = re.compile(r"(?i)[<>≤≥].*|n\.? ?[dq]\.?|b?[dq]l|b?l?lo[dq]|below .*|not .*|traces?")
 _WITH_UNIT = re.compile(r"([-+]?[\d.,]*\d(?:[Ee][-+]?\d+)?) ?((?:[^\W\d]|[%‰])[^\s,;]{0,15})")
+_FULL_WIDTH = {code + 0xFEE0: chr(code) for code in range(0x21, 0x7F)}
+_FULL_WIDTH |= str.maketrans(
+    {"（": " (", "【": "[", "】": "]", "〔": "[", "〕": "]", "\u3000": " "}
+)
 _UNIT_IN_HEADING = re.compile(r"(.*?\S)(?: +\((.+)\)| *\[(.+)\]|\((.*(?:/|%|pp[mb]).*)\))")
 
 
@@ -57,11 +61,22 @@ class ReferenceTable:
         keys = (name, f"\0{fold(name)}", f"\0\0{_stem(name)}")
         return next((self._rows[key] for key in keys if key in self._rows), None)
 
+    def row_of_file(self, file: str) -> int | None:
+        """Find the row that names a file, with any folder before it or without its suffix."""
+        row = self.row_of(file)
+        found = (
+            row,
+            self._rows.get(f"/{fold(file)}"),
+            self.row_of(file.rpartition(".")[0] or file),
+        )
+        return next((row for row in found if row is not None), None)
+
     @cached_property
     def _rows(self) -> dict[str, int | None]:
         rows: dict[str, int | None] = {}
         for row, name in enumerate(self.samples):
-            for key in (name, f"\0{fold(name)}", f"\0\0{_stem(name)}"):
+            file = re.split(r"[/\\]", fold(name))[-1]
+            for key in (name, f"\0{fold(name)}", f"\0\0{_stem(name)}", f"/{file}"):
                 rows[key] = None if key in rows else row
         return rows
 
@@ -179,11 +194,15 @@ def _interpret(table: list[list[str]], places: list[str], delimiter: str) -> Ref
     analytes, values = [], []
     units: dict[str, str] = {}
     for n, cells in amounts.items():
-        heading = _UNIT_IN_HEADING.fullmatch(header[n])
+        heading = _UNIT_IN_HEADING.fullmatch(_with_plain_brackets(header[n]))
         analyte = heading[1] if heading and not _same_stem(heading[1], header) else header[n]
         stated = heading[heading.lastindex or 0] if heading and analyte != header[n] else ""
         column, unit = _amounts(
-            analyte, cells, places, notation, stated or unit_row[n].strip("[]() ")
+            analyte,
+            cells,
+            places,
+            notation,
+            stated or _with_plain_brackets(unit_row[n]).strip("[]() "),
         )
         if left_out := [samples[row] for row in np.flatnonzero(np.isnan(column))]:
             listed = ", ".join(left_out[:8]) + (", ..." if len(left_out) > 8 else "")
@@ -198,9 +217,17 @@ def _interpret(table: list[list[str]], places: list[str], delimiter: str) -> Ref
     )
 
 
+def _with_plain_brackets(heading: str) -> str:
+    """Rewrite the full-width forms of East Asian keyboards, whose brackets need no space."""
+    return re.sub(r" +\(", " (", heading.translate(_FULL_WIDTH))
+
+
 def _same_stem(stem: str, header: list[str]) -> bool:
     """Whether the bracket is all that tells two analytes apart, as in "Cr (III)" and "Cr (VI)"."""
-    return sum(re.split(r" *[(\[]", heading)[0] == stem for heading in header) > 1
+    return (
+        sum(re.split(r" *[(\[]", _with_plain_brackets(heading))[0] == stem for heading in header)
+        > 1
+    )
 
 
 def _sample_column(header: list[str], rows: list[list[str]]) -> int:

@@ -1,13 +1,17 @@
 """Which columns of a table are axes, which are spectra and which are neither."""
 
 import re
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from itertools import chain
 
 import numpy as np
 
 from spectrod_processing.errors import InputError
 from spectrod_processing.formats import labels
-from spectrod_processing.formats.contents import NoTableError
+from spectrod_processing.formats.contents import NoTableError, no_axis
+from spectrod_processing.formats.steps import arithmetic, choice
+from spectrod_processing.formats.steps.words import Step, step_of
 from spectrod_processing.formats.tables.body import Body
 from spectrod_processing.formats.tables.grid import Grid, subsample
 from spectrod_processing.formats.tables.layout import is_counter, is_monotonic, values_in
@@ -16,13 +20,10 @@ from spectrod_processing.formats.text import cell_text, fold
 from spectrod_processing.spectrum import Floats
 
 _AXIS_PREFERENCE = ("shift", "wavenumber", "wavelength", "other", "pixel")
-# Software that exports the steps on the way to a result beside it, and the result, best first.
-_STEP = r"(?:dark|ref(?:erence)?|raw(?: data)?)(?: ?#\d+)?"
-_RESULTS = (
-    r"dark ?subtracted.*|processed|corrected|scope corrected.*",
-    r"absorbance|transmittance|reflectance",
-    r"raw(?: data)?(?: ?#\d+)?",
-)
+# FluorEssence's names for its signal, its monitor of the lamp, and what it computes from them.
+_FLUORESSENCE = {r"s\d": "raw", r"s\dc": "corrected", r"r\dc?": "reference"}
+_FLUORESSENCE |= {r"s\dc? ?/ ?r\dc?": "processed"}
+_RESULT = re.compile(r"dark ?subtracted.*|processed|corrected|scope corrected.*")
 _AXIS_UNIT = re.compile(r"\W*(?:nm|cm-1|1/cm)\W*")
 _SPREAD = r"std?\.? ?dev\.?|standard deviation"
 _FRAME = r"frame|roi|row"
@@ -37,6 +38,7 @@ class Curve:
     name: str
     x_unit: str
     y_unit: str
+    heading: str
 
 
 @dataclass(frozen=True)
@@ -44,15 +46,23 @@ class Roles:
     """What the columns of a table hold.
 
     `keys` are the columns of a long table that tell its spectra apart; `name` is one of them.
+    `chosen`, `matched` and `undecided` are as in `Contents`.
     """
 
     curves: list[Curve]
     labelled: bool
     keys: list[int] = field(default_factory=list)
     name: int | None = None
+    key_headings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    chosen: bool = False
+    matched: bool = False
+    undecided: str = ""
 
 
-def assign_roles(grid: Grid, body: Body, headings: list[list[str]], vendor: str) -> Roles:
+def assign_roles(
+    grid: Grid, body: Body, headings: list[list[str]], vendor: str, column: str | None
+) -> Roles:
     """Find the axes and spectra among the columns. `headings` come nearest row first."""
     middle = len(body.rows) // 2
     start = [grid.cells(index) for index in body.rows[:40]]
@@ -62,6 +72,11 @@ def assign_roles(grid: Grid, body: Body, headings: list[list[str]], vendor: str)
         raise NoTableError("no spectrum found: the table has a single column of numbers")
     texts = [[row[n] for row in headings if row[n].strip()] for n in range(body.width)]
     kinds = {n: kind for n in numeric if (kind := _kind(texts[n]))}
+    unset = _unset_axes(kinds, numeric, start, probes)
+    kinds, numeric = (
+        {n: kinds[n] for n in kinds if n not in unset},
+        [n for n in numeric if n not in unset],
+    )
     if len(kinds) > 1:
         # A spectrum named "Channel 1" and a stage's "X" sound like axes, but do not run like one.
         stretches = start, [grid.cells(index) for index in body.rows[middle : middle + 40]]
@@ -83,13 +98,71 @@ def assign_roles(grid: Grid, body: Body, headings: list[list[str]], vendor: str)
     signals = [n for n in others if n > axes[0]]
     keys = [n for n in range(axes[0]) if signals and n not in kinds and _repeats(grid, body, n)]
     keys += frames
-    signals = _results(signals or others, texts, vendor)
-    if not signals:
+    if not (signals := signals or others):
         raise NoTableError("no spectrum found: the table has axes but no intensities")
     if not keys and any(labels.is_sample_label(t) for n in range(axes[0]) for t in texts[n]):
         raise NoTableError("no spectrum found: the headings beside `sample` are no axis values")
     named = (n for n in keys if n not in numeric or any(map(labels.is_sample_label, texts[n])))
-    return Roles(_curves(axes, signals, headings, texts), bool(kinds), keys, next(named, None))
+    own = [texts[n] for n in signals]
+    if len(axes) > 1:  # Cary writes a spectrum's name above its axis column
+        own = [
+            texts[n] + [t for t in texts[n - 1] if n - 1 in axes and not _kind([t])]
+            for n in signals
+        ]
+    asked = choice.matching(own, [n + 1 for n in signals], column) if column is not None else []
+    if column is None:
+        found = _results(own, vendor, lambda picks: _values(probes, [signals[n] for n in picks]))
+    else:
+        found = choice.Choice(asked or list(range(len(signals))))
+    kept = [signals[n] for n in found.kept]
+    curves = [
+        replace(curve, y_unit=curve.y_unit or found.units.get(n, ""))
+        for n, curve in zip(found.kept, _curves(axes, kept, headings, texts), strict=True)
+    ]
+    if len(kept) == 1 < len(signals) and (column is None or step_of(own[found.kept[0]])):
+        curves = [replace(curves[0], name="")]  # a step's name is no name for the sample
+    return Roles(
+        curves,
+        bool(kinds),
+        keys,
+        next(named, None),
+        [" ".join(texts[n]) for n in keys],
+        found.note(own) if column is None and not vendor else [],
+        len(signals) > 1,
+        bool(asked),
+        found.undecided,
+    )
+
+
+def _unset_axes(
+    kinds: dict[int, labels.AxisKind],
+    numeric: list[int],
+    start: list[list[str]],
+    probes: list[list[str]],
+) -> list[int]:
+    """Find the axis columns of zeros that an uncalibrated instrument writes. Refuse if all are."""
+    axes = (
+        [n for n, kind in kinds.items() if kind not in ("pixel", "other")] if kinds else numeric[:1]
+    )
+    unset = [n for n in axes if not _numbers(probes, n).any()]
+    if not unset or unset != axes:
+        return unset
+    # Before an axis and its intensities, zeros are the position in a map.
+    if kinds or not any(_is_smooth_axis(_numbers(start, n)) for n in numeric[1:-1][:3]):
+        raise no_axis()
+    return []
+
+
+def _is_smooth_axis(values: Floats) -> bool:
+    steps = np.abs(np.diff(values))
+    return is_monotonic(values, 0.8) and bool(
+        np.median(np.abs(steps - np.median(steps))) < 0.1 * np.median(steps)
+    )
+
+
+def _values(probes: list[list[str]], columns: list[int]) -> Floats:
+    rows = probes[3:][:: max(len(probes) // arithmetic.ROWS, 1)]
+    return np.array([values_in(_column(rows, n)) for n in columns])
 
 
 def _is_headed(texts: list[str], pattern: str) -> bool:
@@ -124,7 +197,9 @@ def _curves(
     names = max(rows, key=lambda row: len(set(row) - {""}), default=[""] * len(signals))
     x_units = {x: next(filter(None, map(labels.x_unit_of, texts[x])), "") for x in axes}
     return [
-        Curve(x, y, name, x_units[x], next(filter(None, (_unit(t, several) for t in texts[y])), ""))
+        Curve(
+            x, y, name, x_units[x], _column_unit(texts[y], several), name or "".join(texts[y][-1:])
+        )
         for x, y, name in zip(owners, signals, names, strict=True)
     ]
 
@@ -181,19 +256,38 @@ def _repeats(grid: Grid, body: Body, column: int) -> bool:
     return all(cells) and len(set(cells)) <= len(cells) / 2
 
 
-def _results(signals: list[int], texts: list[list[str]], vendor: str) -> list[int]:
-    """Of dark, reference, raw and result columns, the result."""
+def _results(
+    headings: list[list[str]], vendor: str, values: Callable[[list[int]], Floats]
+) -> choice.Choice:
+    """Of dark, reference, raw and result columns, find the results."""
+    if len(headings) == 1 or (vendor == "jasco" and not any(headings)):
+        return choice.Choice(
+            [0]
+        )  # JASCO's further channels are the detector's voltage and the like
+    if vendor in ("bwspec", "enlighten"):
+        # BWSpec lists every column that it knows, in use or not.
+        steps = [step_of(texts) for texts in headings]
+        order = [Step.PROCESSED] * (vendor == "enlighten") + [Step.CORRECTED, Step.RATIO, Step.RAW]
+        if best := next((step for step in order if step in steps), None):
+            return choice.Choice([n for n, step in enumerate(steps) if step == best])
+    if any("microamps" in fold(text) for texts in headings for text in texts[:2]):
+        headings = [[_fluoressence_step(texts[-1])] if texts else [] for texts in headings]
+    return choice.choose(headings, values)
 
-    def headed(pattern: str) -> list[int]:
-        return [n for n in signals if _is_headed(texts[n], pattern)]
 
-    if vendor == "jasco" and not any(texts[n] for n in signals):
-        return signals[:1]  # further channels are the detector's voltage and the like
-    # In anyone else's table, "raw" beside "cooked" is a sample.
-    known = headed("|".join((_STEP, *_RESULTS, "sample")))
-    if vendor in ("bwspec", "enlighten") or (headed(_STEP) and known == signals):
-        return next(filter(None, map(headed, _RESULTS)), signals)
-    return signals
+def _fluoressence_step(heading: str) -> str:
+    steps = (
+        step for pattern, step in _FLUORESSENCE.items() if re.fullmatch(pattern, fold(heading))
+    )
+    return next(steps, heading)
+
+
+def _column_unit(texts: list[str], several: bool) -> str:
+    stated = (_unit(text, several) for text in texts)
+    unit = next(filter(None, chain(stated, map(labels.ratio_in, texts))), "")
+    if unit in labels.PERCENT and any("%" in text for text in texts):
+        return labels.PERCENT[unit]
+    return unit or ("irradiance" if any("irrad" in text.lower() for text in texts) else "")
 
 
 def _unit(text: str, several: bool) -> str | None:
@@ -203,5 +297,5 @@ def _unit(text: str, several: bool) -> str | None:
 
 
 def _name(text: str, several: bool) -> str:
-    is_role = _unit(text, several) is not None or re.fullmatch(_RESULTS[0], fold(text))
+    is_role = _unit(text, several) is not None or _RESULT.fullmatch(fold(text))
     return "" if is_role or not any(map(str.isalnum, text)) else cell_text(text)

@@ -1,21 +1,23 @@
 """Tables with one spectrum a row: wide tables, growing logs, series and maps."""
 
 import re
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
-from datetime import UTC, datetime
 from itertools import chain
+from typing import TypeAlias
 
 import numpy as np
 
 from spectrod_processing.errors import InputError
-from spectrod_processing.formats import labels
+from spectrod_processing.formats import exposure, labels
 from spectrod_processing.formats.contents import (
     Contents,
     IncompleteFileError,
     check_size,
     cut_short,
 )
-from spectrod_processing.formats.dates import parse_time, since
+from spectrod_processing.formats.dates import date_order, parse_time
 from spectrod_processing.formats.tables.grid import Grid, filled
 from spectrod_processing.formats.tables.layout import (
     AxisRow,
@@ -26,11 +28,11 @@ from spectrod_processing.formats.tables.layout import (
 )
 from spectrod_processing.formats.tables.metadata import Metadata, last_value_doubt
 from spectrod_processing.formats.tables.notation import Notation, is_missing, is_number
+from spectrod_processing.formats.tables.times import TimeColumn, is_duration, joined
 from spectrod_processing.formats.text import cell_text, fold
 from spectrod_processing.spectrum import Floats, Scalar, Spectrum
 
 _MILLISECONDS = re.compile(r"\d{13}")
-_UNIX_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
 @dataclass(frozen=True)
@@ -40,15 +42,20 @@ class _Header:
     notation: Notation
     name_column: int | None
     time_column: int | None
+    date_column: int | None
+    """A column of dates, beside one of times of day."""
     others: dict[int, str]
     """The remaining columns that have a heading."""
+
+
+_Rows: TypeAlias = list[tuple[_Header, int]]
 
 
 def read_rows(grid: Grid, first: AxisRow, metadata: Metadata) -> Contents:
     """Read a spectrum from each row below the header `first`."""
     warnings: list[str] = []
     header = _header(grid, first, warnings)
-    rows: list[tuple[_Header, int]] = []
+    rows: _Rows = []
     for index in range(first.index + 1, len(grid)):
         if _is_remark(grid, index, header, warnings):
             continue
@@ -64,12 +71,84 @@ def read_rows(grid: Grid, first: AxisRow, metadata: Metadata) -> Contents:
         rows.pop()
     elif _is_total(grid, rows):
         warnings.append(f"{grid.place(rows.pop()[1])} holds totals and is left out")
-    (template,) = metadata.describe([Spectrum(np.zeros(1), np.zeros(1))])
+    names = _cells(grid, rows, lambda header: header.name_column)
+    template = _template(grid, rows, metadata, warnings)
+    times = _times(grid, rows, names, metadata, template, warnings)
 
     def load(position: int) -> Spectrum:
-        return _spectrum(grid, *rows[position], template, metadata)
+        # The cells before a LabSpec spectrum are its place in the map or series.
+        name = "" if metadata.vendor == "labspec" else names[position]
+        spectrum = _spectrum(grid, *rows[position], name, template)
+        return times.dated(spectrum, position) if times else spectrum
 
-    return Contents(metadata.vendor or "table", len(rows), load, warnings, True, cut, doubt)
+    form = metadata.vendor or "table"
+    headings = [] if metadata.vendor == "labspec" else names
+    return Contents(form, len(rows), load, warnings, True, cut, doubt, headings=headings)
+
+
+def _cells(grid: Grid, rows: _Rows, column_of: Callable[[_Header], int | None]) -> list[str]:
+    """Read one cell of each row, without splitting the values behind it."""
+    columns = ((column_of(header), index) for header, index in rows)
+    return [
+        "" if n is None else cell_text("".join(grid.cells(index, n + 1)[n : n + 1]))
+        for n, index in columns
+    ]
+
+
+def _template(grid: Grid, rows: _Rows, metadata: Metadata, notes: list[str]) -> Spectrum:
+    """Make a spectrum with what the text above the table says of all rows."""
+    first = Spectrum(np.zeros(1), np.full(1, np.nan))
+    if metadata.lines and rows:
+        with suppress(InputError):  # that row is reported in its turn
+            first = _spectrum(grid, *rows[0], "", first)
+    return metadata.describe([first], notes)[0]
+
+
+def _times(
+    grid: Grid,
+    rows: _Rows,
+    names: list[str],
+    metadata: Metadata,
+    template: Spectrum,
+    notes: list[str],
+) -> TimeColumn | None:
+    """Find the cells that date the rows."""
+    if not rows:
+        return None
+    header = rows[0][0]
+    if header.time_column is not None:
+        cells = _cells(grid, rows, lambda header: header.time_column)
+        if header.date_column is not None:
+            cells = list(map(joined, _cells(grid, rows, lambda header: header.date_column), cells))
+        return TimeColumn(header.row.cells[header.time_column], cells, notes)
+    if metadata.vendor == "labspec":
+        if fold(metadata.get(r"axistype\[2\]")) == "time":
+            return TimeColumn(metadata.get(r"axisunit\[2\]") or "s", names, notes)
+        if (
+            header.row.start == 1
+            and not metadata.get(r"axistype.*")
+            and _keeps_pace(names, template)
+        ):
+            notes.append("the first column is taken for the seconds since the start")
+            return TimeColumn("s", names, notes)
+    elif metadata.vendor == "ocean" and header.row.start:
+        cells = _cells(grid, rows, lambda header: header.row.start - 1)
+        if _MILLISECONDS.fullmatch(cells[0]):
+            return TimeColumn("", cells, notes)
+    if all(":" in name or is_duration(name) for name in names) and any(map(_is_time, names)):
+        return TimeColumn("", names, notes)
+    return None
+
+
+def _is_time(name: str) -> bool:
+    return is_duration(name) or bool(parse_time(name, date_order([name]) or "dmy"))
+
+
+def _keeps_pace(cells: list[str], template: Spectrum) -> bool:
+    """Whether numbers run from 0 in steps that leave room for an exposure, as seconds would."""
+    values = values_in(cells)
+    pace_s = 0.9 * (template.exposure_s or np.inf)
+    return bool(values.size > 1 and values[0] == 0 and (np.diff(values) >= pace_s).all())
 
 
 def _header(grid: Grid, row: AxisRow, warnings: list[str]) -> _Header:
@@ -91,15 +170,21 @@ def _header(grid: Grid, row: AxisRow, warnings: list[str]) -> _Header:
             )
     outside = [n for n in range(len(row.cells)) if not row.start <= n < row.stop]
     headings = {n: cell_text(row.cells[n]) for n in outside}
-    time = next((n for n in outside if labels.is_time_label(headings[n])), None)
+    timed = [n for n in outside if labels.is_time_label(headings[n])]
+    # A stamp is better than elapsed time, and a date alone comes last.
+    timed.sort(
+        key=lambda n: (bool(labels.duration_unit(headings[n])), labels.is_date_label(headings[n]))
+    )
+    time = timed[0] if timed else None
+    date = next((n for n in timed[1:] if labels.is_date_label(headings[n])), None)
     name = next((n for n in outside if labels.is_sample_label(headings[n])), None)
     if name is None:
         probe = grid.cells(below[0]) if below else []
-        name = next((n for n in filled(probe[: row.start]) if n != time), None)
-    others = {n: text for n, text in headings.items() if text and n not in (name, time)}
+        name = next((n for n in filled(probe[: row.start]) if n not in (time, date)), None)
+    others = {n: text for n, text in headings.items() if text and n not in (name, time, date)}
     if others:
         warnings.append(f"columns that are not part of the spectra: {', '.join(others.values())}")
-    return _Header(row, x, notation, name, time, others)
+    return _Header(row, x, notation, name, time, date, others)
 
 
 def _is_lost_heading(grid: Grid, row: AxisRow, column: int, beside: Floats) -> bool:
@@ -168,7 +253,8 @@ def _values(grid: Grid, header: _Header, index: int, cells: list[str]) -> Floats
     surplus = [
         n
         for n in filled(cells[stop:])
-        if stop + n not in (*header.others, header.name_column, header.time_column)
+        if stop + n
+        not in (*header.others, header.name_column, header.time_column, header.date_column)
     ]
     if len(cells) < stop or surplus:
         found = len(cells) - start if len(cells) < stop else stop - start + surplus[-1] + 1
@@ -179,7 +265,7 @@ def _values(grid: Grid, header: _Header, index: int, cells: list[str]) -> Floats
     return grid.numbers(cells[start:stop], header.notation, lambda n: grid.place(index, start + n))
 
 
-def _is_total(grid: Grid, rows: list[tuple[_Header, int]]) -> bool:
+def _is_total(grid: Grid, rows: _Rows) -> bool:
     """Whether the last row is called a total, and sums the others or has gaps as totals do."""
     header, index = rows[-1]
     cells, column = grid.cells(index), header.row.start
@@ -191,32 +277,15 @@ def _is_total(grid: Grid, rows: list[tuple[_Header, int]]) -> bool:
     return not np.isfinite(total) or bool(np.isclose(sums, total, rtol=0.01).any())
 
 
-def _spectrum(
-    grid: Grid, header: _Header, index: int, template: Spectrum, metadata: Metadata
-) -> Spectrum:
+def _spectrum(grid: Grid, header: _Header, index: int, name: str, template: Spectrum) -> Spectrum:
     cells = grid.cells(index)
     y = _values(grid, header, index, cells)
-
-    def text(column: int | None) -> str:
-        return cell_text(cells[column]) if column is not None and column < len(cells) else ""
-
-    name = text(header.name_column)
-    time = parse_time(text(header.time_column) or name) or template.time
-    if metadata.vendor == "labspec":
-        # The cells before a LabSpec spectrum are its place in the map or series.
-        if time and fold(metadata.get(r"axistype\[2\]")) == "time" and is_number(name):
-            unit = labels.SECONDS.get(fold(metadata.get(r"axisunit\[2\]")), 1.0)
-            time = since(time, float(values_in([name])[0]) * unit)
-        name = ""
-    elif metadata.vendor == "ocean" and _MILLISECONDS.fullmatch(
-        stamp := text(header.row.start - 1)
-    ):
-        time = since(_UNIX_EPOCH, int(stamp) / 1000)
-    meta: dict[str, Scalar] = {
-        **{f"column {heading}": text(n) for n, heading in header.others.items()},
-        **template.meta,
-    }
+    others = {text: cell_text("".join(cells[n : n + 1])) for n, text in header.others.items()}
+    meta: dict[str, Scalar] = {f"column {text}": cell for text, cell in others.items()}
+    meta |= template.meta
+    exposure_s = template.exposure_s
+    if others:
+        exposure_s = exposure.exposure_s({fold(k): v for k, v in others.items()}, "") or exposure_s
+    time = (":" in name and parse_time(name)) or template.time
     x_unit = header.row.unit or labels.x_unit_of(header.row.corner) or template.x_unit
-    return Spectrum(
-        header.x, y, name, x_unit, template.y_unit, time, template.exposure_s, None, meta
-    )
+    return Spectrum(header.x, y, name, x_unit, template.y_unit, time, exposure_s, None, meta)

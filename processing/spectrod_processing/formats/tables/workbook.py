@@ -7,18 +7,17 @@ from collections.abc import Iterable
 from datetime import date
 
 from spectrod_processing.errors import InputError
-from spectrod_processing.formats.contents import MAX_BYTES, cut_short
+from spectrod_processing.formats.markup import MAX_ELEMENTS, count_elements, open_archive
 from spectrod_processing.formats.tables.grid import Grid
 from spectrod_processing.formats.tables.notation import Exact
+from spectrod_processing.formats.unread import refusal
 
-MAX_CELLS = 10_000_000
+MAX_CELLS = 2_000_000
+_MAX_ELEMENTS = 5_000_000  # a cell is two, and a text two more
+_CHUNK_BYTES = 2**20
 
 
 def recognises(data: bytes) -> bool:
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(
-            "this is an .xls, protected or other compound file; save it as .xlsx, .csv or text"
-        )
     return data.startswith(b"PK\x03\x04")
 
 
@@ -26,13 +25,10 @@ def sheets(data: bytes) -> dict[str, Grid]:
     """Read each visible sheet into a grid, by title."""
     import openpyxl
 
-    if not zipfile.is_zipfile(io.BytesIO(data)):
-        raise cut_short("the workbook's directory is missing")
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+    with open_archive(data) as archive:
         if "xl/workbook.xml" not in archive.namelist():
-            raise InputError("this archive is no xlsx workbook; unpack it or save it as .xlsx")
-        if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
-            raise InputError(f"it unpacks to over {MAX_BYTES >> 20} MiB; save it as .csv")
+            raise refusal(data, ".ods" if "content.xml" in archive.namelist() else "")
+        _check_elements(archive)
     grids = {}
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions
@@ -47,6 +43,22 @@ def sheets(data: bytes) -> dict[str, Grid]:
         finally:
             book.close()
     return grids
+
+
+def _check_elements(archive: zipfile.ZipFile) -> None:
+    """Refuse too many cells by a quick count, since openpyxl builds each row or part whole."""
+    total = 0
+    for name in archive.namelist():
+        unbroken = 0
+        with archive.open(name) as member:
+            while name.endswith(".xml") and (chunk := member.read(_CHUNK_BYTES)):
+                total += (count := count_elements(chunk))
+                unbroken = count if b"row>" in chunk else unbroken + count
+                if total > _MAX_ELEMENTS or unbroken > MAX_ELEMENTS:
+                    raise InputError(
+                        f"the workbook has over {MAX_CELLS:,} cells, or too many in one row; "
+                        "save it as .csv"
+                    )
 
 
 def _grid(values: Iterable[tuple[object, ...]], room: int) -> tuple[Grid, int]:

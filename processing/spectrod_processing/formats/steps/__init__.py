@@ -1,0 +1,1 @@
+"""Of the steps of one measurement (dark, reference, raw, result), only the result is a sample."""
