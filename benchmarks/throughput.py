@@ -23,6 +23,7 @@ from spectrod.station.plan import load_plan
 from spectrod.station.quantify import as_stored
 from spectrod.station.runtime import Runtime
 from spectrod.station.station import Station
+from spectrod.station.timekeeper import Incoming
 from spectrod_drivers.base import Health
 from spectrod_drivers.simulators.raman import NEAT, raman_spectrum
 from spectrod_processing.spectrum import Spectrum
@@ -90,7 +91,7 @@ def acquisitions(folder: Path) -> None:
         recorder, peer = station.recorder, script(other)
 
         def take(spectrum: Spectrum) -> None:
-            recorder.take(["btex"], as_stored(spectrum, Health()))
+            recorder.take(["btex"], [Incoming(as_stored(spectrum, Health()))])
 
         rounds = [(rates(take, spectra), rates(peer, spectra)) for _ in range(ROUNDS)]
         with runtime.store.reader.connect() as connection:

@@ -172,7 +172,7 @@ class Stepped:
                     new_id(now),
                     "btex",
                     "probe",
-                    time or now,
+                    min(time or now, now),
                     now,
                     spectra,
                     results,

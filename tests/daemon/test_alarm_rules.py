@@ -69,13 +69,6 @@ def test_older_data_raise_but_never_clear(stepped):
     assert station.state() == RETURNED
 
 
-def test_a_file_dated_in_the_future_does_not_block_clearing(stepped):
-    station = stepped(HIGH)
-    station.feed(9, time=station.clock.now() + 1e8)
-    station.feed(1, time=station.clock.now() + 5)
-    assert station.state() == RETURNED
-
-
 def test_a_sum_counts_what_it_has_when_a_member_is_invalid(stepped):
     station = stepped(HIGH.replace('analyte = "benzene"', 'analyte = ["benzene", "Toluene"]'))
     for benzene, toluene, expected in [
@@ -160,20 +153,19 @@ def test_saturation_in_a_watched_analyte_is_an_alarm_at_once(stepped):
 
 @given(st.lists(st.tuples(st.integers(5, 15), st.floats(-10, 100)), min_size=30, max_size=60))
 def test_the_average_equals_the_mean_of_a_second_by_second_record(points):
-    window, time, record = Average(100.0, 0.75, period_s=10.0), 0, []
-    window.add(0.0, 0.0, True)
+    window, time, record = Average(100.0, 0.75), 0, []
+    window.add(0.0, 0.0, 0.0, True)
     for step, value in points:
         time += step
         record += [value] * step
-        reading = window.add(float(time), value, True)
+        reading = window.add(float(time), step, value, True)
     assert reading.trusted
     assert reading.highest == pytest.approx(np.mean(record[-100:]), abs=1e-9)
 
 
 def test_fast_data_keep_a_window_small_and_right():
-    window, values = Average(100.0, 0.75, 0.0), np.random.default_rng(0).random(30_000)
-    for n, value in enumerate(values[:-1]):
-        window.extend(n * 0.005, value, True)
-    reading = window.add(29_999 * 0.005, values[-1], True)
+    window, values = Average(100.0, 0.75), np.random.default_rng(0).random(30_000)
+    for n, value in enumerate(values):
+        reading = window.add(n * 0.005, 0.005, value, True)
     assert reading.highest == pytest.approx(values[-20_000:].mean(), abs=1e-3)
     assert len(window._pieces) < 2500

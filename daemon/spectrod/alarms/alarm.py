@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
 from pydantic import BaseModel
 
@@ -23,12 +23,24 @@ REMOVED = "removed from the station file"
 
 @dataclass(frozen=True)
 class Finding:
-    """Whether an alarm's condition is present, and the value or the words that show it."""
+    """Whether an alarm's condition is present, and the value or the words that show it.
+
+    `is_past` marks an exceedance in late data, which is news even if the alarm is active.
+    """
 
     alarm: str
     present: bool
     value: float | None = None
     detail: str = ""
+    is_past: bool = False
+
+
+class Origin(NamedTuple):
+    """The time of what a finding rests on, with its acquisition's id and its sample's name."""
+
+    time: float
+    acquisition: str | None = None
+    sample: str = ""
 
 
 @dataclass(frozen=True)
@@ -82,6 +94,11 @@ class Alarm(BaseModel):
     value: float | None = None
     detail: str = ""
     since: float | None = None
+
+    @property
+    def condition(self) -> str:
+        """Its message without what the station file adds, such as "benzene above 10 mg/L"."""
+        return self.message.partition(". ")[0]
 
     @property
     def is_hidden(self) -> bool:

@@ -3,8 +3,9 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
-from spectrod.alarms.alarm import REMOVED, Alarm, Finding, Transition
+from spectrod.alarms.alarm import REMOVED, Alarm, Finding, Origin, Transition
 from spectrod.settings.alarms import AlarmEvent
+from spectrod.settings.amounts import unit_factor
 from spectrod_drivers.durations import format_duration
 from spectrod_drivers.settings import choose
 from spectrod_processing.errors import InputError
@@ -29,17 +30,21 @@ class AlarmTable:
         return {name: (a := self.alarms.get(name)) and a.model_copy() for name in changed}
 
     def define(self, definitions: Sequence[Alarm], now: float) -> list[Transition]:
-        """Take the station file's alarms. Each keeps the state it had under that name."""
+        """Take the station file's alarms. Each keeps the state it had, also if it was renamed."""
         transitions: list[Transition] = []
-        known, defined = dict(self.alarms), {}
+        names, defined = {definition.name for definition in definitions}, {}
+        known = {name: alarm for name, alarm in self.alarms.items() if name not in names}
+        renamed = {(a.measurement, a.condition): a for a in known.values() if a.active}
         for definition in definitions:
-            old = known.pop(definition.name, None)
-            alarm = (old or definition).model_copy(
-                update=definition.model_dump(include=_DEFINITION)
-            )
+            same = self.alarms.get(definition.name)
+            old = same or renamed.get((definition.measurement, definition.condition)) or definition
+            alarm = old.model_copy(update=definition.model_dump(include=_DEFINITION))
             defined[alarm.name] = alarm
+            if alarm.value is not None and alarm.unit != old.unit:
+                factor = unit_factor(old.unit, alarm.unit)
+                alarm.value = factor and alarm.value * factor
             event: AlarmEvent | None = None
-            if old and old.in_service != alarm.in_service:
+            if old.in_service != alarm.in_service or old.name != alarm.name:
                 event = alarm.reveal() if alarm.in_service else "shelved"
             transitions += self._note(alarm, event, now, reason="the station file changed")
         self.alarms = defined
@@ -50,9 +55,7 @@ class AlarmTable:
                 transitions.append(gone.transition("shelved", now, "", REMOVED))
         return transitions
 
-    def sense(
-        self, findings: Iterable[Finding], time: float, acquisition_uid: str | None = None
-    ) -> list[Transition]:
+    def sense(self, findings: Iterable[Finding], time: float) -> list[Transition]:
         """Tell alarms their conditions. An alarm that is switched off takes no notice."""
         transitions: list[Transition] = []
         for finding in findings:
@@ -60,11 +63,26 @@ class AlarmTable:
             if alarm is None or not (finding.present or alarm.active):
                 continue
             was_present, event = alarm.present, alarm.sense(finding.present)
+            shown = {"value": finding.value, "detail": finding.detail}
+            if finding.is_past and not event:
+                # It sounds again, but goes on showing the value that made it active.
+                alarm.acknowledged = alarm.is_hidden
+                self._note(alarm, None, time)
+                transitions.append(
+                    alarm.model_copy(update=shown).transition("raised", time, "", "")
+                )
+                continue
             if finding.present or event:
                 alarm.value, alarm.detail = finding.value, finding.detail
             if event or was_present != finding.present:
                 transitions += self._note(alarm, event, time)
-        return [replace(each, acquisition_uid=acquisition_uid) for each in transitions]
+        return transitions
+
+    def judge(self, finding: Finding, origin: Origin) -> list[Transition]:
+        """As `sense`, for a finding on an acquisition, which its transition names."""
+        time, uid, sample = origin
+        found = self.sense([finding], time)
+        return [replace(each, acquisition_uid=uid, sample=sample, measured=time) for each in found]
 
     def pulse(self, name: str, detail: str, now: float) -> list[Transition]:
         """Raise a latched alarm for a single event. Acknowledging resets it."""

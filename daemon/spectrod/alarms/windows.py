@@ -1,19 +1,24 @@
-"""What a rule compares with its limit: a value, its time-weighted average, or its rise."""
+"""What a rule compares with its limit: a value, its time-weighted average, or its rise.
+
+Each window's `add` takes a time, the seconds that the value stands for, the value (None if it is
+invalid) and whether it is good. It returns what the quantity now is, if that is known.
+"""
 
 from collections import deque
 from dataclasses import dataclass
-from statistics import median_low
 
-# A window keeps about this many pieces, however fast the data come.
 _PIECES = 2000
+"""A window keeps about this many pieces, however fast the data come."""
+_BURST = 0.1
+"""Values that follow within this share of the wait before them are replicates."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Level:
     """What a quantity may be: `lowest` to `highest`, where doubtful data leave a choice.
 
     Either end can raise an alarm; `highest` alone is known where only a floor can be given.
-    Only a `trusted` reading can clear one.
+    Only a `trusted` level can clear one.
     """
 
     lowest: float | None
@@ -22,47 +27,54 @@ class Level:
 
 
 class Instant:
-    """The value itself. Each window's `add` takes the next value (None if invalid), and says
-    what the quantity now is, if that is known."""
+    """The value itself."""
 
-    def add(self, time: float, value: float | None, good: bool) -> Level | None:
+    def add(self, time: float, span_s: float, value: float | None, good: bool) -> Level | None:
         return None if value is None else Level(value, value, good)
 
 
 @dataclass(slots=True)
 class _Piece:
-    start: float
+    """A stretch of time. `means` holds four means over it: the value and the share that is
+    covered, first for all valid data and then for the good."""
+
     end: float
-    value: float
-    good: bool
+    span_s: float
+    means: list[float]
+
+    def join(self, later: "_Piece", share: float) -> None:
+        self.means = [a + share * (b - a) for a, b in zip(self.means, later.means, strict=True)]
+        self.end, self.span_s = later.end, self.span_s + later.span_s
+
+
+def _plus(sums: list[float], piece: _Piece, seconds: float) -> list[float]:
+    return [total + seconds * mean for total, mean in zip(sums, piece.means, strict=True)]
 
 
 class Average:
-    """A time-weighted mean. Each value stands for the time since the last, but not for a gap."""
+    """A time-weighted mean. Replicates share the time since the values before them equally."""
 
-    def __init__(self, length_s: float, min_coverage: float, period_s: float) -> None:
+    def __init__(self, length_s: float, min_coverage: float) -> None:
         self._length_s = length_s
         self._min_covered_s = min_coverage * length_s * (1 - 1e-9)
-        self._period_s = period_s
         self._pieces: deque[_Piece] = deque()
-        self._steps: deque[float] = deque(maxlen=9)
-        self._first: float | None = None
-        self._last: float | None = None
+        self._sums = [0.0] * 4
+        self._burst: _Piece | None = None
+        self._burst_ends = self._first = 0.0
+        self._replicates = 0
         self.is_blind = False
         """Whether a whole window has passed and too little of it is covered."""
 
-    def add(self, time: float, value: float | None, good: bool) -> Level | None:
-        self.extend(time, value, good)
+    def add(self, time: float, span_s: float, value: float | None, good: bool) -> Level | None:
+        valid = [0.0, 0.0] if value is None else [value, 1.0]
+        burst = self._extend(_Piece(time, span_s, valid + (valid if good else [0.0, 0.0])))
         opening = time - self._length_s
-        area = covered = good_area = good_covered = 0.0
-        for piece in self._pieces:
-            span = piece.end - max(piece.start, opening)
-            area += span * piece.value
-            covered += span
-            if piece.good:
-                good_area += span * piece.value
-                good_covered += span
-        self.is_blind = covered < self._min_covered_s and (self._first or 0.0) <= opening
+        self._forget(opening)
+        sums = _plus(self._sums, burst, min(burst.span_s, self._length_s))
+        if self._pieces and (first := self._pieces[0]).end - first.span_s < opening:
+            sums = _plus(sums, first, first.end - first.span_s - opening)
+        area, covered, good_area, good_covered = sums
+        self.is_blind = covered < self._min_covered_s and self._first <= opening
         if value is None:
             return None
         if covered < self._min_covered_s:
@@ -73,32 +85,32 @@ class Average:
         means = area / covered, good_area / good_covered
         return Level(min(means), max(means), good)
 
-    def extend(self, time: float, value: float | None, good: bool) -> None:
-        """Take a value without working out the average."""
-        span = self._span_s(time)
-        while self._pieces and self._pieces[0].end <= time - self._length_s:
-            self._pieces.popleft()
-        if value is None or span <= 0:
-            return
-        last = self._pieces[-1] if self._pieces else None
-        if last and last.good == good and time - last.start < self._length_s / _PIECES:
-            held = last.end - last.start
-            last.value = (last.value * held + value * span) / (held + span)
-            last.start, last.end = time - held - span, time
-        else:
-            self._pieces.append(_Piece(time - span, time, value, good))
+    def _extend(self, piece: _Piece) -> _Piece:
+        """Add a value to the burst, or close that and begin the next. Returns the open burst."""
+        if (burst := self._burst) is None:
+            self._first = piece.end
+        elif piece.end < self._burst_ends:
+            self._replicates += 1
+            burst.join(piece, 1 / self._replicates)
+            return burst
+        elif burst.span_s > 0:
+            self._sums = _plus(self._sums, burst, burst.span_s)
+            last = self._pieces[-1] if self._pieces else None
+            if last and burst.end - last.end + last.span_s < self._length_s / _PIECES:
+                last.join(burst, burst.span_s / (last.span_s + burst.span_s))
+            else:
+                self._pieces.append(burst)
+        self._burst, self._replicates = piece, 1
+        self._burst_ends = piece.end + _BURST * min(piece.span_s, self._length_s)
+        return piece
 
-    def _span_s(self, time: float) -> float:
-        last, self._last = self._last, time
-        if last is None:
-            self._first = time
-            return 0.0
-        step = time - last
-        if step > 1e-3:  # rows of one file that has no times say nothing about the pace
-            self._steps.append(step)
-        usual = median_low(self._steps) if self._steps else 0.0
-        usual = max(self._period_s, min(usual, self._length_s / 2))
-        return step if step <= 2 * usual else usual
+    def _forget(self, opening: float) -> None:
+        while self._pieces and self._pieces[0].end <= opening:
+            gone = self._pieces.popleft()
+            self._sums = _plus(self._sums, gone, -gone.span_s)
+            # A wild value would leave its rounding error behind for ever.
+            if abs(gone.means[0] * gone.span_s) > abs(self._sums[0]) or not self._pieces:
+                self._sums = [sum(p.span_s * p.means[n] for p in self._pieces) for n in range(4)]
 
 
 class Rise:
@@ -108,7 +120,7 @@ class Rise:
         self._length_s = length_s
         self._points: deque[tuple[float, float, bool]] = deque()
 
-    def add(self, time: float, value: float | None, good: bool) -> Level | None:
+    def add(self, time: float, span_s: float, value: float | None, good: bool) -> Level | None:
         if value is None:
             return None
         points, opening = self._points, time - self._length_s

@@ -2,6 +2,7 @@
 
 import tempfile
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,7 +15,10 @@ from spectrod.station.assembly import Assembly, context_for
 from spectrod.station.jobs import OneOffJob
 from spectrod.station.plan import Plan
 from spectrod.station.runtime import Runtime
+from spectrod.station.state import ALARM
+from spectrod.store.connect import Reader, StoreError
 from spectrod.store.lock import lock_folder
+from spectrod.store.state import read_state
 from spectrod_drivers.base import Health
 
 
@@ -26,14 +30,21 @@ class Finding:
     is_source: bool
 
 
-def try_building(plan: Plan) -> None:
-    """Raise whatever `run` would raise about the file. The station's own data stay untouched."""
+def try_building(plan: Plan) -> Plan:
+    """Raise whatever `run` would raise about the file, and return the plan that it would run.
+
+    The station's own data stay untouched.
+    """
+    with suppress(StoreError):
+        state = read_state(Reader(plan.settings.station.data_dir))
+        plan = plan.remembering(state.all(ALARM).values())
     with tempfile.TemporaryDirectory() as scratch:
         runtime = Runtime(plan.settings, data_dir=Path(scratch))
         try:
             build_station(plan, runtime)
         finally:
             runtime.close()
+    return plan
 
 
 def _finding(settings: StationSettings, name: str, health: Health) -> Finding:

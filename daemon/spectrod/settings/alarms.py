@@ -1,15 +1,17 @@
 """The tables of alarms, and of those who are told."""
 
-from typing import Literal, Self, TypeAlias, get_args
+from typing import Any, Literal, Self, TypeAlias, get_args
 
 from pydantic import Field, SecretStr, model_validator
 
+from spectrod.settings.amounts import split_amount, unit_factor
 from spectrod.settings.fields import Severity, Size, Words
 from spectrod_drivers.durations import Duration, PositiveDuration
 from spectrod_drivers.settings import Settings
 from spectrod_processing.errors import InputError
 
 MAX_WINDOW_S = 31 * 86400.0
+_AMOUNTS = ("above", "below", "rise", "deadband")
 
 AlarmEvent: TypeAlias = Literal[
     "raised", "cleared", "reminder", "acknowledged", "shelved", "unshelved"
@@ -24,6 +26,7 @@ class AlarmSettings(Settings):
     above: float | None = None
     below: float | None = None
     rise: float | None = Field(None, gt=0)
+    unit: str = Field("", max_length=40)
     per: PositiveDuration = Field(60.0, le=MAX_WINDOW_S)
     event: Literal["unknown-compound"] | None = None
     deadband: float = Field(0.0, ge=0)
@@ -36,6 +39,25 @@ class AlarmSettings(Settings):
     in_service: bool = True
     message: str = Field("", max_length=500)
 
+    @model_validator(mode="before")
+    @classmethod
+    def _amounts_with_units(cls, table: Any) -> Any:
+        """Take `above = "10 mg/L"` as a number and a `unit`, to which other amounts convert."""
+        if not isinstance(table, dict):
+            return table
+        table = dict(table)
+        key = next((key for key in table if key.strip().casefold() == "unit"), "unit")
+        for name, text in list(table.items()):
+            is_amount = isinstance(text, str) and name.strip().casefold() in _AMOUNTS
+            if is_amount and not (amount := split_amount(text)):
+                raise InputError(f'{name} = {text!r} is no amount; write it like "0.5 mg/L"')
+            if is_amount and amount and amount[1]:
+                unit = str(table.setdefault(key, amount[1]))
+                if (factor := unit_factor(amount[1], unit)) is None:
+                    raise InputError(f"{name} is in {amount[1]}, which does not convert to {unit}")
+                table[name] = amount[0] * factor
+        return table
+
     @model_validator(mode="after")
     def _one_condition(self) -> Self:
         has_limit = self.above is not None or self.below is not None
@@ -45,8 +67,8 @@ class AlarmSettings(Settings):
             raise InputError("a limit needs an analyte, and an event takes none")
         if self.average and not has_limit:
             raise InputError("average goes with above or below")
-        if self.event and (self.on_delay or self.off_delay or self.deadband):
-            raise InputError("an event has no delays and no deadband")
+        if self.event and (self.on_delay or self.off_delay or self.deadband or self.unit):
+            raise InputError("an event has no delays and no deadband, nor a unit")
         if "per" in self.model_fields_set and self.rise is None:
             raise InputError("per goes with rise")
         both = self.above is not None and self.below is not None

@@ -47,7 +47,7 @@ class AlarmManager:
             m for each in named if each.is_announced for m in self._outbox.messages_for(each)
         ]
         if records or states or named:
-            logged = *map(LoggedTransition, named), *self._audited(named, actor)
+            logged: list[Record] = [*map(LoggedTransition, named), *self._audited(named, actor)]
             self._store.commit(*records, *states, *logged, *messages)
             self._outbox.post(messages)
         for each in named:

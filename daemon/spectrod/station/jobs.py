@@ -1,26 +1,18 @@
-"""The jobs that measure: one spectrum on demand, or all that a source has waiting."""
+"""The job that measures one spectrum, and the one that another thread waits for."""
 
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Generic, TypeVar
 
 from spectrod.station.assembly import Assembly
 from spectrod.station.plan import Measurement
 from spectrod.station.quantify import as_stored
 from spectrod.station.recorder import Recorder
+from spectrod.station.timekeeper import Incoming
 from spectrod.station.worker import Job, Worker
-from spectrod.store.checkpoints import Checkpoint
-from spectrod.store.connect import StoreError
-from spectrod.store.events import Events
-from spectrod.store.records import Record
-from spectrod.store.writer import Store
-from spectrod_drivers.base import Delivery
 from spectrod_processing.errors import SpectrodError
-from spectrod_processing.spectrum import Spectrum
 
 ValueT = TypeVar("ValueT")
-
-_LATEST_TIME_S = 253_402_214_400.0  # the year 9999
 
 
 class Measure(Job):
@@ -35,73 +27,7 @@ class Measure(Job):
 
     def run(self, assembly: Assembly) -> None:
         spectrum = assembly.acquire(self._settings.stream, self._settings.purge)
-        self._recorder.take([self.name], as_stored(spectrum, assembly.health()))
-
-
-def _own_time(spectrum: Spectrum) -> float | None:
-    try:
-        time = spectrum.time.timestamp() if spectrum.time else None
-    except (ValueError, OverflowError, OSError):
-        return None
-    return time if time is not None and 0 < time < _LATEST_TIME_S else None
-
-
-class Collect(Job):
-    """Gives each waiting spectrum of a source to all of that source's measurements.
-
-    While neither disk nor memory has room, spectra still reach the alarms, but their checkpoints
-    are only held here. Once there is room these are forgotten, so that the spectra come again.
-    """
-
-    retry = True
-    loses_ticks = False
-
-    def __init__(
-        self, measurements: Sequence[Measurement], recorder: Recorder, store: Store, events: Events
-    ) -> None:
-        self.name = " and ".join(measurement.name for measurement in measurements)
-        self._names = [measurement.name for measurement in measurements]
-        self._instrument = measurements[0].settings.instrument
-        self._recorder = recorder
-        self._store = store
-        self._events = events
-        self._unkept: dict[str, str] = {}
-        self._is_guessing = False
-
-    def get(self, key: str, /) -> str | None:
-        """Read a checkpoint. If it cannot be read, files are evaluated but not kept."""
-        if key in self._unkept:
-            return self._unkept[key]
-        try:
-            return self._store.checkpoint(self._instrument, key)
-        except StoreError:
-            self._is_guessing = True
-            return None
-
-    def run(self, assembly: Assembly) -> float | None:
-        if (self._unkept or self._is_guessing) and self._store.flush():
-            self._unkept.clear()
-            self._is_guessing = False
-            assembly.close()
-            assembly.open()
-        for delivery in assembly.source.poll(self):
-            self._take(delivery)
-            assembly.context.sleep(0.0)
-        return assembly.source.pending_s()
-
-    def _take(self, delivery: Delivery) -> None:
-        checkpoints, instrument = delivery.checkpoints, self._instrument
-        records: list[Record] = [Checkpoint(instrument, *entry) for entry in checkpoints.items()]
-        if delivery.problem:
-            records.append(self._events.new("bad-file", instrument, delivery.problem))
-        keep = not (self._unkept or self._is_guessing)
-        if (spectrum := delivery.spectrum) is None:
-            kept = self._recorder.record([], *records, keep=keep)
-        else:
-            stamp = _own_time(spectrum)
-            kept = self._recorder.take(self._names, spectrum, stamp, *records, keep=keep)
-        if not kept:
-            self._unkept.update(checkpoints)
+        self._recorder.take([self.name], [Incoming(as_stored(spectrum, assembly.health()))])
 
 
 class OneOffJob(Job, Generic[ValueT]):

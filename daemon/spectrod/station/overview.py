@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from spectrod.station.assembly import worst
 from spectrod.station.plan import Measurement, Plan
 from spectrod.station.state import LATEST, PAUSED, SAMPLE
+from spectrod.station.timekeeper import MIN_STEP_S
 from spectrod.station.worker import Worker
 from spectrod.status import InstrumentStatus, LatestResult, MeasurementStatus
 from spectrod.store.state import State
@@ -24,7 +25,7 @@ def stored_status(
     )
     if latest := state.get(LATEST[name]):
         status.acquisition, status.sample = latest.acquisition, latest.sample
-        status.time, status.age_s = latest.time, now - latest.time
+        status.time, status.age_s = latest.time, latest.age_s(now)
         status.results = [LatestResult(**vars(result)) for result in latest.results]
     return status
 
@@ -36,7 +37,7 @@ def measurement_status(
     status = stored_status(measurement.name, worker.name, state, now)
     status.model, status.duration_s = measurement.model_id, worker.durations_s.get(job)
     status.stale_after_s = measurement.stale_s(worker.cycle_s)
-    status.stale = status.age_s is None or abs(status.age_s) > status.stale_after_s
+    status.stale = status.age_s is None or not -MIN_STEP_S < status.age_s <= status.stale_after_s
     latest = {result.analyte: result for result in status.results}
     status.results = [
         latest.get(analyte) or LatestResult(analyte=analyte, unit=unit)
@@ -46,15 +47,15 @@ def measurement_status(
 
 
 def instrument_status(
-    worker: Worker, checks: Sequence[Health], plan: Plan, state: Store
+    worker: Worker, jobs: Sequence[Health], plan: Plan, state: Store
 ) -> InstrumentStatus:
-    """The worst of what the worker, the instrument's checks and its last results show."""
+    """The worst of what the worker, its jobs and its last results show."""
     doubts = [
         Health("out-of-spec", f"the last spectrum of {name} is outside its model")
         for name in (each.name for each in plan.measured_on(worker.name))
         if (latest := state.get(LATEST[name])) and any(r.status != "good" for r in latest.results)
     ]
-    health, job = worst(worker.health(), *checks, *doubts), worker.job
+    health, job = worst(worker.health(), *jobs, *doubts), worker.job
     return InstrumentStatus(
         name=worker.name,
         driver=worker.driver,

@@ -1,14 +1,15 @@
 """A station's settings together with its models, checked against each other."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from spectrod.alarms.rule import Rule
+from spectrod.alarms.alarm import Alarm
+from spectrod.alarms.limit import Limit
 from spectrod.settings import StationSettings, load_settings
-from spectrod.settings.alarms import AlarmSettings
 from spectrod.settings.measurements import MeasurementSettings
 from spectrod.settings.station import in_table
+from spectrod.station.limits import in_remembered_unit, limit_warnings, make_limit
 from spectrod_drivers.settings import choose
 from spectrod_processing.corrections import Corrections
 from spectrod_processing.errors import InputError
@@ -54,14 +55,26 @@ class Plan:
 
     settings: StationSettings
     measurements: Mapping[str, Measurement]
+    earlier_alarms: Mapping[str, Alarm] = field(default_factory=dict)
 
-    def rules(self, measurement: str) -> list[Rule]:
-        """Fresh rules for the limits on one measurement."""
-        return [
-            _rule(name, alarm, self.measurements[measurement])
-            for name, alarm in self.settings.alarms.items()
-            if alarm.measurement == measurement and not alarm.event
-        ]
+    def rules(self, measurement: str) -> list[Limit]:
+        """The limits on one measurement."""
+        mine, limits = self.measurements[measurement], []
+        for name, table in self.settings.alarms.items():
+            if table.measurement == measurement and not table.event:
+                with in_table(f"[alarms.{name}]"):
+                    period_s = 0.0 if mine.is_source else mine.settings.period_s
+                    limit = make_limit(name, table, mine.units, period_s, mine.stale_s(0.0))
+                    limits.append(in_remembered_unit(limit, self.earlier_alarms))
+        return limits
+
+    def remembering(self, alarms: Iterable[Alarm]) -> "Plan":
+        """The plan whose limits keep the units that these alarms have. It refuses what cannot."""
+        plan = replace(self, earlier_alarms={alarm.name: alarm for alarm in alarms})
+        with in_table(str(self.settings.path)):
+            for name in plan.measurements:
+                plan.rules(name)
+        return plan
 
     def measured_on(self, instrument: str) -> list[Measurement]:
         return [m for m in self.measurements.values() if m.settings.instrument == instrument]
@@ -83,9 +96,9 @@ class Plan:
             with in_table(f"[checks.{name}]"):
                 if measurement not in (each.name for each in self.served_by(name)):
                     continue
-                for word, field in zip(table.renew, table.renewed_fields, strict=True):
-                    if checks.setdefault(field, name) != name:
-                        raise InputError(f"{checks[field]} renews the {word} too; choose one")
+                for word, key in zip(table.renew, table.renewed_fields, strict=True):
+                    if checks.setdefault(key, name) != name:
+                        raise InputError(f"{checks[key]} renews the {word} too; choose one")
         return checks
 
     def warnings(self) -> list[str]:
@@ -97,31 +110,10 @@ class Plan:
             validation = measurement.model.validation
             if SIMULATED in validation.notes:
                 found.append(f"[measurements.{name}]: {SIMULATED}")
-            loq = {figures.analyte: figures.loq for figures in validation.figures}
-            for rule in self.rules(name):
-                least = sum(loq.get(analyte, 0.0) ** 2 for analyte in rule.analytes) ** 0.5
-                limits = (rule.settings.above, rule.settings.below, rule.settings.rise)
-                found += [
-                    f"[alarms.{rule.name}]: the limit {limit:g} is below the model's limit of "
-                    f"quantification (LOQ) of {least:.3g}; the alarm will be unreliable"
-                    for limit in limits
-                    if limit is not None and 0 <= limit < least
-                ]
+            for limit in self.rules(name):
+                doubts = limit_warnings(limit, measurement.units, validation.figures)
+                found += [f"[alarms.{limit.name}]: {doubt}" for doubt in doubts]
         return found
-
-
-def _rule(name: str, alarm: AlarmSettings, measurement: Measurement) -> Rule:
-    with in_table(f"[alarms.{name}]"):
-        analytes = [choose(analyte, measurement.units, "analyte") for analyte in alarm.analyte]
-        if len(set(analytes)) < len(analytes):
-            raise InputError("an analyte is listed twice")
-        units = {measurement.units[analyte] for analyte in analytes}
-        if len(units) > 1:
-            raise InputError(f"analytes in {' and '.join(sorted(units))} cannot be added up")
-        period_s = 0.0 if measurement.is_source else measurement.settings.period_s
-        if alarm.average and alarm.average < period_s:
-            raise InputError(f"average is shorter than the time between {measurement.name} results")
-    return Rule(name, alarm, analytes, units.pop(), period_s)
 
 
 def _corrections(table: MeasurementSettings) -> Corrections:

@@ -1,19 +1,22 @@
 """The way of one spectrum: time, results, alarms, one commit, outputs."""
 
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Callable, Collection, Iterable, Sequence
+from dataclasses import replace
 
-from spectrod.alarms.alarm import Alarm, Transition
+from spectrod.alarms.alarm import Alarm, Finding, Origin, Transition
 from spectrod.station.plan import Plan
 from spectrod.station.quantify import quantify
 from spectrod.station.renewals import Renewals
 from spectrod.station.runtime import Runtime
 from spectrod.station.state import ALIVE, SAMPLE
-from spectrod.station.timekeeper import Timekeeper
+from spectrod.station.timekeeper import MIN_STEP_S, Incoming
 from spectrod.station.tracker import Tracker
 from spectrod.store.records import Acquisition, Record
 from spectrod.times import new_id
 from spectrod_processing.spectrum import Spectrum
+
+_MAX_LAG_S = 60.0
+"""A file may always come this long after its stamp without that counting as a slow clock."""
 
 
 class Recorder:
@@ -28,7 +31,7 @@ class Recorder:
         self._plan = plan
         self._store, self._events, self._alarms = runtime.store, runtime.events, runtime.alarms
         self._observer = observer
-        self._timekeeper = Timekeeper(runtime.clock)
+        self.timekeeper = runtime.timekeeper
         self.renewals = Renewals(plan, runtime.store)
         self.trackers = {
             name: Tracker(name, plan.rules(name), runtime.store, runtime.clock)
@@ -38,48 +41,57 @@ class Recorder:
         self.unstored = 0
         """Acquisitions that the rules saw, but that found no room in memory or on disk."""
 
-    def restore(self, definitions: Sequence[Alarm], carry_on: bool) -> None:
-        """Put these alarms in force, and take up the limits where the last run left them."""
-        state: list[Record] = []
-        for tracker in self.trackers.values():
-            tracker.restore(carry_on)
-            state += tracker.state()
-        self._alarms.apply(partial(self._alarms.table.define, definitions), *state)
-
     def take(
         self,
         measurements: Sequence[str],
-        spectrum: Spectrum,
-        stamp: float | None = None,
+        batch: Sequence[Incoming],
         *records: Record,
         keep: bool = True,
+        progress: Callable[[], None] = lambda: None,
     ) -> bool:
-        """Give a spectrum to these measurements. `stamp` is its own time; the rest as `record`."""
-        received = self.now()
-        acquisitions = [self.quantify(name, spectrum, received, stamp) for name in measurements]
-        return self.record(acquisitions, *records, keep=keep)
+        """Give spectra of one instrument to its measurements.
+
+        `progress` is called before each spectrum, and may raise to drop them all. The other
+        arguments and the answer are those of `record`.
+        """
+        received, times = self._date(measurements, batch)
+        acquisitions, repeats = [], set()
+        for time, each in sorted(zip(times, batch, strict=True), key=lambda pair: pair[0]):
+            progress()
+            for name in measurements:
+                acquisition = self.quantify(name, each.spectrum, received)
+                acquisitions.append(_dated(acquisition, each, time))
+                repeats.update([acquisitions[-1].uid] * each.is_repeat)
+        return self.record(acquisitions, *records, keep=keep, repeats=repeats)
 
     def record(
-        self, acquisitions: Sequence[Acquisition], *records: Record, keep: bool = True
+        self,
+        acquisitions: Sequence[Acquisition],
+        *records: Record,
+        keep: bool = True,
+        repeats: Collection[str] = (),
     ) -> bool:
         """Evaluate the alarms, commit all in one transaction, and wake the outputs.
 
-        Checks trip no alarm. Alarms go out whatever the disk does. Returns False if the
-        acquisitions and records were not kept, because `keep` is false or the backlog is full.
+        Checks trip no alarm, nor do the acquisitions whose ids are in `repeats`. Alarms go out
+        whatever the disk does. Returns False if the acquisitions and records were not kept,
+        because `keep` is false or the backlog is full.
         """
-        samples = [each for each in acquisitions if each.kind == "sample"]
         with self._alarms.lock:
+            now = self.now()
+            acquisitions = [_before(now, each) for each in acquisitions]
             keep = keep and (self._store.has_room or self._store.flush())
-            transitions, state = self._evaluate(samples)
+            transitions, state = self._evaluate(acquisitions, repeats)
             self._alarms.commit(transitions, *((*acquisitions, *records) if keep else ()), *state)
             self.unstored += sum(each.in_order for each in acquisitions if not keep)
-        for sample in samples:
-            self._observer(sample)
+            for name in {each.measurement for each in acquisitions if each.kind == "sample"}:
+                self.trackers[name].note_stored(keep and not self._store.fault)
+        for each in acquisitions:
+            if each.kind == "sample":
+                self._observer(each)
         return keep
 
-    def quantify(
-        self, name: str, spectrum: Spectrum, received: float, stamp: float | None = None
-    ) -> Acquisition:
+    def quantify(self, name: str, spectrum: Spectrum, received: float) -> Acquisition:
         """Apply a measurement's model, if it has one."""
         measurement, corrections = self._plan.measurements[name], self.renewals.in_force[name]
         model = measurement.model
@@ -87,46 +99,109 @@ class Recorder:
             uid=new_id(received),
             measurement=name,
             instrument=measurement.settings.instrument,
-            time=received if stamp is None else stamp,
+            time=received,
             received=received,
             spectra=[spectrum],
             results=quantify(model, spectrum, corrections) if model else [],
             sample=self._store.get(SAMPLE[name]) or spectrum.name,
             model=model,
             corrections=corrections,
-            in_order=stamp is None,
         )
 
-    def _evaluate(self, samples: Sequence[Acquisition]) -> tuple[list[Transition], list[Record]]:
-        transitions: list[Transition] = []
-        state: list[Record] = []
-        for sample in samples:
-            # A file dated in the future would otherwise make all later data look old.
-            time, tracker = min(sample.time, sample.received), self.trackers[sample.measurement]
-            transitions += self._alarms.table.sense(tracker.add(sample, time), time, sample.uid)
-            state += tracker.state()
+    def _date(self, names: Sequence[str], batch: Sequence[Incoming]) -> tuple[float, list[float]]:
+        """The time now, and that of each spectrum."""
+        mine = [self._plan.measurements[name] for name in names]
+        with self._alarms.lock:
+            now = self.now()
+            if not (batch and mine[0].is_source):
+                return now, [now] * len(batch)
+            tolerance_s = min(_MAX_LAG_S, *(each.stale_s(0.0) / 2 for each in mine))
+            dates = self.timekeeper.date(mine[0].settings.instrument, batch, tolerance_s)
+            for tracker in (self.trackers[name] for name in names):
+                if dates.overrun_s:
+                    tracker.clock_stepped(-dates.overrun_s)
+                if dates.held_by_s:
+                    found = tracker.redate(dates.held, dates.held_by_s, max(dates.times))
+                    self._alarms.commit(self._sense(found))
+            return now, dates.times
+
+    def _evaluate(
+        self, acquisitions: Sequence[Acquisition], repeats: Collection[str]
+    ) -> tuple[list[Transition], list[Record]]:
+        samples: dict[str, list[Acquisition]] = {}
+        for each in acquisitions:
+            if each.kind == "sample":
+                samples.setdefault(each.measurement, []).append(each)
+        transitions, state = [], self.timekeeper.state()
+        for name, mine in samples.items():
+            found = self.trackers[name].add(mine)
+            transitions += self._sense(pair for pair in found if pair[0].acquisition not in repeats)
+            state += self.trackers[name].state()
         return transitions, state
+
+    def _sense(self, found: Iterable[tuple[Origin, Finding]]) -> list[Transition]:
+        table = self._alarms.table
+        return [each for origin, finding in found for each in table.judge(finding, origin)]
+
+    def restore(self, definitions: Sequence[Alarm], carry_on: bool) -> None:
+        """Put these alarms in force, and run their limits up to the latest results at once."""
+        trackers = self.trackers.values()
+        with self._alarms.lock:
+            self.timekeeper.load(self._store)
+            for tracker in trackers:
+                tracker.load()
+            now = self.now()
+            ahead_s = max((tracker.newest - now for tracker in trackers), default=0.0)
+            if ahead_s > MIN_STEP_S:
+                # The clock went back while the station was down, for nobody knows how long.
+                stale_s = max(each.stale_s(0.0) for each in self._plan.measurements.values())
+                self._move_times(-ahead_s - stale_s - MIN_STEP_S)
+            transitions = self._alarms.table.define(definitions, now)
+            for tracker in trackers:
+                transitions += self._sense(tracker.resume(carry_on))
+            self._alarms.commit(transitions, *self._state())
 
     def now(self) -> float:
         """The time for an acquisition that arrives now."""
         with self._alarms.lock:
             self.follow_clock()
-            return self._timekeeper.now()
+            return self.timekeeper.now()
 
     def follow_clock(self) -> None:
         """Notice a step of the wall clock, and keep delays and windows on true time."""
         with self._alarms.lock:
-            if not (step_s := self._timekeeper.take_step_s()):
+            if not (step_s := self.timekeeper.take_step_s()):
                 return
             self.clock_steps += 1
-            now = self._timekeeper.now()
-            self._alarms.table.clock_stepped(step_s)
-            state: list[Record] = []
-            for tracker in self.trackers.values():
-                tracker.clock_stepped(step_s)
-                state += tracker.state()
+            self._move_times(step_s)
             cause = "went forward, or the machine slept," if step_s > 0 else "went back"
-            event = self._events.new(
-                "clock", "station", f"the clock {cause} by {abs(step_s):.0f} s"
-            )
-            self._alarms.commit([], ALIVE.set(now), *state, event)
+            message = f"the clock {cause} by {abs(step_s):.0f} s"
+            event = self._events.new("clock", "station", message)
+            self._alarms.commit([], ALIVE.set(self.timekeeper.now()), *self._state(), event)
+
+    def _move_times(self, step_s: float) -> None:
+        self._alarms.table.clock_stepped(step_s)
+        for tracker in self.trackers.values():
+            tracker.clock_stepped(step_s)
+        for dater in self.timekeeper.daters.values():
+            dater.clock_stepped(step_s)
+
+    def _state(self) -> list[Record]:
+        state = [record for tracker in self.trackers.values() for record in tracker.state()]
+        return state + self.timekeeper.state()
+
+
+def _dated(acquisition: Acquisition, incoming: Incoming, time: float) -> Acquisition:
+    """A delivered spectrum's acquisition at its own time, with the time that its file bore."""
+    if incoming.arrival is None:
+        return acquisition
+    uid, claimed = incoming.uids.get(acquisition.measurement, acquisition.uid), incoming.claimed
+    stamp = claimed if claimed and abs(claimed - time) > 0.01 else None
+    return replace(acquisition, uid=uid, time=time, stamp=stamp, in_order=False)
+
+
+def _before(now: float, acquisition: Acquisition) -> Acquisition:
+    """The acquisition, moved with the clock if that went back while it was quantified."""
+    if (ahead_s := acquisition.received - now) < MIN_STEP_S / 2:
+        return acquisition
+    return replace(acquisition, time=acquisition.time - ahead_s, received=now)

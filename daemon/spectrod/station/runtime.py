@@ -8,6 +8,7 @@ from spectrod.outputs.outbox import Outbox
 from spectrod.settings import StationSettings
 from spectrod.station.alarm_manager import AlarmManager
 from spectrod.station.state import ALIVE, PAUSED, RUNNING, SAMPLE, SERIES, VALID
+from spectrod.station.timekeeper import Timekeeper
 from spectrod.status import VERSION
 from spectrod.store.events import Events
 from spectrod.store.writer import Store
@@ -26,6 +27,7 @@ class Runtime:
         self.events = Events(self.store, self.clock, lambda text: self.settings.redact(text))
         self.outbox = Outbox(self.store, self.clock)
         self.alarms = AlarmManager(self.store, self.outbox, self.clock)
+        self.timekeeper = Timekeeper(self.clock)
         self.series_lock = threading.Lock()
         """While it is held, no series of standard additions begins."""
         self.adopt(settings)

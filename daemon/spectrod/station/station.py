@@ -13,8 +13,9 @@ from spectrod.station import watches
 from spectrod.station.addition import Addition, report_killed_series
 from spectrod.station.assembly import context_for
 from spectrod.station.checks import make_checks
+from spectrod.station.collect import Collect
 from spectrod.station.definitions import alarm_definitions
-from spectrod.station.jobs import Collect, Measure
+from spectrod.station.jobs import Measure
 from spectrod.station.overview import instrument_status, measurement_status
 from spectrod.station.plan import Plan
 from spectrod.station.recorder import Recorder
@@ -43,6 +44,7 @@ class Station:
     """
 
     def __init__(self, plan: Plan, runtime: Runtime, front_ends: Sequence[Service] = ()) -> None:
+        plan = plan.remembering(runtime.alarms.snapshot())
         self.plan, self.settings = plan, plan.settings
         self.runtime, self.clock = runtime, runtime.clock
         self.stopping = threading.Event()
@@ -111,7 +113,7 @@ class Station:
         return Inventory(
             {name: measurement.units for name, measurement in self.plan.measurements.items()},
             [alarm.name for alarm in self.alarms],
-            {r.name: r for each in self.recorder.trackers.values() for r in each.monitor.rules},
+            {r.limit.name: r for t in self.recorder.trackers.values() for r in t.monitor.rules},
         )
 
     def worker_of(self, measurement: str) -> Worker:
@@ -199,5 +201,5 @@ class Station:
         )
 
     def _instrument_status(self, worker: Worker) -> InstrumentStatus:
-        checks = [c.health() for c in self.checks if c.settings.instrument == worker.name]
-        return instrument_status(worker, checks, self.plan, self.runtime.store)
+        jobs = [e.job.health() for e in self.scheduler.entries.values() if e.worker is worker]
+        return instrument_status(worker, jobs, self.plan, self.runtime.store)

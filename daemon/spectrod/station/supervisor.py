@@ -57,7 +57,7 @@ class Supervisor(Loop):
         for name, tracker in self._recorder.trackers.items():
             is_meant = bool(self._store.get(PAUSED[name])) and not tracker.monitor.rules
             if is_meant:
-                tracker.last_valid, tracker.has_had_data = self.clock.monotonic(), True
+                tracker.last_valid = tracker.data_at = self.clock.monotonic()
             change = f"{name}.no-data", is_meant, "paused" if is_meant else "resumed"
             self._alarms.apply(partial(self._alarms.table.suppress, *change))
 

@@ -1,76 +1,154 @@
 """What a running station keeps of one measurement: its limits, newest results and freshness."""
 
-import logging
-from collections.abc import Sequence
+from collections import deque
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from heapq import merge
 
-from spectrod.alarms.alarm import Finding
-from spectrod.alarms.monitor import Monitor
-from spectrod.alarms.rule import Rule
-from spectrod.station.state import LATEST, RULE, VALID, Latest
-from spectrod.store.connect import StoreError
-from spectrod.store.history import live_results
+from spectrod.alarms.alarm import Finding, Origin
+from spectrod.alarms.limit import Limit
+from spectrod.alarms.monitor import Monitor, Point
+from spectrod.alarms.rule import Timers
+from spectrod.station.state import ALARM, LATEST, RULE, STEPS, VALID, Latest
+from spectrod.station.timeline import Timeline, time_of
 from spectrod.store.records import Acquisition, Record
 from spectrod.store.writer import Store
 from spectrod_drivers.clock import Clock
 
-log = logging.getLogger("spectrod")
+_APART_S = 3600.0
+"""Late results with more than this between their reaches are reviewed apart."""
+_MAX_HELD = 200
 
 
 class Tracker:
-    """Follows one measurement's acquisitions. It writes nothing: its owner commits `state`."""
+    """Follows one measurement's acquisitions. It writes nothing: its owner commits `state`.
 
-    def __init__(self, name: str, rules: Sequence[Rule], store: Store, clock: Clock) -> None:
+    Only results newer than `newest` become current, count as fresh data, or can clear an alarm.
+
+    Attributes
+    ----------
+    newest
+        The time of the newest results, on today's clock.
+    last_valid, data_at, suspect_since
+        On the monotonic clock: since when it waits for data that its alarms can use; the time of
+        the last such data in this run; and the first of a run of suspect ones.
+    """
+
+    def __init__(self, name: str, limits: Sequence[Limit], store: Store, clock: Clock) -> None:
         self.name = name
-        self.monitor = Monitor(name, rules)
+        self.monitor = Monitor(name, limits)
+        self.newest = self.data_at = float("-inf")
         self.last_valid = clock.monotonic()
-        """When it last had data that its alarms can use, on the monotonic clock."""
-        self.has_had_data = False
         self.suspect_since: float | None = None
-        self._store = store
-        self._clock = clock
+        self._store, self._clock = store, clock
+        self._timeline = Timeline(name, self.monitor.watched, store.reader)
         self._latest: Latest | None = None
+        self._last_uid: str | None = None
         self._valid = clock.now()
+        self._recent: deque[Point] = deque(maxlen=_MAX_HELD)
 
-    def restore(self, carry_on: bool) -> None:
-        """Take up the delays where they stood, and refill the windows from the stored results.
+    def load(self) -> None:
+        """Read what the last run remembered."""
+        store, now = self._store, self._clock.now()
+        self._valid = store.get(VALID[self.name]) or now
+        self._timeline.steps = list(store.get(STEPS[self.name]) or ())
+        for rule in self.monitor.rules:
+            rule.timers = store.get(RULE[rule.limit.name]) or Timers()
+            if (alarm := store.get(ALARM[rule.limit.name])) and alarm.present:
+                self.newest = max(self.newest, min(alarm.since or now, now))
+        if latest := store.get(LATEST[self.name]):
+            self._latest, self._last_uid = latest, latest.acquisition
+            self.newest = latest.time + latest.stepped_s
+
+    def resume(self, carry_on: bool) -> list[tuple[Origin, Finding]]:
+        """Run the limits up to the latest results, and return those that these exceed.
 
         With `carry_on` (after a crash or a reload) the wait for valid data does not start anew,
         so that a loop of either cannot keep a station silent.
         """
-        now, store = self._clock.now(), self._store
-        self._latest = store.get(LATEST[self.name])
-        self._valid = (carry_on and store.get(VALID[self.name])) or now
-        self.last_valid -= max(now - self._valid, 0.0)
-        for rule in self.monitor.rules:
-            timers = store.get(RULE[rule.name]) or {}
-            if rule.window_s and (last := timers.get("last")):
-                # The values just before the window say how long the first one inside it stands for.
-                span = last - 1.5 * rule.window_s, last + 1e-3
-                try:
-                    for time, results in live_results(
-                        store.reader, self.name, rule.analytes, *span
-                    ):
-                        rule.replay(time, results)
-                except StoreError as error:
-                    log.warning("%s: its average starts anew: %s", rule.name, error)
-            rule.restore(timers, now)
+        now = self._clock.now()
+        self._valid = min(self._valid, now) if carry_on else now
+        self.last_valid -= now - self._valid
+        if (latest := self._latest) is None or not self.monitor.rules:
+            return []
+        newest, replayed = self.newest, self.monitor.fresh()
+        # Where the store lacks the last results, the earlier ones must not vouch for that time.
+        is_whole = any(
+            p.time > newest - 1e-5 for p in self._timeline.around(newest, newest, newest)
+        )
+        for time, results, _ in self._timeline.around(
+            newest - self.monitor.reach_s, newest, newest
+        ):
+            if time < newest - 1e-5:
+                doubted = (
+                    replace(r, status="suspect") if r.status == "good" else r for r in results
+                )
+                replayed.add(time, results if is_whole else list(doubted))
+        findings = replayed.add(newest, latest.results)
+        self.monitor.take_over(replayed)
+        origin = Origin(latest.time, latest.acquisition, latest.sample)
+        return [(origin, finding) for finding in findings if finding.present]
 
-    def add(self, sample: Acquisition, time: float) -> list[Finding]:
-        """Take an acquisition, and say what it means for the alarms."""
-        newest = self._latest.time if self._latest else time
-        is_newest = sample.in_order or time >= newest or newest > sample.received
-        if is_newest:
+    def add(self, samples: Sequence[Acquisition]) -> Iterator[tuple[Origin, Finding]]:
+        """Take acquisitions in order of time, and say what they mean for the alarms."""
+        late = [each for each in samples if each.time <= self.newest and not each.in_order]
+        yield from self._review(list(map(_point, late)))
+        for sample in samples[len(late) :]:
+            self.newest = max(sample.time, self.newest)
             name = sample.sample or sample.uid
-            self._latest = Latest(sample.uid, name, time, tuple(sample.results))
-        if is_newest and (status := self.monitor.status_of(sample.results)) != "invalid":
-            self.last_valid, self._valid = self._clock.monotonic(), sample.received
-            self.has_had_data = True
-            if status == "good" or self.suspect_since is None:
-                self.suspect_since = None if status == "good" else self.last_valid
-        return list(self.monitor.evaluate(time, sample.results, sample.in_order, is_newest))
+            self._latest = Latest(sample.uid, name, sample.time, tuple(sample.results))
+            self._note_freshness(sample)
+            self._timeline.unstored.append(Point(sample.time, sample.results))
+            origin = Origin(sample.time, sample.uid, sample.sample)
+            yield from ((origin, each) for each in self.monitor.add(self.newest, sample.results))
+        self._recent.extend(_point(each) for each in samples if not each.in_order)
+        self._last_uid = samples[-1].uid
+
+    def note_stored(self, is_stored: bool) -> None:
+        """Take note of whether the store holds all that was added."""
+        if is_stored:
+            self._timeline.unstored.clear()
+
+    def _review(self, late: list[Point]) -> Iterator[tuple[Origin, Finding]]:
+        reach_s, start = self.monitor.reach_s, 0
+        for end in range(1, len(late) + 1 if self.monitor.rules else 0):
+            if end == len(late) or late[end].time - late[end - 1].time > 2 * reach_s + _APART_S:
+                part, start = late[start:end], end
+                known = self._timeline.around(
+                    part[0].time - reach_s, part[-1].time + reach_s, self.newest
+                )
+                yield from self.monitor.review(merge(known, part, key=time_of), self.newest)
+                self._timeline.unstored.extend(point._replace(origin=None) for point in part)
+
+    def redate(self, count: int, by_s: float, before: float) -> Iterator[tuple[Origin, Finding]]:
+        """Let the limits see the last results again, at the later times that they should have had.
+
+        So a delay or an average loses nothing while a clock that was set back is found out.
+        """
+        for time, results, origin in sorted(list(self._recent)[-count:], key=time_of):
+            if origin and self.newest < time + by_s < before:
+                self.newest, origin = time + by_s, origin._replace(time=time + by_s)
+                yield from (
+                    (origin, f) for f in self.monitor.add(self.newest, results) if f.present
+                )
+
+    def _note_freshness(self, sample: Acquisition) -> None:
+        if (status := self.monitor.status_of(sample.results)) == "invalid":
+            return
+        self.data_at = self._clock.monotonic() - max(self._clock.now() - sample.time, 0.0)
+        self.last_valid = max(self.last_valid, self.data_at)
+        self._valid = max(self._valid, sample.time)
+        if status == "good" or self.suspect_since is None:
+            self.suspect_since = None if status == "good" else self.data_at
 
     def clock_stepped(self, step_s: float) -> None:
+        """Move all that it has seen by a step of the clock."""
+        self.newest += step_s
         self._valid = min(self._valid + step_s, self._clock.now())
+        self._recent.clear()
+        self._timeline.clock_stepped(step_s, self._last_uid)
+        if self._latest:
+            self._latest = replace(self._latest, stepped_s=self._latest.stepped_s + step_s)
         for rule in self.monitor.rules:
             rule.clock_stepped(step_s)
 
@@ -79,5 +157,10 @@ class Tracker:
         return [
             LATEST[self.name].set(self._latest),
             VALID[self.name].set(self._valid),
-            *(RULE[rule.name].set(rule.timers()) for rule in self.monitor.rules),
+            STEPS[self.name].set(self._timeline.steps or None),
+            *(RULE[rule.limit.name].set(rule.timers) for rule in self.monitor.rules),
         ]
+
+
+def _point(sample: Acquisition) -> Point:
+    return Point(sample.time, sample.results, Origin(sample.time, sample.uid, sample.sample))

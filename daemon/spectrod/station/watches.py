@@ -54,7 +54,9 @@ def for_measurement(
     name = measurement.name
 
     def healthy() -> str | None:
-        return "" if tracker.has_had_data else None
+        """Only recent data of this run show that nothing is wrong."""
+        age_s = runtime.clock.monotonic() - tracker.data_at
+        return "" if age_s <= measurement.stale_s(worker.cycle_s) else None
 
     def no_data() -> str | None:
         silent_s = runtime.clock.monotonic() - tracker.last_valid
@@ -67,12 +69,14 @@ def for_measurement(
     def suspect() -> str | None:
         if tracker.suspect_since is None:
             return healthy()
-        lasted_s = tracker.last_valid - tracker.suspect_since
+        lasted_s = tracker.data_at - tracker.suspect_since
         return f"for {format_duration(lasted_s)}" if lasted_s >= after_s else None
 
     def coverage(rule: Rule) -> Watch:
         return Watch(
-            built_in(f"{rule.name}.coverage", "medium", f"{rule.name} cannot tell", name),
+            built_in(
+                f"{rule.limit.name}.coverage", "medium", f"{rule.limit.name} cannot tell", name
+            ),
             lambda: "too little of its window has valid data" if rule.is_blind else healthy(),
             measurement.stale_s(0.0),
         )
@@ -81,7 +85,7 @@ def for_measurement(
     yield Watch(
         built_in(f"{name}.suspect", "medium", f"{name} gives suspect values", name), suspect
     )
-    yield from (coverage(rule) for rule in tracker.monitor.rules if rule.settings.average)
+    yield from (coverage(rule) for rule in tracker.monitor.rules if rule.limit.settings.average)
 
 
 def for_instrument(worker: Worker, after_s: float) -> Watch:

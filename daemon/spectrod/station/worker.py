@@ -26,6 +26,8 @@ class Job(ABC):
     loses_ticks = True
     """False where a later run makes up for a missed one."""
     is_check = False
+    is_proven = True
+    """False while its runs since a failure have not shown that the fault is gone."""
 
     @abstractmethod
     def run(self, assembly: Assembly) -> float | None:
@@ -34,6 +36,10 @@ class Job(ABC):
     def failed(self, cause: str) -> None:
         """Take note that `run` has raised."""
         return
+
+    def health(self) -> Health:
+        """Its part in the instrument's status, from memory."""
+        return Health()
 
 
 class Worker:
@@ -173,10 +179,11 @@ class Worker:
             self.durations_s[job.name] = self._clock.monotonic() - (self.busy_since or 0.0)
             if again_s is not None:
                 self.submit(job, again_s)
-            self._backoff.reset()
+            if job.is_proven:
+                self._backoff.reset()
         self._health = self.assembly.health()
         # Opening proves little while the job that failed has yet to succeed.
-        if self.fault and (job or not self._due):
+        if self.fault and (job.is_proven if job else not self._due):
             self.fault = ""
             self._events.end(self.name)
             self._events.record("recovered", self.name, "works again", level=logging.INFO)

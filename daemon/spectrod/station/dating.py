@@ -1,0 +1,199 @@
+"""Gives each spectrum of a source its one time on the station's clock.
+
+That time is the spectrum's own stamp, else its file's modification time, else the time of
+reading. Either of the first two may come from a wrong clock, which `ForeignClock` follows.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+from spectrod.station.foreign_clock import SLACK_S, ForeignClock, Lead, Sample
+
+_TOGETHER_S = 0.3
+"""Files saved closer together than this are one arrival."""
+_TICK_S = 2e-6
+"""Keeps spectra of one time in order. The database holds microseconds."""
+
+
+class Sighting(NamedTuple):
+    """What is known of a spectrum's time, in seconds since 1970.
+
+    Attributes
+    ----------
+    stamp, modified
+        Its own time and its file's, by the clocks that wrote them.
+    after, seen
+        On the station's clock: when it was not there yet, and when it was. `after` is None for
+        what was found waiting.
+    rank
+        Orders the files of one time.
+    """
+
+    stamp: float | None
+    modified: float | None
+    after: float | None
+    seen: float
+    rank: str = ""
+
+    @property
+    def reading(self) -> float:
+        """The time that it claims."""
+        return self.stamp or self.modified or self.seen
+
+
+@dataclass
+class Dates:
+    """The times of a batch, and what the batch has shown about earlier ones.
+
+    Attributes
+    ----------
+    overrun_s
+        By how much all earlier spectra were dated too late.
+    held, held_by_s
+        The last `held` spectra before the batch were dated too early, by this much.
+    """
+
+    times: list[float]
+    overrun_s: float = 0.0
+    held: int = 0
+    held_by_s: float = 0.0
+
+
+@dataclass
+class _Entry:
+    """A reading on its way to a time. `saved` is when its file was saved, if that can tell."""
+
+    reading: float
+    sighting: Sighting
+    saved: float | None = None
+    time: float = 0.0
+    is_led: bool = False
+
+
+@dataclass
+class Dater:
+    """The clocks of one source, and the time, reading and rank of its newest spectrum."""
+
+    stamps: ForeignClock = field(default_factory=ForeignClock)
+    files: ForeignClock = field(default_factory=ForeignClock)
+    newest: tuple[float, float, str] = (0.0, 0.0, "")
+    error_s: float = 0.0
+    """How far the clock that dated the newest spectrum is ahead of the station's."""
+
+    def date(self, batch: Sequence[Sighting], tolerance_s: float) -> Dates:
+        """Date spectra that were read together, in any order. See `ForeignClock.observe`."""
+        saved = [_Entry(each.modified or each.seen, each) for each in batch]
+        held = _convert(self.files, [e for e in saved if e.sighting.modified], tolerance_s)
+        entries = []
+        for each, file in zip(batch, saved, strict=True):
+            file.time = file.time if each.modified else each.seen
+            waited = each.after is None and each.modified
+            stamp = each.stamp and _Entry(each.stamp, each, file.time if waited else None)
+            entries.append(stamp or file)
+        if stamped := [entry for entry in entries if entry.sighting.stamp]:
+            held = _convert(self.stamps, stamped, tolerance_s)
+        overrun_s = self._overrun_s([entry for entry in entries if entry.is_led])
+        self._put_in_order(entries, self.newest[0] - overrun_s)
+        return Dates([entry.time for entry in entries], overrun_s, *held)
+
+    def _overrun_s(self, led: Sequence[_Entry]) -> float:
+        """A series in the future that is read in parts: each part pushes the ones before back."""
+        last, last_reading, _ = self.newest
+        later = sorted((e for e in led if e.reading > last_reading), key=lambda e: e.time)
+        if len(later) < 2 or not later[0].time + SLACK_S < last <= later[-1].time + SLACK_S:
+            return 0.0
+        usual_s = (later[-1].time - later[0].time) / (len(later) - 1)
+        return last - later[0].time + min(later[0].reading - last_reading, usual_s)
+
+    def _put_in_order(self, entries: Sequence[_Entry], last: float) -> None:
+        """Make the times distinct. A near tie with the newest goes by reading, then by rank."""
+        _, last_reading, last_rank = self.newest
+        late = []
+        for entry in sorted(entries, key=lambda e: (e.time, e.reading, e.sighting.rank)):
+            is_next = entry.sighting.after is not None or entry.sighting.rank >= last_rank
+            follows = (entry.reading, is_next) >= (last_reading, True)
+            if entry.time > last or (follows and entry.time > last - SLACK_S):
+                error_s = entry.reading - entry.time
+                self.error_s = error_s if abs(error_s) > SLACK_S else 0.0
+                entry.time = last = max(entry.time, last + _TICK_S)
+                last_reading, last_rank = entry.reading, entry.sighting.rank
+            else:
+                late.append(entry)
+        bound = min([self.newest[0], *(e.time for e in entries if e.time > self.newest[0])])
+        for entry in reversed(late):
+            entry.time = bound = min(entry.time, bound - _TICK_S)
+        self.newest = last, last_reading, last_rank
+
+    def clock_stepped(self, step_s: float) -> None:
+        """The station's clock has stepped."""
+        self.stamps.clock_stepped(step_s)
+        self.files.clock_stepped(step_s)
+        self.newest = self.newest[0] + step_s, *self.newest[1:]
+
+
+def _convert(
+    clock: ForeignClock, entries: Sequence[_Entry], tolerance_s: float
+) -> tuple[int, float]:
+    """Set the entries' times. Returns how many earlier ones were dated too early, and how much."""
+    # A backlog is read newest first, and its older parts must not undo what the newer showed.
+    past, last_by = replace(clock, run=[], stepped_s=0.0, last=0.0), clock.last_by
+    is_ahead = clock.offset_s < 0 or any(e.reading > e.sighting.seen + SLACK_S for e in entries)
+    for entry in entries:
+        entry.time = entry.reading + clock.offset_s
+    observed: dict[Sample, list[_Entry]] = {}
+    held = 0, 0.0
+    for sample, group in _arrivals(entries):
+        is_live = group[0].saved is None
+        which = clock if is_live or sample.by >= last_by else past
+        offset_s, observed[sample] = which.offset_s, group
+        # A stamp after its file's time may as well show that the file's time is wrong.
+        can_tell = is_live or is_ahead or sample.reading <= sample.by + SLACK_S
+        fitting = which.observe(sample, tolerance_s) if can_tell else []
+        for each in fitting or [sample]:
+            for entry in observed.get(each, ()):
+                entry.time = entry.reading + which.offset_s
+        if fitting and is_live:
+            clock.lead = None
+        if earlier := sum(each.size for each in fitting if each not in observed):
+            held = earlier, max(which.offset_s - offset_s, 0.0)
+    _out_of_future(clock, entries, tolerance_s)
+    return held
+
+
+def _arrivals(entries: Sequence[_Entry]) -> Iterator[tuple[Sample, list[_Entry]]]:
+    """The entries that came together, in order: waiting ones as saved, the others as listed."""
+    groups: list[list[_Entry]] = []
+    for entry in sorted((e for e in entries if e.saved), key=lambda e: e.saved or 0.0):
+        if not groups or (entry.saved or 0.0) - (groups[-1][0].saved or 0.0) > _TOGETHER_S:
+            groups.append([])
+        groups[-1].append(entry)
+    listed: dict[float, list[_Entry]] = {}
+    for entry in entries:
+        if entry.sighting.after is not None:
+            listed.setdefault(entry.sighting.after, []).append(entry)
+    for group in (*groups, *(listed[after] for after in sorted(listed))):
+        top = max(group, key=lambda entry: entry.reading)
+        after, by = top.saved or top.sighting.after, top.saved or top.sighting.seen
+        yield Sample(top.reading, after or by, by, len(group)), group
+
+
+def _out_of_future(clock: ForeignClock, entries: Sequence[_Entry], tolerance_s: float) -> None:
+    """Move a time in the future to its arrival, and those just before it by as much."""
+    is_new_lead = False
+    for entry in sorted(entries, key=lambda entry: entry.time, reverse=True):
+        seen, lead = entry.sighting.seen, clock.lead
+        if entry.time > max(seen + tolerance_s, entry.reading):
+            entry.time = entry.reading  # a slow clock was set right
+        time, is_future = entry.time, entry.time > seen + SLACK_S
+        may_follow = is_future or is_new_lead or entry.sighting.after is None
+        if lead and may_follow and lead.reaches(time):
+            clock.lead = lead._replace(first=min(lead.first, time))
+        elif is_future:
+            clock.lead, is_new_lead = Lead(time, time, (entry.saved or seen) - time), True
+            if lead and clock.lead.reaches(lead.last):
+                clock.lead = clock.lead._replace(first=lead.first)
+        else:
+            entry.time = min(time, seen)
+            continue
+        entry.time, entry.is_led = min(time + clock.lead.by_s, seen), is_new_lead
