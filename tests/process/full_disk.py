@@ -58,7 +58,8 @@ def restart(disk):
         write_spectra(disk / "inbox/spill.csv", [mixture("spill", benzene=9)])
         with started("run", station, log=disk / "log"):
             eventually(lambda: is_running(load_settings(station)))
-            eventually(lambda: hook.messages and status_of(station).outputs[-1].backlog == 0)
+            eventually(lambda: any("high raised" in m["title"] for m in hook.messages))
+            eventually(lambda: status_of(station).outputs[-1].backlog == 0)
             assert status_of(station).storage_fault
         assert "high" in [alarm.name for alarm in status_of(station).alarms if alarm.active]
         with Daemon(load_plan(station)):
