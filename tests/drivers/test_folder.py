@@ -34,7 +34,8 @@ class Inbox:
         self.restart()
 
     def restart(self):
-        self.folder = Folder(self.settings, Context(folder=self.root.parent, clock=self.clock))
+        context = Context(folder=self.root.parent, state_dir=self.root.parent, clock=self.clock)
+        self.folder = Folder(self.settings, context)
         self.folder.open()
 
     def write(self, name, content, mode="wb"):

@@ -10,7 +10,8 @@ from pydantic import Field
 
 from spectrod_drivers.base import Checkpoints, Context, Delivery, Health, Settings, Source
 from spectrod_drivers.durations import Duration, PositiveDuration
-from spectrod_drivers.errors import LinkError
+from spectrod_drivers.errors import DriverError, LinkError
+from spectrod_drivers.folder.crashes import Crashes
 from spectrod_drivers.folder.listing import FileInfo, list_files, mount_point
 from spectrod_drivers.folder.pending import LISTING_S, PendingFile, PendingFiles
 from spectrod_drivers.folder.record import FileRecord, axis_entry, digest, is_part_of_last_axis
@@ -21,6 +22,9 @@ from spectrod_processing.formats.reading import parse
 from spectrod_processing.spectrum import Scalar, Spectrum
 
 _SLOWEST_BYTES_PER_S = 100_000
+_ATTEMPTS = 3
+"""At a file that makes its reader fail, or the program end, before it counts as bad."""
+_CRASHED = "crashed:"
 
 
 class FolderSettings(Settings):
@@ -51,15 +55,24 @@ class Folder(Source[FolderSettings]):
         self._mount: Path | None = None
         self._stored: Checkpoints = {}
         self._pending = PendingFiles(settings.settle, self.context)
+        self._unreadable: dict[str, str] = {}
+        self._crashes = Crashes(None)
 
     def open(self) -> None:
+        self._crashes = Crashes(self.context.state_dir)
         self._check_folder()
 
     def close(self) -> None:
         self._pending = PendingFiles(self.settings.settle, self.context)
 
     def health(self) -> Health:
-        return Health(values={"files_waiting": len(self._pending.watched)})
+        bad = sorted({*self._pending.bad.values(), *self._unreadable})
+        values = {"files_waiting": len(self._pending.watched), "bad_files": len(bad)}
+        if not bad:
+            return Health(values=values)
+        names = ", ".join(bad[:3]) + (f" and {len(bad) - 3} more" if bad[3:] else "")
+        message = f"bad files in the folder: {names}; see the events, and mend or remove them"
+        return Health("maintenance", _text(message), values)
 
     def pending_s(self) -> float | None:
         due = self._pending.next_look()
@@ -67,17 +80,44 @@ class Folder(Source[FolderSettings]):
 
     def poll(self, checkpoints: Checkpoints) -> Iterator[Delivery]:
         self._stored = checkpoints
+        known = self._unreadable
         self._scan_folder()
+        for name in sorted(self._unreadable.keys() - known.keys()):
+            yield Delivery(problem=_text(f"{self._root / name}: {self._unreadable[name]}"))
         now = self.context.clock.monotonic()
         for watch in self._pending.due(now):
             if self.context.stop.is_set():
                 return
             self.context.expect(LISTING_S + watch.file.size / _SLOWEST_BYTES_PER_S)
             arrival = watch.arrival
-            for delivery in self._examine(watch, now):
+            for delivery in self._attempt(watch, now):
                 spectrum = delivery.spectrum and self._completed(delivery.spectrum)
-                problem = delivery.problem.encode("utf-8", "replace").decode()
+                problem = _text(delivery.problem)
                 yield Delivery(spectrum, problem, delivery.checkpoints, arrival=arrival)
+        if self._pending.next_look() is None:
+            self._crashes.forget()
+
+    def _attempt(self, watch: PendingFile, now: float) -> Iterator[Delivery]:
+        """Examine a file such that nothing in it can stop the others for long."""
+        file = watch.file
+        record = FileRecord.load(self._stored, file.name) or FileRecord(file.name)
+        key = digest(ascii((file.name, record.taken, record.problem)).encode())
+        try:
+            steps = self._examine(watch, record, now, self._crashes.count(key) >= _ATTEMPTS)
+            for delivery in self._crashes.noting(key, steps):
+                if delivery.problem:
+                    self._pending.bad[hash(file)] = file.name
+                yield delivery
+        except DriverError:
+            raise
+        except Exception as error:
+            watch.failures, watch.look_at = watch.failures + 1, now + max(self.settings.settle, 1)
+            if watch.failures >= _ATTEMPTS:
+                record = FileRecord.load(self._stored, file.name) or record
+                problem = f"{self._root / file.name}: reading it fails ({type(error).__name__})"
+                yield from _report(record, file, problem, file.signature, done=True)
+                self._pending.bad[hash(file)] = file.name
+                del self._pending.watched[file.name]
 
     def _check_folder(self) -> None:
         try:
@@ -99,19 +139,29 @@ class Folder(Source[FolderSettings]):
         """List the folder, and bring the pending files up to date."""
         self.context.expect(LISTING_S)
         self._check_folder()
+        unreadable: dict[str, str] = {}
         try:
-            files = list_files(self._root, self.settings.pattern, self.settings.recursive)
+            files = list_files(
+                self._root, self.settings.pattern, self.settings.recursive, unreadable
+            )
             self._pending.update(files, self._is_done)
         except OSError as error:
             raise self._gone(error.strerror) from error
+        self._unreadable = unreadable
 
     def _is_done(self, file: FileInfo) -> bool:
         record = FileRecord.load(self._stored, file.name)
-        return record is not None and record.signature == file.signature
+        if record is None or record.signature != file.signature:
+            return False
+        self._pending.bad.pop(hash(file), None)
+        if record.is_bad:
+            self._pending.bad[hash(file)] = file.name
+        return True
 
-    def _examine(self, watch: PendingFile, now: float) -> Iterator[Delivery]:
+    def _examine(
+        self, watch: PendingFile, record: FileRecord, now: float, crashes: bool
+    ) -> Iterator[Delivery]:
         file = watch.file
-        record = FileRecord.load(self._stored, file.name) or FileRecord(file.name)
         rested_s = max(now - watch.unchanged_since, 0.0)
         settled = rested_s >= self.settings.settle
         may_wait = rested_s < max(self.settings.patience, self.settings.settle)
@@ -131,6 +181,15 @@ class Folder(Source[FolderSettings]):
             return
         except InputError as error:
             yield from _report(record, file, f"{self._root / file.name}: {error}", "", done=True)
+            del self._pending.watched[file.name]
+            return
+        if crashes or _holds_what_crashed(record, data):
+            mark = f"{_CRASHED}{len(data)}:{digest(data)}" if crashes else record.problem
+            record = replace(record, problem=mark, signature=file.signature, is_bad=True)
+            cause = f"the program ended {_ATTEMPTS} times while reading it, perhaps out of memory"
+            problem = f"{self._root / file.name}: {cause}" if crashes else ""
+            yield Delivery(problem=problem, checkpoints=record.entries(file))
+            self._pending.bad[hash(file)] = file.name
             del self._pending.watched[file.name]
             return
         if not record.length and (earlier := self._before_renaming(file, data)):
@@ -228,13 +287,26 @@ class Folder(Source[FolderSettings]):
         )
 
 
+def _text(message: str) -> str:
+    """Make a message with a file's name in it valid Unicode."""
+    return message.encode("utf-8", "replace").decode()
+
+
+def _holds_what_crashed(record: FileRecord, data: bytes) -> bool:
+    """Tell whether a file has only grown since it was given up for ending the program."""
+    if not record.problem.startswith(_CRASHED):
+        return False
+    _, length, known = record.problem.split(":")
+    return 0 < int(length) <= len(data) and digest(memoryview(data)[: int(length)]) == known
+
+
 def _report(
     record: FileRecord, file: FileInfo, problem: str, version: str, done: bool = False
 ) -> Iterator[Delivery]:
     """Deliver a problem once for each version of a file. `done` ends tries until it changes."""
     key = digest(f"{problem}{version}".encode("utf-8", "replace"))
     if done or key != record.problem:
-        after = replace(record, problem=key, signature=file.signature if done else "")
+        after = replace(record, problem=key, signature=file.signature if done else "", is_bad=True)
         yield Delivery(
             problem="" if key == record.problem else problem, checkpoints=after.entries(file)
         )

@@ -34,30 +34,40 @@ class FileInfo:
         return f"{self.size}:{self.modified_ns}:{self.changed_ns}"
 
 
-def list_files(root: Path, pattern: str, recursive: bool) -> Iterator[FileInfo]:
-    """List the regular files whose names match, in any case. Links to folders are not followed."""
+def list_files(
+    root: Path, pattern: str, recursive: bool, unreadable: dict[str, str]
+) -> Iterator[FileInfo]:
+    """List the regular files whose names match, in any case. Links to folders are not followed.
+
+    Only a fault of `root` itself raises. Any other entry's is put in `unreadable`, by its name.
+    """
     wanted = re.compile(fnmatch.translate(pattern), re.IGNORECASE)
     folders = [""]
+
+    def visit(entry: os.DirEntry[str], name: str) -> Iterator[FileInfo]:
+        try:
+            if recursive and entry.is_dir(follow_symlinks=False):
+                folders.append(f"{name}/")
+            elif wanted.match(entry.name) and entry.is_file():
+                yield FileInfo.of(name, entry.stat())
+        except OSError as error:
+            note(name, error)
+
+    def note(name: str, error: OSError) -> None:
+        if not isinstance(error, FileNotFoundError):
+            unreadable[name] = error.strerror or type(error).__name__
+
     while folders:
         folder = folders.pop()
         try:
-            entries = os.scandir(root / folder)
-        except FileNotFoundError:
+            with os.scandir(root / folder) as entries:
+                for entry in entries:
+                    if not _IGNORED.fullmatch(entry.name):
+                        yield from visit(entry, folder + entry.name)
+        except OSError as error:
             if not folder:
                 raise
-            continue
-        with entries:
-            for entry in entries:
-                if _IGNORED.fullmatch(entry.name):
-                    continue
-                try:
-                    if entry.is_file():
-                        if wanted.match(entry.name):
-                            yield FileInfo.of(folder + entry.name, entry.stat())
-                    elif recursive and entry.is_dir(follow_symlinks=False):
-                        folders.append(f"{folder}{entry.name}/")
-                except FileNotFoundError:
-                    continue
+            note(folder, error)
 
 
 def mount_point(folder: Path) -> Path:

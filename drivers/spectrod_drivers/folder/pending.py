@@ -27,6 +27,8 @@ class PendingFile:
     """Its size at `growing_since`."""
     after: float | None
     """When the folder was last listed without what is new in it; None if it was found waiting."""
+    failures: int = 0
+    """How often reading it has raised an error that no reader expects."""
 
     @property
     def rank(self) -> str:
@@ -43,6 +45,8 @@ class PendingFiles:
 
     def __init__(self, settle_s: float, context: Context) -> None:
         self.watched: dict[str, PendingFile] = {}
+        self.bad: dict[int, str] = {}
+        """The names of the listed files that could not be read in full, by their hashes."""
         self._settle_s = settle_s
         self._context = context
         self._listed: float | None = None
@@ -74,6 +78,8 @@ class PendingFiles:
                 after = None if hash(file) in self._unknown else self._listed
                 watched[file.name] = self._watch(file, now, after)
         self.watched, self._done, self._listed = watched, done, began
+        pending = {hash(watch.file) for watch in watched.values()}
+        self.bad = {key: name for key, name in self.bad.items() if key in done or key in pending}
         self._unknown = set(map(hash, files[_MAX_LOOK_UPS:]))
 
     def _watch(self, file: FileInfo, now: float, after: float | None) -> PendingFile:

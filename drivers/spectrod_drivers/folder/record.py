@@ -38,6 +38,8 @@ class FileRecord:
     """The first spectrum of those bytes not taken, if all before it are and none after it is."""
     problem: str = ""
     """Stands for the last problem reported about the file as a whole."""
+    is_bad: bool = False
+    """Whether the file, or a row that was last added to it, could not be read."""
 
     @classmethod
     def load(cls, checkpoints: Checkpoints, name: str) -> "FileRecord | None":
@@ -72,7 +74,10 @@ class FileRecord:
 
 
 def _parse(text: str | None) -> FileRecord | None:
-    return FileRecord(*json.loads(text)) if text else None
+    try:
+        return FileRecord(*json.loads(text)) if text else None
+    except (ValueError, TypeError):
+        return None  # damaged, so the file is taken as a new one
 
 
 def _key(name: str) -> str:

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
+from pathlib import Path
 
 from spectrod_drivers.base import Checkpoints, Delivery
 from spectrod_drivers.folder.listing import FileInfo
@@ -42,7 +43,7 @@ def take(
     record = replace(
         record, signature="", modified_ns=file.modified_ns, length=len(data), digest=digest(data)
     )
-    record = replace(record, resume=start if count else None)
+    record = replace(record, resume=start if count else None, is_bad=False)
     waiting = known.total()
     marked_done = False
     for index in range(start, count):
@@ -54,13 +55,15 @@ def take(
             continue
         marked_done = finished and index == count - 1
         record, added = record.adding([key])
+        record = replace(record, is_bad=record.is_bad or key.startswith(FAULTY))
         resume = None if waiting else index + 1
         record = replace(record, resume=resume, signature=file.signature if marked_done else "")
         entries |= added | record.entries(file)
         if isinstance(item, Spectrum):
             yield Delivery(item, checkpoints=entries)
         else:
-            yield Delivery(problem=str(item), checkpoints=entries)
+            problem = str(item) if Path(file.name).name in str(item) else f"{file.name}: {item}"
+            yield Delivery(problem=problem, checkpoints=entries)
         entries = {}
     if finished and not marked_done:
         yield Delivery(checkpoints=replace(record, signature=file.signature).entries(file))
@@ -80,3 +83,5 @@ def _load(contents: Contents, index: int) -> Spectrum | InputError:
         return contents.load(index)
     except InputError as error:
         return error
+    except Exception as error:  # such as MemoryError; the other rows are still taken
+        return InputError(f"spectrum {index + 1} cannot be read ({type(error).__name__})")
