@@ -93,7 +93,16 @@ def _audit(reader: Reader, selection: Selection) -> Iterator[dict[str, Any]]:
         yield from (_readable(r) | {"id": r.uid, "from": r.old, "to": r.new} for r in page)
 
 
-_RESULT_COLUMNS = ("time", "measurement", *COLUMNS, "origin", "model", "acquisition", "received")
+_RESULT_COLUMNS = (
+    "time",
+    "measurement",
+    *COLUMNS,
+    "origin",
+    "model",
+    "acquisition",
+    "received",
+    "file",
+)
 _DETAILS = ("reason", "renewed", "without_renewals")
 _ALARM_COLUMNS = ("time", "alarm", "state", "value", "unit", "happening", "active", "severity")
 _TABLES: dict[str, tuple[Sequence[str], _Rows]] = {

@@ -61,8 +61,10 @@ class Acquisition:
     def write(self, connection: Connection) -> None:
         """Write it with its spectra, results, corrections and model."""
         names = "uid", "measurement", "instrument", "kind", "time", "received", "stamp"
+        file = self.spectra[0].meta.get("file") if self.spectra else None
         row = {name: getattr(self, name) for name in names} | {
             "sample": self.sample or self.uid,
+            "file": file and str(file).encode(errors="replace").decode(),
             "corrections_id": _put_corrections(connection, self.corrections),
         }
         parent = {"acquisition_id": connection.execute(_ACQUISITION, row).lastrowid}

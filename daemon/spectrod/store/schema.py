@@ -72,6 +72,7 @@ acquisitions = _log(
     _required("received", Instant),
     Column("corrections_id", Text, ForeignKey("blobs.id")),
     Column("stamp", Instant),  # the time that its file bore, if that is not `time`
+    Column("file", Text),
     Index(
         "acquisitions_by_corrections",
         "corrections_id",
