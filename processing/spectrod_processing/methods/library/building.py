@@ -12,7 +12,7 @@ from spectrod_processing.corrections import Corrections
 from spectrod_processing.errors import InputError, UnusableSpectrumError
 from spectrod_processing.methods.library import entries, tuning
 from spectrod_processing.methods.library.quantifier import Entry, Library
-from spectrod_processing.methods.library.ratios import choose_divisor
+from spectrod_processing.methods.library.ratios import Divisor, choose_divisor, solvent_divisor
 from spectrod_processing.methods.library.unmixing import aligned, at_equal_light, separates, unmix
 from spectrod_processing.methods.library.validating import cross_validate, validated
 from spectrod_processing.model import Model
@@ -43,12 +43,13 @@ def calibrate(standards: Standards, options: Options, progress: Progress = no_pr
             f"the {complete.sum()} standards with all their amounts cannot tell {len(names)} "
             "analytes apart; add standards in which the amounts vary independently, or pure ones"
         )
-    divisor = None
-    if (text := options.internal_standard) is not None:
-        wanted, stated = InternalStandard.parse(text), standards.values[complete]
-        divisor = choose_divisor(wanted, names, stated, tuning.CONSTANT_SUM[0])
-        if divisor is None:
-            recipe = recipe.replace(drift=learn_internal_standard(recipe, standards, text))
+    text = options.internal_standard
+    wanted = None if text is None else InternalStandard.parse(text)
+    if text and wanted and wanted.band:
+        recipe, wanted = (
+            recipe.replace(drift=learn_internal_standard(recipe, standards, text)),
+            None,
+        )
     prepared = recipe.prepare_standards(standards.spectra)
     content = content_ranks(np.array([one.y for one in prepared]))
     order = np.argsort(content, kind="stable")
@@ -56,10 +57,10 @@ def calibrate(standards: Standards, options: Options, progress: Progress = no_pr
     groups = _groups([standards.groups[i] for i in order], content[order])
     used, moved = complete[order], list(measured)
     chosen = aligned(names, [measured[i] for i in np.flatnonzero(used).tolist()], amounts[used])
-    library = replace(unmix(names, chosen, amounts[used]), divisor=divisor)
-    for _ in range(tuning.ALIGNMENTS if divisor else 0):
-        chosen = at_equal_light(library, chosen, amounts[used])
-        library = replace(unmix(names, chosen, amounts[used]), divisor=divisor)
+    chosen = at_equal_light(chosen, amounts[used]) if wanted else chosen
+    library = unmix(names, chosen, amounts[used])
+    if wanted:
+        library = replace(library, divisor=_divisor(wanted, library, amounts[used]))
     for i, one in zip(np.flatnonzero(used).tolist(), chosen, strict=True):
         moved[i] = one
     entries.check_distinct(library)
@@ -255,6 +256,18 @@ def _library_of(model: Model) -> Library:
             "make one with `calibrate --method library`"
         )
     return model.quantifier
+
+
+def _divisor(wanted: InternalStandard, library: Library, amounts: Floats) -> Divisor:
+    names = [entry.name for entry in library.entries]
+    if wanted == InternalStandard() and len(library.matrix):
+        return solvent_divisor(len(names))
+    if divisor := choose_divisor(wanted, names, amounts, tuning.CONSTANT_SUM[0]):
+        return divisor
+    raise InputError(
+        "--internal-standard total: the compounds do not make up the whole of every standard, and "
+        "no steady solvent band does; list the solvent too, or name one compound or a band LO:HI"
+    )
 
 
 def _axis_only(recipe: Recipe) -> Recipe:

@@ -106,7 +106,7 @@ def notes(library: Library) -> Iterator[str]:
             f"{library.divisor.name} is the internal standard. Its result is the amount that every "
             "sample is taken to hold, and is not measured."
         )
-    elif library.divisor:
+    elif library.divisor and not library.divisor.matrix:
         yield "The compounds are taken to make up the whole sample, so list the solvent too."
     if library.divisor and library.divisor.weight_sd.any():
         yield (

@@ -38,17 +38,22 @@ class Divisor:
     usual : float
         The fitted sum at the standards' light. Below 1 if the stated amount rescales the results,
         and 0 if it is unknown.
+    matrix : float
+        The factor of the solvent that the standards share unlisted.
     """
 
     name: str | None
     weights: Floats
     weight_sd: Floats
     usual: float = 1.0
+    matrix: float = 0.0
 
     def light(self, fit: Fit) -> tuple[float, float, Floats]:
         """Return the fitted sum, its variance, and its covariance with each row's amount."""
         count = self.weights.size
-        weights = np.pad(self.weights, (0, fit.amounts.size - count)) * fit.active
+        weights = np.zeros(fit.amounts.size)
+        weights[:count], weights[count : count + 1] = self.weights, self.matrix
+        weights *= fit.active
         covariances = fit.covariance @ weights
         guessed = np.sum((self.weight_sd * (fit.amounts * fit.active)[:count]) ** 2)
         return float(weights @ fit.amounts), float(weights @ covariances + guessed), covariances
@@ -70,7 +75,9 @@ class Divisor:
     def expected(self, amounts: Floats) -> Floats:
         """Return the sum for known `amounts` (standards × analytes); 1 where one is unknown."""
         used = self.weights != 0
-        return np.asarray(np.nan_to_num(amounts[:, used] @ self.weights[used], nan=1.0))
+        return np.asarray(
+            np.nan_to_num(amounts[:, used] @ self.weights[used] + self.matrix, nan=1.0)
+        )
 
     def extended(self, sizes: Floats, amount: float | None) -> "Divisor":
         """Return the divisor of a library with one more compound.
@@ -84,13 +91,22 @@ class Divisor:
             others are then.
         """
         weight = doubt = 0.0
-        if self.name is None and amount:
+        is_total = self.name is None and not self.matrix
+        if is_total and amount:
             weight = self.usual / amount
-        elif self.name is None:
+        elif is_total:
             weight = float(sizes[-1] * np.median(self.weights / sizes[:-1]))
             doubt = tuning.GUESSED_WEIGHT * weight
         weights, weight_sd = np.r_[self.weights, weight], np.r_[self.weight_sd, doubt]
         return replace(self, weights=weights, weight_sd=weight_sd)
+
+
+def solvent_divisor(analytes: int) -> Divisor:
+    """Return the total for analytes in an unlisted solvent.
+
+    Each analyte's spectrum includes the solvent that it displaces, so the matrix is the whole.
+    """
+    return Divisor(None, np.zeros(analytes), np.zeros(analytes), matrix=1.0)
 
 
 def choose_divisor(

@@ -44,19 +44,32 @@ def aligned(names: Sequence[str], standards: Sequence[Prepared], amounts: Floats
     return moved
 
 
-def at_equal_light(
-    library: Library, standards: Sequence[Prepared], amounts: Floats
-) -> list[Prepared]:
-    """Divide each standard by the light that the library's internal standard shows in it."""
-    levelled, divisor = list(standards), library.divisor
-    if divisor is not None and len(standards) > len(library.entries):
-        for i, expected in enumerate(divisor.expected(amounts).tolist()):
-            fit = library.plain_fit(standards[i])
-            if expected > 0 and not divisor.is_lost(fit):
-                levelled[i] = replace(
-                    standards[i], y=standards[i].y * expected / divisor.light(fit)[0]
-                )
-    return levelled
+def at_equal_light(standards: Sequence[Prepared], amounts: Floats) -> list[Prepared]:
+    """Scale the standards to their mean light, if it clearly varies among them.
+
+    At equal light, the spectra Y are linear in the amounts, whose hat matrix is H. So the gains g
+    minimise |(1 - H) diag(g) Y|², a quadratic form whose least eigenvector they are. Inverse
+    iteration from equal gains finds it, and leaves alone what the standards cannot tell.
+    """
+    design = np.column_stack([amounts, np.ones(len(amounts))])
+    rows = np.array([one.y for one in standards])
+    rows = bridged(rows, _usable_in_all(np.array([one.usable for one in standards])))
+    sigma = float(np.median(band_sigmas(rows)))
+    bands = band_filter(rows, sigma)
+    products = bands @ bands.T
+    form = (np.eye(len(rows)) - design @ np.linalg.pinv(design, 1e-3)) * products
+    sizes, gains = products.diagonal(), np.ones(len(rows))
+    before = form.sum() / (sizes.sum() + 1e-300)
+    if before < 1e-9 or not sizes.all():
+        return list(standards)
+    for _ in range(5):
+        gains = np.linalg.solve(form + np.diag(0.01 * before * sizes), sizes * gains)
+        gains /= gains.mean()
+    after = gains @ form @ gains / (sizes @ gains**2)
+    if tuning.UNEQUAL_LIGHT * after > before or gains.min() < 1 / 3:
+        return list(standards)
+    gains *= np.mean(1 / gains)
+    return [replace(one, y=one.y * gain) for one, gain in zip(standards, gains, strict=True)]
 
 
 def unmix(names: Sequence[str], standards: Sequence[Prepared], amounts: Floats) -> Library:
@@ -78,10 +91,8 @@ def unmix(names: Sequence[str], standards: Sequence[Prepared], amounts: Floats) 
     spectra, known = _regress(design, rows, usable)
     fixed = count
     if len(rows) > count:
-        shared = usable.all(axis=0)
-        shared |= shared.mean() < tuning.MIN_KNOWN
         sigma = float(np.median(band_sigmas(spectra)))
-        bands = band_filter(bridged(rows, shared), sigma)
+        bands = band_filter(bridged(rows, _usable_in_all(usable)), sigma)
         if _has_matrix(design, bands):
             design = np.column_stack([design, np.ones(len(rows))])
         listed = design.shape[1]
@@ -95,6 +106,12 @@ def unmix(names: Sequence[str], standards: Sequence[Prepared], amounts: Floats) 
     spectra = bridged(spectra, known)
     entries, own = [Entry(name) for name in names], spectra[:count] / sizes[:, None]
     return Library(axis, entries, own, known, spectra[count:fixed], spectra[fixed:], is_broad(own))
+
+
+def _usable_in_all(usable: Bools) -> Bools | None:
+    """Mark the channels that every standard has, unless those are too few to go by."""
+    shared = np.asarray(usable.all(axis=0))
+    return shared if shared.mean() >= tuning.MIN_KNOWN else None
 
 
 def _regress(design: Floats, rows: Floats, usable: Bools) -> tuple[Floats, Bools]:

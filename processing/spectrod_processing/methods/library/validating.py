@@ -51,6 +51,8 @@ def cross_validate(
     found = np.full((3, *amounts.shape), np.nan)
 
     def read(library: Library, which: Bools) -> None:
+        if divisor and divisor.matrix and not len(library.matrix):
+            return
         for i in np.flatnonzero(which).tolist():
             fit = library.fit(measured[i])
             if divisor is None:
