@@ -141,7 +141,7 @@ def _measurement(name: str, settings: StationSettings) -> Measurement:
         is_default = "stale_after" not in instrument.settings.model_fields_set
         stale_after_s = max(own, 3 * table.period_s) if is_default else own
     with in_table(f"[measurements.{name}]"):
-        model = Model.load(table.model) if table.model else None
+        model = table.report.applied_to(Model.load(table.model)) if table.model else None
         if model:
             units = dict(zip(model.analytes, model.units, strict=True))
         elif table.addition and instrument.pump:
