@@ -8,11 +8,9 @@ from pathlib import Path
 
 from spectrod.control.building import build_station
 from spectrod.control.client import is_running
+from spectrod.control.commissioning import examine_all
 from spectrod.control.overview import current_status
-from spectrod.service import explain
 from spectrod.settings import StationSettings
-from spectrod.station.assembly import Assembly, context_for
-from spectrod.station.jobs import OneOffJob
 from spectrod.station.plan import Plan
 from spectrod.station.runtime import Runtime
 from spectrod.station.state import ALARM
@@ -20,6 +18,7 @@ from spectrod.store.connect import Reader, StoreError
 from spectrod.store.lock import lock_folder
 from spectrod.store.state import read_state
 from spectrod_drivers.base import Health
+from spectrod_processing.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -56,9 +55,17 @@ def _finding(settings: StationSettings, name: str, health: Health) -> Finding:
     return Finding(name, works, ", ".join(filter(None, words)), is_source)
 
 
-def instrument_findings(settings: StationSettings) -> Iterator[Finding]:
-    """A running daemon owns the instruments, so then it is asked."""
+def instrument_findings(
+    settings: StationSettings, measure: bool = False, record: Path | None = None
+) -> Iterator[Finding]:
+    """Talk to each instrument. A running daemon owns them, so then it is asked.
+
+    With `measure`, each takes a spectrum. With `record`, all that passes is saved in that file.
+    """
     if is_running(settings):
+        if measure or record:
+            name = settings.station.name
+            raise InputError(f"{name} is running and owns its instruments; stop it first")
         for each in current_status(settings).instruments:
             if each.name in settings.instruments:
                 yield _finding(
@@ -66,10 +73,5 @@ def instrument_findings(settings: StationSettings) -> Iterator[Finding]:
                 )
         return
     with lock_folder(settings.station.data_dir):
-        for name, table in settings.instruments.items():
-            assembly = Assembly(table, context_for(settings, name, settings.station.data_dir))
-            try:
-                health = OneOffJob("check", Assembly.health).result_on(assembly)
-            except Exception as error:
-                health = Health("failure", explain(error).removeprefix(f"{name}: "))
+        for name, health in examine_all(settings, measure, record):
             yield _finding(settings, name, health)

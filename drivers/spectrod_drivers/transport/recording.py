@@ -5,13 +5,14 @@ dates that the driver read, and the steps. A step is a request, with the answer 
 followed. Bytes are written as Latin-1 text.
 """
 
+import errno
 import threading
 import time
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 from pydantic import BaseModel
 
@@ -21,6 +22,7 @@ from spectrod_drivers.tap import Connection, Tap
 from spectrod_drivers.transport.ports import POLL_S
 
 _CONNECT = "(connect)"
+_READ = "(read) "
 
 
 class Step(BaseModel):
@@ -46,7 +48,7 @@ class Exchange(BaseModel):
 class Recording(BaseModel):
     """The file that `spectrod check --record` writes. `measured` says that it took spectra."""
 
-    format: int
+    format: Literal[1]
     version: str
     platform: str
     measured: bool
@@ -100,7 +102,11 @@ class Recorder(Tap, Clock):
                 return [clean(item) for item in value]
             if key in ("port", "address") and isinstance(value, str) and redact(value) != value:
                 return aliases.setdefault(value, f"socket://hidden.invalid:{len(aliases) + 1}")
-            return redact(value) if isinstance(value, str) else value
+            if not isinstance(value, str):
+                return value
+            for address, alias in aliases.items():
+                value = value.replace(address, alias)
+            return redact(value)
 
         whole = Exchange(table=table, outcome=outcome, dates=self._dates, steps=self._steps)
         return Exchange(**clean(whole.model_dump()))
@@ -147,9 +153,16 @@ class Replay(Tap, Clock):
         """The requests that the recording has no answer to."""
         self._dates = deque(exchange.dates or [0.0])
         self._elapsed_s = 0.0
-        self._steps: dict[tuple[str, str], deque[Step]] = defaultdict(deque)
+        # Each request, with the USB reads that followed it. How often those time out is chance.
+        self._requests: dict[tuple[str, str], deque[list[Step]]] = defaultdict(deque)
+        self._reads: dict[str, list[Step]] = {}
+        latest: dict[str, list[Step]] = defaultdict(list)
         for step in exchange.steps:
-            self._steps[step.address, step.request].append(step)
+            if not step.request.startswith(_READ):
+                latest[step.address] = [step]
+                self._requests[step.address, step.request].append(latest[step.address])
+            elif not (step.error and step.error[0] == errno.ETIMEDOUT):
+                latest[step.address].append(step)
 
     def attach(self, context: Context) -> Context:
         """Return the context in which a driver talks to the recording."""
@@ -170,15 +183,23 @@ class Replay(Tap, Clock):
         return _ReplayedPort(self, step)
 
     def transfer(self, address: str, request: str, perform: Callable[[], bytes]) -> bytes:
-        _raise_error(step := self.answer(address, request))
+        if not request.startswith(_READ):
+            step = self.answer(address, request)
+        elif self._reads.get(address):
+            step = self._reads[address].pop(0)
+        else:
+            time.sleep(POLL_S)
+            raise OSError(errno.ETIMEDOUT, "Operation timed out")
+        _raise_error(step)
         return step.answer.encode("latin-1")
 
     def answer(self, address: str, request: str) -> Step:
         """Return a copy of the next step with that request."""
-        if not (steps := self._steps[address, request]):
+        if not (queue := self._requests[address, request]):
             self.unknown.append(request)
             raise OSError(f"the recording has no answer to {request[:40]!r}")
-        return (steps.popleft() if len(steps) > 1 else steps[0]).model_copy()
+        step, *self._reads[address] = queue.popleft() if len(queue) > 1 else queue[0]
+        return step.model_copy()
 
 
 def _raise_error(step: Step, even_after_data: bool = True) -> None:

@@ -164,7 +164,7 @@ class UsbDevice:
     def read(self, endpoint: int, size: int, timeout: int | None = None) -> NDArray[np.uint8]:
         timeout_ms = timeout or self.default_timeout
         self.last_read = self._transfer(
-            f"read {endpoint:02x} {size}",
+            f"(read) {endpoint:02x} {size}",
             lambda: bytes(self._device.read(endpoint, size, timeout=timeout_ms)),
         )
         return np.frombuffer(self.last_read, np.uint8)

@@ -1,10 +1,24 @@
 """`spectrod check`: is this station ready to run?"""
 
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
 from spectrod.cli.station_options import StationFile
 from spectrod_processing.errors import InputError, SpectrodError
 
 
-def check(station: StationFile) -> None:
+def check(
+    station: StationFile,
+    measure: Annotated[
+        bool, typer.Option("--measure", help="Also take a spectrum, which lights the laser.")
+    ] = False,
+    record: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Save the exchange with each instrument, less secrets."),
+    ] = None,
+) -> None:
     """Validate a station file and its models, and talk to each instrument."""
     import sqlite3
 
@@ -15,6 +29,8 @@ def check(station: StationFile) -> None:
     from spectrod.signals import interruptible
     from spectrod.station.plan import make_plan
 
+    if record and record.exists():
+        raise InputError(f"{record} exists; choose another name, or move that file away")
     plan = make_plan(load_settings(station))
     try_building(plan)
     settings = plan.settings
@@ -38,11 +54,13 @@ def check(station: StationFile) -> None:
         say("warning: nobody is told of alarms; add a [notify.NAME] table")
     failed = []
     with interruptible():
-        for finding in instrument_findings(settings):
+        for finding in instrument_findings(settings, measure, record):
             if finding.works:
                 say(f"{finding.name}: {finding.message}")
             else:
                 failed.append(finding)
+    if record:
+        say(f"recorded in {record}")
     if failed:
         message = settings.redact("\n".join(f"{f.name}: {f.message}" for f in failed))
         raise (InputError if all(f.is_source for f in failed) else SpectrodError)(message)
