@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo test lint windows
 
 demo: .venv/runtime.stamp
 	$(BIN)/spectrod demo $(ARGS)
@@ -15,6 +15,16 @@ lint: .venv/lint.stamp
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Nothing runs on Windows here. The types are checked against its standard library alone, which
+# takes a quarter of the time. crcmod, which wasatch needs, is published only as source.
+windows: .venv/lint.stamp
+	$(BIN)/mypy --platform win32 --config-file= --cache-dir .mypy_cache/win32 --no-site-packages \
+		--ignore-missing-imports --disable-error-code var-annotated \
+		daemon/spectrod drivers/spectrod_drivers processing/spectrod_processing
+	$(BIN)/uv pip compile --quiet --python-platform windows --python-version 3.11 \
+		--only-binary :all: --no-binary crcmod pyproject.toml \
+		--extra mqtt --extra postgres --extra modbus --extra ocean --extra wasatch >/dev/null
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
