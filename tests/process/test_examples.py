@@ -30,7 +30,8 @@ EXPECTED = {
 
 def test_every_template_is_tried():
     # The demo has its test below, and the standard-addition station one with its method.
-    assert set(template_names()) == {*EXPECTED, "demo", "bap", "bap-matrix"}
+    usb = {"ocean-usb", "wasatch"}  # tried with their drivers
+    assert set(template_names()) == {*EXPECTED, "demo", "bap", "bap-matrix", *usb}
 
 
 @pytest.mark.parametrize("name", EXPECTED)
