@@ -29,9 +29,9 @@ MIN_GROUPS = 4
 _FOLDS = 8
 _MAX_COMPONENTS = 20
 _LONG_AXIS = 300
-_FLEXIBLE, _STIFF = (4, 19), (2, 7)
+_FLEXIBLE, _STIFF = (4, 19), (2, 11)
 """Background terms on a short and on a long axis. Chosen on raman-sugars-noisy, where the strength
-scatters by 2 % with the stiff background and by 6 % with the flexible one."""
+scatters by 2.5 % with the stiff background and by 6 % with the flexible one."""
 _FREE = 1e3  # a prior so wide, in standard deviations of the standards, that it has no effect
 _CLOSURE = 0.02  # amounts that are this nearly dependent, as when they sum to 100 %, count as such
 _OUTLYING = 5.0  # standard deviations from which a channel loses weight in the fit

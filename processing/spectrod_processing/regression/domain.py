@@ -21,6 +21,7 @@ BLOCKS = 24
 MIN_BLOCK = 12
 MARGIN = 1.5
 _PART = 250
+_NOISE_MARGIN = 3.5  # at 2.25, a tenth of the noisy sugars at three times their noise were flagged
 _NOISE_BLOCK, _MAX_NOISE_BLOCKS = 64, 8
 UNUSUAL, STRANGE = 4.0, 12.0
 """Times the residual of nine standards in ten: one that sets no limit, and one that is named."""
@@ -146,22 +147,22 @@ def _white_noise(rows: Floats) -> Floats:
     blocks = int(np.clip(rows.shape[1] // _NOISE_BLOCK, 1, _MAX_NOISE_BLOCKS))
     sums = (rows[:, :-2] + rows[:, 1:-1] + rows[:, 2:]) / np.sqrt(3)
     bends = np.diff(rows, 2), sums[:, :-6] - 2 * sums[:, 3:-3] + sums[:, 6:]
-    sizes = [
-        [np.median(part, axis=1) for part in np.array_split(np.abs(one), blocks, axis=1)]
-        for one in bends
-    ]
-    return np.asarray(MAD_TO_SD / np.sqrt(6) * np.swapaxes(sizes, 1, 2))
+    width = bends[1].shape[1] // blocks
+    sizes = np.abs([one[:, : blocks * width].reshape(len(rows), blocks, width) for one in bends])
+    return np.asarray(MAD_TO_SD / np.sqrt(6) * np.partition(sizes, width // 2)[..., width // 2])
 
 
 def _worst_block(residuals: Floats, added: Floats) -> Floats:
     """The largest RMS over stretches of the axis; one over all of it would dilute a narrow band.
 
-    The `added` variance of noise is taken off, with as much margin as the limit has.
+    The `added` variance of noise is taken off, with a margin for its own scatter.
     """
     channels = residuals.shape[1]
     blocks = max(1, min(BLOCKS, channels // MIN_BLOCK))
     edges = np.linspace(0, channels, blocks + 1).astype(np.intp)
-    squares = np.add.reduceat(residuals**2 - MARGIN**2 * added, edges[:-1], axis=1) / np.diff(edges)
+    squares = np.add.reduceat(residuals**2 - _NOISE_MARGIN * added, edges[:-1], axis=1) / np.diff(
+        edges
+    )
     return np.asarray(np.sqrt(squares.max(axis=1).clip(0)))
 
 
