@@ -122,6 +122,12 @@ class SpectralModel:
         design, _, solver = self._flexible
         return np.asarray(rows / self.noise - (rows / self.noise) @ solver.T @ design)
 
+    def new_background(self, fit: Decomposition, gain: float = 1.0) -> Floats:
+        """The background that a spectrum divided by `gain` has beyond the mean standard's."""
+        shapes = self._flexible[0][1 + len(self.variation) :]
+        beyond = ((fit.background + fit.strength * self.mean) / gain - self.mean) / self.noise
+        return np.asarray(shapes @ beyond @ shapes * self.noise)
+
     def decompose(self, y: Floats, usable: Bools) -> Decomposition:
         """Fit a spectrum. Channels that are far off, as under a stray line, lose their weight."""
         design, normal, solver = self._flexible
@@ -155,7 +161,8 @@ class CommonSignal:
     The fit with a flexible background gives a second, less precise strength, `flexible_level`
     times as large; it is used where the two differ by more than `agreement`. `lowest` and `highest`
     are the standards' extremes, and `count` their number. A band that the user chose is read as it
-    was measured, and not from the fit.
+    was measured, and not from the fit. `background` is the size of a `new_background` that few
+    standards exceed, in units of the noise.
     """
 
     weights: Floats
@@ -167,6 +174,7 @@ class CommonSignal:
     flexible_level: float = 1.0
     agreement: float | None = None
     is_band: bool = False
+    background: float | None = None
 
     def strength(self, y: Floats, fit: Decomposition, noisier: float) -> tuple[float, float]:
         """The strength and its standard deviation, in a spectrum `noisier` times the usual."""
@@ -177,6 +185,16 @@ class CommonSignal:
         # Far outside the standards' amounts, the errors of the analytes' spectra count.
         distance = np.sqrt(1 + fit.amounts @ fit.amounts / self.count)
         return strength, float(np.hypot(scatter * noisier * distance, self.leak @ fit.amounts))
+
+
+def without_standards(model: SpectralModel, count: int) -> CommonSignal | None:
+    """The common signal of a model whose `count` standards are gone, from their variance alone."""
+    weights = model.stiff_weights() * model.noise
+    # Nothing was left out to check this figure, so it gets a margin.
+    scatter = 1.5 * float(np.sqrt(weights @ weights + np.sum((model.variation @ weights) ** 2)))
+    if scatter > MAX_SCATTER:
+        return None
+    return CommonSignal(weights / model.noise, scatter, np.zeros(0), 1.0, 1.0, count)
 
 
 def learn(
@@ -216,7 +234,7 @@ def learn(
     amounts = np.nan_to_num((amounts - centre) / spread)
     count = int(groups.max()) + 1
     noise = channel_noise(rows, max(1, min(_MAX_COMPONENTS, count // 2, axis.size // 2)))
-    stiff, flexible, misfit = np.empty((3, len(rows)))
+    stiff, flexible, misfit, background = np.empty((4, len(rows)))
     everywhere = np.ones(axis.size, np.bool_)
     for fold in range(min(_FOLDS, count)):
         held = groups % _FOLDS == fold
@@ -226,6 +244,7 @@ def learn(
         own = model.stiff_weights() if weights is None else weights
         stiff[held] = ([fit.cleaned for fit in fits] if weights is None else rows[held]) @ own
         flexible[held], misfit[held] = np.transpose([(fit.strength, fit.misfit) for fit in fits])
+        background[held] = [np.linalg.norm(model.new_background(fit) / noise) for fit in fits]
     model, usual = (
         SpectralModel.of(axis, rows, amounts, noise, emits),
         float(np.median(misfit)) or 1.0,
@@ -244,6 +263,7 @@ def learn(
         return model, None, usual
     own = (model.stiff_weights() if weights is None else weights) / level
     signal = CommonSignal(own, scatter, leak, float(stiff.min()), float(stiff.max()), count)
+    signal = replace(signal, background=float(np.quantile(background, 0.95)))
     if weights is not None:
         return model, replace(signal, is_band=True), usual
     if (second := float(np.median(flexible))) > 0.5:

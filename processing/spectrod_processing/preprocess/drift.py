@@ -1,7 +1,7 @@
 """What a model does about lost light, a moved axis and a changed background."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Literal, NamedTuple, TypeAlias
 
@@ -78,15 +78,23 @@ class Drift:
         if self.signal.is_band and shares[~usable].sum() > _MAX_BAND_LOST * shares.sum():
             flags.append("missing-channels")
         gain = strength if self.response == "divide" else 1 + _significant(strength - 1, error)
+        if self.response == "widen":
+            # The interval is to hold the truth, so it goes by the far end of the change.
+            gain += float(np.clip(gain - 1, -_SIGNIFICANT * error, _SIGNIFICANT * error))
         # Dividing by next to nothing would turn the noise of an empty cell into an alarm.
         gain = float(np.clip(gain, 1 / LIMITS["divide"], LIMITS["divide"]))
+        read = self.levelled(y / gain if self.response in ("correct", "divide") else y)
         alternative = None
-        if self.response == "widen" and gain != 1:
-            alternative = (y - fit.background) / gain
-        elif self.response == "correct" and gain != 1:
+        if self.response == "correct" and gain != 1:
             alternative = self.levelled(y / (gain + min(error, abs(gain - 1), gain / 2)))
-        divides = self.response in ("correct", "divide")
-        return Compensated(self.levelled(y / gain if divides else y), alternative, tuple(flags))
+        elif self.response in ("widen", "divide"):
+            stray = self.model.new_background(fit, gain)
+            size, usual = float(np.linalg.norm(stray / self.model.noise)), self.signal.background
+            share = 1.0 if self.response == "widen" and gain != 1 else 0.0
+            if not share and usual and size > usual:
+                share = 1 - (usual / size) ** 2
+            alternative = self.levelled(y / gain - share * stray) if share else None
+        return Compensated(read, alternative, tuple(flags))
 
     @cached_property
     def _ignored_shapes(self) -> Floats:
@@ -130,6 +138,19 @@ class Drift:
         if np.abs(amounts).sum() > reach:
             return y, fit, ["shift"]
         return moved, new, []
+
+    def with_compound(self, y: Floats) -> "Drift":
+        """The same, but blind to any amount of one more compound, whose spectrum is `y`."""
+        old, signal = self.model, self.signal
+        variation = np.insert(old.variation, old.analytes, y / old.noise, axis=0)
+        model = replace(old, variation=variation, analytes=old.analytes + 1)
+        if signal:
+            signal = replace(signal, leak=np.append(signal.leak, 0.0))
+        if signal and not signal.is_band:
+            weights = model.stiff_weights() * (signal.weights @ old.mean)
+            lost = np.linalg.norm(weights * old.noise) / np.linalg.norm(signal.weights * old.noise)
+            signal = replace(signal, weights=weights, scatter=signal.scatter * max(float(lost), 1))
+        return replace(self, model=model, signal=signal)
 
     @classmethod
     def from_data(cls, data: Mapping[str, Any]) -> "Drift":

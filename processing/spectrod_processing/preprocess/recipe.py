@@ -16,7 +16,7 @@ from spectrod_processing.preprocess import resample, screen
 from spectrod_processing.preprocess.axis import choose_axis
 from spectrod_processing.preprocess.cell import Cell, is_absorptivity
 from spectrod_processing.preprocess.despike import DEFAULT_SHARPNESS, despike, sharpness_limit
-from spectrod_processing.preprocess.drift import Drift
+from spectrod_processing.preprocess.drift import Compensated, Drift
 from spectrod_processing.preprocess.steps import (
     FILTERS,
     Step,
@@ -231,9 +231,7 @@ class Recipe:
         counts = converted.y if self._emits(converted, corrections) else None
         return Prepared(self.axis, y, *marks, tuple(flags), source, scale, counts, alternative)
 
-    def _compensate(
-        self, x: Floats, measured: Floats, y: Floats, usable: Bools
-    ) -> tuple[Floats, Floats | None, tuple[str, ...]]:
+    def _compensate(self, x: Floats, measured: Floats, y: Floats, usable: Bools) -> Compensated:
         """`y` as the method should read it, its alternative, and flags. `measured` is on `x`."""
 
         def sample_at(axis: Floats) -> Floats:
@@ -241,12 +239,16 @@ class Recipe:
             slack = np.diff(x)[[0, -1]] / 10
             return np.where((axis >= x[0] - slack[0]) & (axis <= x[-1] + slack[1]), found, np.nan)
 
+        found = Compensated(y, None, ())
         if self.drift and np.isfinite(y @ y):
-            return self.drift.apply(y, usable, sample_at)
-        resampled = any(parse_step(text).name == "resample" for text in self.steps)
-        if not (self.keeps_width or resampled) and resample.is_finer(x, self.axis):
-            return y, resample.resample(x, measured, self.axis, keep_width=True), ()
-        return y, None, ()
+            found = self.drift.apply(y, usable, sample_at)
+        was_widened = not self.keeps_width and resample.is_finer(x, self.axis)
+        # Standards that were resampled had their bands widened alike.
+        if was_widened and not any(parse_step(text).name == "resample" for text in self.steps):
+            bias = resample.resample(x, measured, self.axis, keep_width=True) - y
+            other = y if found.alternative is None else found.alternative
+            found = found._replace(alternative=other + bias)
+        return found
 
     def _emits(self, spectrum: Spectrum, corrections: Corrections) -> bool:
         """Without a unit, only a cell's conditions show that a spectrum is one of absorption."""

@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 
 from spectrod_processing.corrections import Corrections
-from spectrod_processing.preprocess import Prepared
+from spectrod_processing.preprocess import Prepared, Recipe
+from spectrod_processing.preprocess.common_signal import SpectralModel, without_standards
+from spectrod_processing.preprocess.drift import Drift
 from spectrod_processing.regression.domain import Domain, Placement
 from spectrod_processing.regression.pls import Predictor
 from spectrod_processing.result import Estimate, Explanation
@@ -106,6 +108,27 @@ class RegressionQuantifier:
             where = np.flatnonzero(self.channels)[one.watched]
             fit[where] = one.domain.place(prepared.y[None, where], prepared.usable[where]).fitted[0]
         return Explanation(prepared.x, np.where(prepared.usable, prepared.y, np.nan), fit)
+
+    def upgraded(self, recipe: Recipe) -> Recipe:
+        """A recipe of model format 1, with a watch on the light that leaves the values as they are.
+
+        The standards are gone, but their mean and principal components are in the domain.
+        """
+        widest = max(self.regressions, key=lambda one: int(one.watched.sum()))
+        domain, where = widest.domain, np.flatnonzero(self.channels)[widest.watched]
+        filtered = len(recipe.unfiltered().steps) < len(recipe.steps)
+        if filtered or recipe.is_gas or not recipe.emits(domain.centre):
+            return recipe
+        mean, noise = (
+            np.zeros(recipe.axis.size),
+            np.full(recipe.axis.size, 1e9 * domain.noise.max()),
+        )
+        variation = np.zeros((len(domain.basis), recipe.axis.size))
+        mean[where], noise[where] = domain.centre, domain.noise
+        variation[:, where] = domain.basis * domain.lengths[:, None] / math.sqrt(domain.count)
+        model = SpectralModel(recipe.axis, mean, noise, variation, 0, 4, variation[:0])
+        signal = without_standards(model, domain.count)
+        return recipe.replace(drift=signal and Drift(model, signal, domain.residual_limit))
 
     def to_data(self) -> dict[str, Any]:
         return asdict(self)
