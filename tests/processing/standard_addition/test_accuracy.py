@@ -185,3 +185,8 @@ def test_on_real_amino_acids_no_result_is_both_good_and_far_off(real_data):
             assert each.value == pytest.approx(truth, rel=0.2)
         else:
             assert each.low <= truth <= each.high
+
+
+def test_a_narrow_band_that_merges_with_the_analytes_makes_the_result_suspect():
+    found = evaluate(series((0.4, 1.4, 1.2), noise=1e-3), ADDED)
+    assert "poorly-resolved" in found.flags

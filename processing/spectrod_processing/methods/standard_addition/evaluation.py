@@ -254,6 +254,7 @@ def _judge(
         and scatter > max(extrapolation.MAX_SCATTER * span, 4 * fit.amplitude_noise),
         "measures-disagree": apart > max(tolerated, 3 * noise),
         "poorly-resolved": (near.heights[near.mimics] > 0.05 * amount).any()
+        or (near.heights[near.adjoins] > 0.1 * amount).any()
         or fit.background_sd > max(0.1 * amount, 3 * fit.noise)
         or sd > max(0.1 * amount, _MAX_NOISE_GAIN * fit.amplitude_noise)
         or sd > max(0.15 * amount, 0.05 * span),

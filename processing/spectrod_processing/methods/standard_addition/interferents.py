@@ -17,6 +17,7 @@ _MIN_CHI2_FALL = 16.0  # fall in χ² that a band fitted to noise seldom reaches
 _LOWEST = np.array([-REACH - 3, np.log(0.4), 0.0])
 _HIGHEST = np.array([REACH + 3, np.log(6.0), 1.0])
 _PRIOR_SD = np.array([4.0, 0.7, 0.5])
+_SKEW_SD = 0.15  # by which the two half-widths of a fluorescence band differ from their mean
 _STARTS = np.array(
     [
         (position, np.log(width), 0.1)
@@ -44,6 +45,11 @@ class Interferents:
     def mimics(self) -> Bools:
         """The bands that lie under the analyte's, and are about as narrow or more so."""
         return (np.abs(self.positions) < 0.8) & (self.widths < 1.4)
+
+    @property
+    def adjoins(self) -> Bools:
+        """The bands as narrow that merge with the analyte's, leaving no dip between them."""
+        return (np.abs(self.positions) < 2) & (self.widths < 1.4)
 
 
 def no_interferents(window: Window) -> Interferents:
@@ -108,6 +114,7 @@ def propose(window: Window, noise: Noise) -> Iterator[Interferents]:
         profiles = _profiles(window, bands)
         jacobian = _tangents(window, bands) * np.outer(heights, [1, *_PRIOR_SD]).ravel()
         sizes = np.abs(heights) * np.ptp(profiles, axis=0) / np.ptp(window.lines.slope)
+        jacobian = np.hstack([jacobian, _SKEW_SD * _skews(window, bands) * heights])
         yield Interferents(bands[:, 0], np.exp(bands[:, 1]), sizes, profiles @ heights, jacobian)
 
 
@@ -117,10 +124,11 @@ def _second_best(match: Floats) -> int:
     return int(np.where(apart, match, -np.inf).argmax())
 
 
-def _profiles(window: Window, bands: Floats) -> Floats:
-    """Bins × bands, differentiated as the spectra are."""
+def _profiles(window: Window, bands: Floats, skew: float = 0.0) -> Floats:
+    """Bins × bands, differentiated as the spectra are. `skew` widens their upper side."""
     width, share = np.exp(bands[:, 1]), bands[:, 2]
     z = (window.fine[:, None] - bands[:, 0]) / width
+    z = z / (1 + skew * z / np.hypot(1, z))
     k = 1 / (2 * np.log(2))  # gives both shapes the same width at half height
     gauss, lorentz = np.exp(-0.5 * z**2), 1 / (1 + k * z**2)
     if window.order == 1:
@@ -128,6 +136,11 @@ def _profiles(window: Window, bands: Floats) -> Floats:
     elif window.order == 2:
         gauss, lorentz = (z**2 - 1) * gauss, 2 * k * (3 * k * z**2 - 1) * lorentz**3
     return np.asarray(window.binning @ ((1 - share) * gauss + share * lorentz))
+
+
+def _skews(window: Window, bands: Floats) -> Floats:
+    """The derivative of each band's profile by its skew."""
+    return (_profiles(window, bands, 1e-4) - _profiles(window, bands, -1e-4)) / 2e-4
 
 
 def _tangents(window: Window, bands: Floats) -> Floats:
