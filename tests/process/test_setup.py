@@ -128,7 +128,7 @@ def journey(tmp_path, sugars, look=lambda tab, name: None):
             file = station / "station.toml"
             file.write_text(file.read_text().replace("0.28", "0.29"))
             expect(tab.locator("#trouble")).to_contain_text("The station file has changed")
-            expect(tab.locator(".pending")).to_contain_text("above0.280.29")
+            expect(tab.locator(".pending")).to_contain_text("above0.28 mol/L0.29 mol/L")
             look(tab, "settings")
             click(tab, "Apply the file")
             fill_dialog(tab, "Apply", reason="typed by hand")
@@ -150,8 +150,8 @@ def journey(tmp_path, sugars, look=lambda tab, name: None):
                 r"Ada on a page.*Limit alarms.glucose-high.*added: .*above = 0.25",
                 r"The station.*Alarm glucose-high.*normal → unacknowledged.*raised at 0.[23]",
                 r"Ada on a page.*unacknowledged → acknowledged.*dosing stopped",
-                r"Ada on a page.*glucose-high.above.*0.25 → 0.28.*the new permit",
-                r"Ada in the file.*0.28 → 0.29.*typed by hand",
+                r"Ada on a page.*glucose-high.above.*0.25 mol/L → 0.28 mol/L.*the new permit",
+                r"Ada in the file.*0.28 mol/L → 0.29 mol/L.*typed by hand",
             ):
                 expect(tab.get_by_role("row").filter(has_text=re.compile(entry))).to_have_count(1)
             look(tab, "audit")

@@ -5,6 +5,7 @@ import secrets
 import threading
 
 from spectrod.control.page_rules import NotAllowedError
+from spectrod.control.station_file import HIDDEN
 from spectrod.control.users import Role, User, Users
 from spectrod.station.runtime import Runtime
 from spectrod.store.audit import Actor
@@ -21,23 +22,25 @@ class Accounts:
         self._lock = threading.Lock()
         self._code, self._expiry = "", 0.0
 
-    def put(self, name: str, role: Role | None, password: str | None, actor: Actor) -> User:
+    def put(
+        self, name: str, role: Role | None, password: str | None, actor: Actor, reason: str = ""
+    ) -> User:
         """Add a user, or change their role or password."""
         old, new = self.users.put(name, role, password)
         if old is None or old.role != new.role:
-            self._record(actor, new.name, old.role if old else "", new.role)
+            self._record(actor, new.name, old.role if old else "", new.role, reason)
         if old and password is not None:
-            self._record(actor, f"{new.name}: password", "(hidden)", "(hidden)")
+            self._record(actor, f"{new.name}: password", HIDDEN, HIDDEN, reason)
         return new
 
-    def remove(self, name: str, actor: Actor) -> None:
+    def remove(self, name: str, actor: Actor, reason: str = "") -> None:
         """Remove a user, who is logged out at once."""
         old = self.users.remove(name)
-        self._record(actor, old.name, old.role, "")
+        self._record(actor, old.name, old.role, "", reason)
 
-    def _record(self, actor: Actor, subject: str, old: str, new: str) -> None:
+    def _record(self, actor: Actor, subject: str, old: str, new: str, reason: str) -> None:
         runtime = self._runtime
-        runtime.store.commit(actor.entry(runtime.clock.now(), "user", subject, old, new))
+        runtime.store.commit(actor.entry(runtime.clock.now(), "user", subject, old, new, reason))
 
     def note_failed_login(self, address: str) -> None:
         """Log it without the name, where people sometimes type their password."""

@@ -76,32 +76,30 @@ class Changes:
         self._switch = switch
         self._lock = threading.RLock()
         self._is_closed = False
-        self._stamps: object = None
+        self._seen: object = None
 
     def look(self) -> bool:
         """Compare the files with what is in force, unless a change is under way. Comments and
         layout do not count; a file that cannot be read does."""
         if self._lock.acquire(blocking=False):
             try:
-                settings = self.plan.settings
-                models = [table.model for table in settings.measurements.values() if table.model]
-                if (stamps := list(map(_stamp, [settings.path, *models]))) != self._stamps:
-                    self._stamps, self.is_pending = stamps, self._differs()
+                self._compare()
+            except (SpectrodError, OSError):
+                self.is_pending = True
             finally:
                 self._lock.release()
         return self.is_pending
 
-    def _differs(self) -> bool:
-        settings = self.plan.settings
-        try:
-            return parse_toml(read_station_file(settings.path)) != parse_toml(settings.text) or any(
-                m.model
-                and m.settings.model
-                and Model.load(m.settings.model).id != m.model.calibrated.id
-                for m in self.plan.measurements.values()
+    def _compare(self) -> None:
+        settings, each = self.plan.settings, self.plan.measurements.values()
+        models = {m.settings.model: m.model.id for m in each if m.settings.model and m.model}
+        self._seen, before = None, self._seen
+        text = read_station_file(settings.path)
+        self._seen = [text, *map(_stamp, models)]
+        if self._seen != before:
+            self.is_pending = parse_toml(text) != parse_toml(settings.text) or any(
+                Model.load(path).id != model_id for path, model_id in models.items()
             )
-        except (SpectrodError, OSError):
-            return True
 
     def pending(self) -> list[tuple[str, str, str]]:
         """What `reload` would change: each place, with its old and new value."""
@@ -174,10 +172,10 @@ class Changes:
         if plan.settings.station.data_dir != self.plan.settings.station.data_dir:
             raise InputError("a new data_dir needs a restart")
         self._switch(plan)
-        self.plan, self.is_pending, self._stamps = plan, False, None
+        self.plan, self.is_pending, self._seen = plan, False, None
         entries = self.record(actor, reason)
         self._runtime.events.record("reloaded", "station", "reloaded", level=logging.INFO)
-        for warning in plan.warnings():
+        for warning in plan.warnings() if plan.measurements else ():
             log.warning("%s", warning)
         return entries
 

@@ -106,13 +106,20 @@ class Commands:
         return [(user.name, user.role) for user in self._accounts.users.all()]
 
     @validate_call
-    def put_user(self, name: str, role: Role | None, password: str | None, by: Person = "") -> None:
+    def put_user(
+        self,
+        name: str,
+        role: Role | None,
+        password: str | None,
+        by: Person = "",
+        reason: Remark = "",
+    ) -> None:
         """Add a user, or change what is not None."""
-        self._accounts.put(name, role, password, self._who(by))
+        self._accounts.put(name, role, password, self._who(by), reason)
 
     @validate_call
-    def remove_user(self, name: str, by: Person = "") -> None:
-        self._accounts.remove(name, self._who(by))
+    def remove_user(self, name: str, by: Person = "", reason: Remark = "") -> None:
+        self._accounts.remove(name, self._who(by), reason)
 
     @validate_call
     def acknowledge(self, alarm: str, by: Person = "", reason: Remark = "") -> dict[str, Any]:

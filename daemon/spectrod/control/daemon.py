@@ -125,7 +125,7 @@ class Daemon:
             self._web, self._served = web, (settings, certificate)
 
     def _warn(self) -> None:
-        for warning in self.plan.warnings():
+        for warning in self.plan.warnings() if self.plan.measurements else ():
             log.warning("%s", warning)
 
     def _stop_station(self) -> None:

@@ -22,6 +22,7 @@ def start(
     duration: RunFor = None,
 ) -> None:
     """Run the station in a folder, or set one up there in the browser."""
+    import re
     import threading
     import webbrowser
 
@@ -38,7 +39,7 @@ def start(
     daemon = make_daemon(make_plan(open_station(folder, port, allow or ())), with_pages)
 
     def announce() -> str:
-        link = daemon.web_url
+        link = re.sub(r"//(0\.0\.0\.0|\[::]):", "//localhost:", daemon.web_url)
         lines = [f"Dashboard: {link}"]
         if code := daemon.administration.accounts.invite():
             link += f"welcome#{code}"

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from spectrod.cli.station_options import By, StationFile, person, settings_of
+from spectrod.cli.station_options import By, Reason, StationFile, person, settings_of
 from spectrod_processing.errors import InputError
 
 
@@ -29,6 +29,7 @@ def users(
     name: Annotated[str | None, typer.Argument(help="The user.")] = None,
     role: Annotated[Role | None, typer.Option(help="A new user needs one.")] = None,
     by: By = None,
+    reason: Reason = "",
 ) -> None:
     """List, add or remove the users of the pages, or replace a forgotten password."""
     from spectrod.cli.terminal import print_table
@@ -40,9 +41,9 @@ def users(
     password = _password() if action is Action.SET else None
     with commanding(settings) as call:
         if action is Action.SET:
-            call("put_user", name=name, role=role, password=password, by=person(by))
+            call("put_user", name=name, role=role, password=password, by=person(by), reason=reason)
         elif action is Action.REMOVE:
-            call("remove_user", name=name, by=person(by))
+            call("remove_user", name=name, by=person(by), reason=reason)
         print_table(("user", "role"), call("users"))
 
 

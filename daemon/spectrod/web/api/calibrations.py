@@ -2,6 +2,7 @@
 
 import asyncio
 from contextlib import ExitStack
+from typing import BinaryIO
 
 from fastapi import APIRouter, Request, Response
 from pydantic import BaseModel, Field
@@ -52,13 +53,13 @@ async def _receive(site: Site, name: str, file: str | None, request: Request) ->
         async with asyncio.timeout(UPLOAD_TIMEOUT_S), site.uploading:
             with ExitStack() as stack:
 
-                def begin() -> object:
+                def begin() -> BinaryIO:
                     writing = site.calibrations.to_change(name).writing(file, int(length))
-                    return stack.enter_context(writing).write
+                    return stack.enter_context(writing)
 
-                write = await asyncio.to_thread(begin)
+                target = await asyncio.to_thread(begin)
                 async for chunk in request.stream():
-                    await asyncio.to_thread(write, chunk)  # type: ignore[arg-type]
+                    await asyncio.to_thread(target.write, chunk)
                 await asyncio.to_thread(stack.close)
     except (TimeoutError, ClientDisconnect):
         raise RefusalError(408, "the file did not arrive whole") from None

@@ -29,6 +29,7 @@ class SettingsView(BaseModel):
 
     file: str
     tables: dict[str, dict[str, dict[str, Any]]]
+    units: dict[str, str] = Field(description="Of each limit, which may differ from its model's.")
     warnings: list[str]
     pending: list[tuple[str, str, str]] = Field(description="What a reload would change.")
     pending_problem: str = Field(description="Why a reload would fail.")
@@ -69,7 +70,7 @@ class OnInstrument(StrictBody):
 @query
 def view(site: TheSite) -> SettingsView:
     """The settings in force, and how the file differs from them."""
-    plan, pending, problem = site.changes.plan, [], ""
+    plan, pending, problem = site.control.plan, [], ""
     try:
         pending = site.changes.pending() if site.changes.look() else []
     except InputError as error:
@@ -77,6 +78,7 @@ def view(site: TheSite) -> SettingsView:
     return SettingsView(
         file=str(plan.settings.path.absolute()),
         tables=shown_tables(plan.settings),
+        units={rule.name: rule.unit for name in plan.measurements for rule in plan.rules(name)},
         warnings=plan.warnings() if plan.measurements else [],
         pending=pending,
         pending_problem=problem,

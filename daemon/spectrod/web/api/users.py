@@ -3,7 +3,7 @@
 from fastapi import APIRouter, Request, Response
 from pydantic import BaseModel
 
-from spectrod.control.commands import Person
+from spectrod.control.commands import Person, Remark
 from spectrod.control.users import Role
 from spectrod.web.access import RefusalError
 from spectrod.web.api.actions import StrictBody
@@ -21,6 +21,7 @@ class Account(BaseModel):
 
 class OnUser(StrictBody):
     name: Person
+    reason: Remark = ""
 
 
 class AccountChange(OnUser):
@@ -44,13 +45,13 @@ async def users(site: TheSite) -> Response:
 @hashing
 def put_user(body: AccountChange, visitor: Visitor, site: TheSite) -> None:
     """Add a user, or change a role or a password. A new password logs that user out."""
-    site.accounts.put(body.name, body.role, body.password, visitor)
+    site.accounts.put(body.name, body.role, body.password, visitor, body.reason)
 
 
 @router.post("/users/remove", status_code=204, dependencies=[ENGINEER])
 @hashing
 def remove_user(body: OnUser, visitor: Visitor, site: TheSite) -> None:
-    site.accounts.remove(body.name, visitor)
+    site.accounts.remove(body.name, visitor, body.reason)
 
 
 @router.post("/password", status_code=204)
@@ -60,7 +61,7 @@ def password(body: PasswordChange, request: Request, visitor: Visitor, site: The
     try:
         verified(site, request, visitor.name, body.old)
     except RefusalError as error:
-        raise (
-            RefusalError(400, "the present password is wrong") if error.status == 401 else error
-        ) from None
+        if error.status != 401:
+            raise
+        raise RefusalError(400, "the present password is wrong") from None
     return with_session(site, request, site.accounts.put(visitor.name, None, body.new, visitor))

@@ -30,6 +30,7 @@ const severity = (label, usual) => ({
 const LIMIT_KEYS = [
   { key: "above", label: "Alarm above", kind: "amount" },
   { key: "below", label: "Alarm below", kind: "amount" },
+  { key: "rise", label: "Alarm at a rise of", kind: "amount" },
   { key: "on_delay", label: "Only after", kind: "duration", hint: "at once; or such as 2m" },
   { key: "average", label: "Average over", kind: "duration", hint: "no average" },
   { key: "deadband", kind: "amount", default: 0 },
@@ -38,6 +39,8 @@ const LIMIT_KEYS = [
   { key: "in_service", kind: "switch", default: true },
   { key: "message", label: "What to do" },
 ];
+const LEVEL_KEYS = ["above", "below", "average"];
+const AMOUNT_KEYS = [...LEVEL_KEYS, "rise", "on_delay", "deadband"];
 const SCHEDULE_KEYS = [
   { key: "every", kind: "duration" },
   { key: "cron", label: "Or by cron", hint: "such as */5 * * * *" },
@@ -64,15 +67,19 @@ function edit(path, about, specs, values, fields = fieldsOf(specs, values)) {
   askChange(`Change ${path[1]}`, about, fields, (given) => changesOf(path, specs, values, given));
 }
 
-const remove = (path, about) =>
-  askChange(`Remove ${path[1]}`, about, [], () => [{ path, value: null }], "Remove");
+const remove = (path, about, others = []) =>
+  askChange(
+    `Remove ${path[1]}`,
+    about,
+    [],
+    () => [path, ...others].map((each) => ({ path: each, value: null })),
+    "Remove",
+  );
 
-const named = (verb, name, onclick) => button(null, verb, onclick, { "aria-label": `${verb} ${name}` });
+const named = (verb, name, onclick) =>
+  button(null, verb, onclick, { "aria-label": `${verb} ${name}` });
 
-function unitOf({ measurement, analyte }) {
-  const { results } = live.status.measurements.find(({ name }) => name === measurement) ?? {};
-  return results?.find((result) => result.analyte === [analyte].flat()[0])?.unit ?? "";
-}
+const limitKeys = (unit) => LIMIT_KEYS.map((spec) => ({ ...spec, unit }));
 
 function addLimit(names) {
   const targets = live.status.measurements.flatMap(({ name, results }) =>
@@ -84,12 +91,15 @@ function addLimit(names) {
   ]);
   const fields = [
     menu("Analyte", { name: "target" }, options),
-    fieldsOf(LIMIT_KEYS, {}),
+    fieldsOf(
+      LIMIT_KEYS.filter(({ key }) => key !== "rise"),
+      {},
+    ),
     field("The alarm's name (optional)", { name: "name", maxlength: 80 }),
   ];
   askChange("Add a limit", null, fields, (values) => {
-    const { measurement, analyte } = targets[values.target];
-    const value = { measurement, analyte, ...newTable(LIMIT_KEYS, values) };
+    const { measurement, analyte, unit } = targets[values.target];
+    const value = { measurement, analyte, ...newTable(limitKeys(unit), values) };
     return [{ path: ["alarms", values.name.trim() || limitName(value, names)], value }];
   });
 }
@@ -112,9 +122,9 @@ function section(title, adder, columns, tables, none) {
   );
 }
 
-function limits({ alarms }) {
-  const condition = ([, values]) => {
-    const amount = (value) => (isNaN(value) ? value : `${value} ${unitOf(values)}`.trim());
+function limits({ tables: { alarms }, units }) {
+  const condition = ([name, values]) => {
+    const amount = (value) => (isNaN(value) ? value : `${value} ${units[name]}`.trim());
     const sides = ["above", "below", "rise"].filter((side) => side in values);
     const levels = sides.map((side) => `${side} ${amount(values[side])}`).join(" or ");
     return joined(
@@ -124,9 +134,13 @@ function limits({ alarms }) {
     );
   };
   const actions = ([name, values]) => {
-    const [path, unit] = [["alarms", name], unitOf(values)];
+    const [path, unit] = [["alarms", name], units[name]];
+    const fits = ({ key }) =>
+      key in values ||
+      !(values.event ? AMOUNT_KEYS : values.rise ? LEVEL_KEYS : ["rise"]).includes(key);
+    const specs = limitKeys(unit).filter(fits);
     return [
-      named("Change", name, () => edit(path, unit && `Amounts are in ${unit}.`, LIMIT_KEYS, values)),
+      named("Change", name, () => edit(path, unit && `Amounts are in ${unit}.`, specs, values)),
       named("Remove", name, () => remove(path, "Nobody will be told when this limit is passed.")),
     ];
   };
@@ -144,7 +158,7 @@ function limits({ alarms }) {
   );
 }
 
-function measurements({ measurements: tables }, { models }) {
+function measurements({ tables: { measurements: tables, alarms } }, { models }) {
   const actions = ([name, values]) => {
     const choices = [...new Set([values.model, ...models])];
     const model = { key: "model", choices, kind: "choice" };
@@ -153,10 +167,22 @@ function measurements({ measurements: tables }, { models }) {
       fieldsOf(SCHEDULE_KEYS, values),
       values.model && menu("Model", { name: "model" }, choices, values.model),
     ];
-    const href = link("setup", { step: "standards", name, instrument: values.instrument });
+    const itsLimits = Object.keys(alarms)
+      .filter((alarm) => alarms[alarm].measurement === name)
+      .map((alarm) => ["alarms", alarm]);
+    const href = link("setup", {
+      step: "standards",
+      name,
+      instrument: values.instrument,
+      stream: values.stream,
+    });
     return [
       named("Change", name, () => edit(["measurements", name], null, specs, values, fields)),
       values.model && h("a.button", { href }, "Calibrate anew"),
+      Object.keys(tables).length > 1 &&
+        named("Remove", name, () =>
+          remove(["measurements", name], "Its limits go with it. Its results stay.", itsLimits),
+        ),
     ];
   };
   const schedule = ({ every, cron }) => (every ? `every ${every}` : `at ${cron}`);
@@ -173,7 +199,7 @@ function measurements({ measurements: tables }, { models }) {
   );
 }
 
-function receivers({ notify }) {
+function receivers({ tables: { notify } }) {
   const add = () => {
     const specs = RECEIVER_KEYS.with(0, { key: "url", label: "Address", required: true });
     const name = field("Name", { name: "name", required: true, maxlength: 80 });
@@ -182,9 +208,13 @@ function receivers({ notify }) {
     ]);
   };
   const actions = ([name, values]) => [
-    named("Try", name, () => act("settings/trial-message", { receiver: name }, `${name} took the trial message.`)),
+    named("Try", name, () =>
+      act("settings/trial-message", { receiver: name }, `${name} took the trial message.`),
+    ),
     values.url && [
-      named("Change", name, () => edit(["notify", name], receiverHelp(), RECEIVER_KEYS, { ...values, url: "" })),
+      named("Change", name, () =>
+        edit(["notify", name], receiverHelp(), RECEIVER_KEYS, { ...values, url: "" }),
+      ),
       named("Remove", name, () => remove(["notify", name], "It will hear of no more alarms.")),
     ],
   ];
@@ -193,7 +223,11 @@ function receivers({ notify }) {
     "Receivers",
     button(null, "Add a receiver", add),
     [
-      ["Kind", ([, values]) => joined(kind(values), `from severity ${values.severity ?? "low"}`), "text"],
+      [
+        "Kind",
+        ([, values]) => joined(kind(values), `from severity ${values.severity ?? "low"}`),
+        "text",
+      ],
       ["", actions, "actions"],
     ],
     notify,
@@ -201,7 +235,7 @@ function receivers({ notify }) {
   );
 }
 
-function instruments({ instruments: tables }, { drivers }) {
+function instruments({ tables: { instruments: tables } }, { drivers }) {
   const actions = ([name, values]) => {
     const [path, specs] = [["instruments", name], drivers[values.driver] ?? []];
     return [
@@ -227,7 +261,8 @@ function pendingCard({ file, pending, pending_problem: problem }) {
       title: "Apply the edited file",
       fields: [reasonField()],
       verb: "Apply",
-      submit: (values) => send("settings/reload", values, "POST", 120_000).then(() => live.refresh()),
+      submit: (values) =>
+        send("settings/reload", values, "POST", 120_000).then(() => live.refresh()),
       done: "The file is in force.",
     });
   const columns = ["Setting", "In force", "In the file"].map((name, n) => [
@@ -240,7 +275,10 @@ function pendingCard({ file, pending, pending_problem: problem }) {
     h(
       "div.row",
       h("h2", "Edits that are not in force"),
-      button(null, "Apply the file", apply, { class: ["primary", "end"], disabled: Boolean(problem) }),
+      button(null, "Apply the file", apply, {
+        class: ["primary", "end"],
+        disabled: Boolean(problem),
+      }),
     ),
     h("p.small", file),
     problem ? notice("bad", problem) : pending.length > 0 && table(columns, pending),
@@ -257,7 +295,7 @@ export function settings(visit) {
       page,
       live.status.settings_changed && pendingCard(view),
       view.warnings.map((warning) => notice("warn", sentence(warning))),
-      [limits, measurements, receivers, instruments].map((part) => part(view.tables, choices)),
+      [limits, measurements, receivers, instruments].map((part) => part(view, choices)),
       h("p.small", "These are kept in ", h("code", view.file), ", which has further settings."),
     );
   }, 5);

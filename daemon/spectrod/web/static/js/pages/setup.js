@@ -38,6 +38,8 @@ export async function setup(visit) {
     return h("li", { "aria-current": n === current && "step" }, content);
   };
   visit.add(h("nav", { "aria-label": "Steps" }, h("ol.steps", keys.map(item))));
-  const next = (query) => (location.hash = visit.linkWith({ ...query, step: keys[current + 1] }));
+  const next = (query) => {
+    location.hash = visit.linkWith({ ...query, step: keys[current + 1] });
+  };
   await steps[keys[current]][1](visit, next);
 }

@@ -5,6 +5,7 @@ import { h, patch } from "../dom.js";
 import { capital, moment, words } from "../format.js";
 import { live } from "../live.js";
 import { button, chooser, notice, settingsHeading, table } from "../parts/blocks.js";
+import { whyField } from "../parts/commands.js";
 import { ask, field } from "../parts/dialog.js";
 import { isEngineer, menu } from "../parts/editing.js";
 import { pagedTable } from "../parts/paged.js";
@@ -30,6 +31,7 @@ export function changePassword() {
     verb: "Save",
     submit: (values) => send("password", values),
     done: "Your password is changed.",
+    role: "viewer",
   });
 }
 
@@ -43,19 +45,26 @@ function putUser(user, taken) {
       user
         ? passwordField("A new password (empty keeps it)", "password", false)
         : passwordField("A password of at least 10 characters", "password"),
+      whyField(false),
     ],
     verb: "Save",
-    submit: ({ name, role, password }) => {
+    submit: ({ name, role, password, reason }) => {
       if (taken?.includes(name.trim().toLowerCase())) throw new Error(`${name} exists already`);
-      return send("users", { name: name ?? user.name, role, password: password || null });
+      return send("users", { name: name ?? user.name, role, password: password || null, reason });
     },
     done: "The user is saved.",
   });
 }
 
 function removeUser({ name }) {
-  const submit = () => send("users/remove", { name });
-  ask({ title: `Remove ${name}`, fields: [], verb: "Remove", submit, done: `${name} is removed.` });
+  const submit = ({ reason }) => send("users/remove", { name, reason });
+  ask({
+    title: `Remove ${name}`,
+    fields: [whyField(false)],
+    verb: "Remove",
+    submit,
+    done: `${name} is removed.`,
+  });
 }
 
 export function users(visit) {
@@ -73,7 +82,11 @@ export function users(visit) {
   ];
   visit.keepFresh(async () => {
     const all = await visit.get("users");
-    const add = () => putUser(null, all.map((user) => user.name.toLowerCase()));
+    const add = () =>
+      putUser(
+        null,
+        all.map((user) => user.name.toLowerCase()),
+      );
     patch(
       page,
       h(
@@ -123,7 +136,12 @@ export function audit(visit) {
     h(
       "section.card.stack.audit",
       h("div.row", chooser("Kind", kinds, to(query.what))),
-      pagedTable(visit, { path: "audit", query, columns, none: "Nothing of this kind has changed." }),
+      pagedTable(visit, {
+        path: "audit",
+        query,
+        columns,
+        none: "Nothing of this kind has changed.",
+      }),
     ),
   );
 }

@@ -14,7 +14,7 @@ const SHELVINGS = {
   "7d": "7 days",
 };
 
-const whyField = (required) =>
+export const whyField = (required) =>
   field(
     required ? "Why" : "Why (optional)",
     { name: "reason", maxlength: 1000, rows: 2, required },

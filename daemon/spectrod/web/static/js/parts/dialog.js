@@ -50,7 +50,9 @@ export async function act(path, body, done) {
 }
 
 /** `submit` gets the fields' values. If it throws, the dialog stays, with the reason. */
-export function ask({ title, about, fields, verb, submit, done }) {
+export function ask({ title, about, fields, verb, submit, done, role = "operator" }) {
+  if (live.layout.user?.role === "viewer" && role !== "viewer")
+    return toast("That needs an operator. You are logged in as a viewer.");
   const refusal = h("p.refusal", { role: "alert" });
   const confirm = h("button.primary", verb);
   const onsubmit = async (event) => {

@@ -49,18 +49,22 @@ export function keyField(spec, table = {}) {
   }
   const yesOrNo = (value) => (value ? "Yes" : "No");
   const name = (value) => (kind === "switch" ? yesOrNo(value) : capital(String(value)));
-  const usual = spec.default == null || spec.default === "" ? "" : `${name(spec.default)} (default)`;
+  const usual =
+    spec.default == null || spec.default === "" ? "" : `${name(spec.default)} (default)`;
   const values = kind === "switch" ? [true, false] : choices.filter((value) => value !== "");
   return menu(label, attributes, [["", usual], ...values.map((v) => [v, name(v)])], table[key]);
 }
 
-function typed({ key, kind, label, choices }, text) {
+function typed({ key, kind, label, choices, unit }, text) {
   if (!text.trim()) return null;
   if (kind === "switch") return text === "true";
   if (kind === "choice") return choices.find((value) => String(value) === text);
-  // A limit may state its unit, as in 10 mg/L.
-  if (kind === "amount" && /^\s*[-+.\de]+\s*[\p{L}%]/u.test(text) && isNaN(text)) return text.trim();
-  if (kind === "number" || kind === "amount") return typedNumber(label ?? key, text);
+  if (kind === "number") return typedNumber(label ?? key, text);
+  if (kind === "amount" && !/^\s*[-+.\de]*[\d.]\s*(?!e[-+\d])[\p{L}%]/iu.test(text)) {
+    // Written with its unit, a limit keeps its meaning under a model in another.
+    const amount = typedNumber(label ?? key, text);
+    return /^[\p{L}%]/u.test(unit ?? "") ? `${amount} ${unit}` : amount;
+  }
   return text.trim();
 }
 
@@ -79,7 +83,10 @@ export function newTable(specs, values) {
 export function changesOf(path, specs, table, values) {
   const changes = specs
     .filter(({ key }) => values[key] !== String(table[key] ?? ""))
-    .map((spec) => ({ path: [...path, ...spec.key.split(".")], value: typed(spec, values[spec.key]) }));
+    .map((spec) => ({
+      path: [...path, ...spec.key.split(".")],
+      value: typed(spec, values[spec.key]),
+    }));
   if (!changes.length) throw new Error("nothing was changed");
   return changes;
 }
@@ -87,7 +94,11 @@ export function changesOf(path, specs, table, values) {
 /** The keys that must be given, and the others folded away. */
 export function driverFields(specs, table) {
   const isMain = (spec) => spec.required || spec.key === "pattern";
-  const fields = (chosen) => h("div.fields", chosen.map((spec) => keyField(spec, table)));
+  const fields = (chosen) =>
+    h(
+      "div.fields",
+      chosen.map((spec) => keyField(spec, table)),
+    );
   return [
     fields(specs.filter(isMain)),
     h("details", h("summary", "More settings"), fields(specs.filter((spec) => !isMain(spec)))),

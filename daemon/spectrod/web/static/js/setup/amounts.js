@@ -24,12 +24,21 @@ export async function amounts(visit, next) {
   function drawGrid() {
     const cell = (r, c) => {
       const name = r ? `${rows[0][c] || `column ${c + 1}`} of ${rows[r][0]}` : `Heading ${c + 1}`;
-      const input = h("input", { value: rows[r][c], "aria-label": name, placeholder: !r && "analyte [unit]", readonly: !r && !c });
+      const input = h("input", {
+        value: rows[r][c],
+        "aria-label": name,
+        placeholder: !r && "analyte [unit]",
+        readonly: !r && !c,
+      });
       input.oninput = () => ([rows[r][c], isEdited] = [input.value, true]);
       input.onpaste = (event) => pasteAt(r, c, event);
       return h(r ? "td" : "th", input);
     };
-    const line = (row, r) => h("tr", rows[0].map((_, c) => cell(r, c)));
+    const line = (row, r) =>
+      h(
+        "tr",
+        rows[0].map((_, c) => cell(r, c)),
+      );
     grid.replaceChildren(h("table.sheet", rows.map(line)));
   }
 
@@ -60,8 +69,12 @@ export async function amounts(visit, next) {
         rows.push(...samples.filter((sample) => !listed.has(sample)).map((sample) => [sample]));
     }
     isEdited = Boolean(problem);
+    pureButton.hidden = Boolean(table && !problem);
     drawGrid();
-    patch(remarks, notes.slice(-5).map((note) => notice("plain", note)));
+    patch(
+      remarks,
+      notes.slice(-5).map((note) => notice("plain", note)),
+    );
     if (problem) throw new Error(problem);
     return table && `Each of the ${samples.length} samples has its row.`;
   }
@@ -89,7 +102,11 @@ export async function amounts(visit, next) {
     return outcome;
   }
 
-  const pasteField = field("Paste the table, with its headings", { name: "table", rows: 2 }, "textarea");
+  const pasteField = field(
+    "Paste the table, with its headings",
+    { name: "table", rows: 2 },
+    "textarea",
+  );
   const pasted = pasteField.lastChild;
   pasted.onpaste = () => setTimeout(() => step.run("Reading", takePasted));
   const onchange = ({ target }) => {
@@ -97,8 +114,16 @@ export async function amounts(visit, next) {
     step.run("Reading", () => take(file)).then(() => (target.value = ""));
   };
   step.body.append(
-    h("div.fields", pasteField, field("Or choose a CSV or Excel file", { type: "file", name: "file", onchange })),
-    h("div.row", h("h3", "Or type them"), button(null, "Add a column", () => drawGrid(rows[0].push("")), { class: "end" })),
+    h(
+      "div.fields",
+      pasteField,
+      field("Or choose a CSV or Excel file", { type: "file", name: "file", onchange }),
+    ),
+    h(
+      "div.row",
+      h("h3", "Or type them"),
+      button(null, "Add a column", () => drawGrid(rows[0].push("")), { class: "end" }),
+    ),
     grid,
     remarks,
   );
@@ -106,6 +131,7 @@ export async function amounts(visit, next) {
     await send(pathOf(visit, "amounts"), undefined, "DELETE");
     next();
   };
-  step.buttons(step.action("They are pure compounds", "", pure), step.action("Next", "Reading", proceed, PRIMARY));
+  const pureButton = step.action("They are pure compounds", "", pure);
+  step.buttons(pureButton, step.action("Next", "Reading", proceed, PRIMARY));
   await step.run("Reading", async () => show(await surveyed(visit)));
 }

@@ -25,7 +25,13 @@ function parity({ samples, actual, predicted }, unit) {
   const ends = [Math.min(...known), Math.max(...known)];
   const inUnit = unit ? ` (${unit})` : "";
   const traces = [
-    { x: ends, y: ends, mode: "lines", line: { dash: "dash", width: 1, color: colour("muted") }, hoverinfo: "skip" },
+    {
+      x: ends,
+      y: ends,
+      mode: "lines",
+      line: { dash: "dash", width: 1, color: colour("muted") },
+      hoverinfo: "skip",
+    },
     {
       name: "standards",
       x: actual,
@@ -54,19 +60,27 @@ function furthest({ figures }) {
 
 export async function calibration(visit, next) {
   const { methods } = await visit.get("settings/choices");
-  const about = "Each standard is predicted by a model that has not seen it. The station goes on measuring meanwhile.";
+  const about =
+    "Each standard is predicted by a model that has not seen it. The station goes on measuring meanwhile.";
   const step = new Step(visit, "Calibrate", about);
   const [progress, outcome] = [visit.add(h("div.stack")), visit.add(h("div.stack"))];
   let leaveOut = [];
 
   function showProgress({ progress: [value, max] = [] }) {
-    const cancel = button(null, "Cancel", () => visit.attempt(() => send(pathOf(visit, "cancel"), {})));
-    patch(progress, h("div.card.inline", h("progress", { value, max, "aria-label": "Calibration" }), cancel));
+    const cancel = button(null, "Cancel", () =>
+      visit.attempt(() => send(pathOf(visit, "cancel"), {})),
+    );
+    patch(
+      progress,
+      h("div.card.inline", h("progress", { value, max, "aria-label": "Calibration" }), cancel),
+    );
   }
 
   async function follow() {
     try {
-      return await settled(visit, (state) => showProgress({ progress: state.progress ?? undefined }));
+      return await settled(visit, (state) =>
+        showProgress({ progress: state.progress ?? undefined }),
+      );
     } finally {
       patch(progress);
     }
@@ -75,8 +89,14 @@ export async function calibration(visit, next) {
   async function calibrate() {
     const { method, unit, low, high } = step.values;
     const range = [typedNumber("the start of the range", low), typedNumber("its end", high)];
-    if (range.includes(null) && range.some((end) => end !== null)) throw new Error("give both ends of the range, or neither");
-    const order = { method, unit: unit.trim(), range: range[0] === null ? null : range.sort((a, b) => a - b), leave_out: leaveOut };
+    if (range.includes(null) && range.some((end) => end !== null))
+      throw new Error("give both ends of the range, or neither");
+    const order = {
+      method,
+      unit: unit.trim(),
+      range: range[0] === null ? null : range.sort((a, b) => a - b),
+      leave_out: leaveOut,
+    };
     await send(pathOf(visit, "calibrate"), order);
     show({});
     const state = await follow();
@@ -92,7 +112,8 @@ export async function calibration(visit, next) {
 
   function standardsCard(result) {
     const amount = (value, { analyte }) => withUnit(number(value), result.units[analyte]);
-    const act = (verb, sample, samples) => button(null, verb, () => again(samples), { "aria-label": `${verb} ${sample}` });
+    const act = (verb, sample, samples) =>
+      button(null, verb, () => again(samples), { "aria-label": `${verb} ${sample}` });
     const columns = [
       ["Standard", (point) => point.sample],
       ["Analyte", (point) => point.analyte],
@@ -102,34 +123,70 @@ export async function calibration(visit, next) {
       ["", ({ sample }) => act("Leave out", sample, [...leaveOut, sample]), "action"],
     ];
     const points = result ? furthest(result) : [];
-    const advice = "Leave one out only if you know what went wrong with it: dropping the worst always flatters the figures. Errors up to 3 RMSE are ordinary.";
-    const back = (sample) => h("div.row", `${sample} is left out.`, act("Take back", sample, leaveOut.filter((each) => each !== sample)));
-    return (points.length > 0 || leaveOut.length > 0) &&
-      card("Standards predicted worst", points.length > 0 && [h("p.small", advice), table(columns, points)], leaveOut.map(back));
+    const advice =
+      "Leave one out only if you know what went wrong with it: dropping the worst always flatters the figures. Errors up to 3 RMSE are ordinary.";
+    const back = (sample) =>
+      h(
+        "div.row",
+        `${sample} is left out.`,
+        act(
+          "Take back",
+          sample,
+          leaveOut.filter((each) => each !== sample),
+        ),
+      );
+    return (
+      (points.length > 0 || leaveOut.length > 0) &&
+      card(
+        "Standards predicted worst",
+        points.length > 0 && [h("p.small", advice), table(columns, points)],
+        leaveOut.map(back),
+      )
+    );
   }
 
   function show({ result }) {
     step.buttons(
-      step.action(result ? "Calibrate again" : "Calibrate", "Calibrating", calibrate, result ? {} : PRIMARY),
+      step.action(
+        result ? "Calibrate again" : "Calibrate",
+        "Calibrating",
+        calibrate,
+        result ? {} : PRIMARY,
+      ),
       result && button(null, "Next", () => next(), PRIMARY),
     );
     if (!result) return outcome.replaceChildren(h("div.stack", standardsCard(null)));
-    const report = h("a.button.end", { href: apiUrl(pathOf(visit, "report")), target: "_blank" }, "Full report");
+    const report = h(
+      "a.button.end",
+      { href: apiUrl(pathOf(visit, "report")), target: "_blank" },
+      "Full report",
+    );
     const chart = (figures) =>
-      new Chart(visit, { kind: "short" }).show(figures.analyte, [], () => parity(figures, result.units[figures.analyte]));
+      new Chart(visit, { kind: "short" }).show(figures.analyte, [], () =>
+        parity(figures, result.units[figures.analyte]),
+      );
     outcome.replaceChildren(
       h(
         "div.stack",
         h(
           "section.card.stack",
           h("div.row", h("h2", "Validation"), report),
-          h("p.small", "RMSE is the usual error of a result. Below the LOD an amount cannot be told from zero, and a limit should lie above the LOQ."),
+          h(
+            "p.small",
+            "RMSE is the usual error of a result. Below the LOD an amount cannot be told from zero, and a limit should lie above the LOQ.",
+          ),
           result.validation.rows.length > 0 && validationTable(result.validation),
           h("p.small", result.validation.caption),
           result.notes.map((note) => notice("plain", note)),
         ),
         standardsCard(result),
-        h("div.grid", result.figures.filter((each) => each.actual.length).slice(0, MAX_CHARTS).map(chart)),
+        h(
+          "div.grid",
+          result.figures
+            .filter((each) => each.actual.length)
+            .slice(0, MAX_CHARTS)
+            .map(chart),
+        ),
       ),
     );
   }
@@ -142,9 +199,23 @@ export async function calibration(visit, next) {
     step.body.append(
       h(
         "div.fields",
-        menu("Method", { name: "method" }, methods.map((method) => [method, METHODS[method] ?? method]), order.method),
-        field("Unit, where a heading has none", { name: "unit", value: order.unit, maxlength: 40, placeholder: "such as g/L" }),
-        field("Use the axis from", { name: "low", value: order.range?.[0], placeholder: "its start" }),
+        menu(
+          "Method",
+          { name: "method" },
+          methods.map((method) => [method, METHODS[method] ?? method]),
+          order.method,
+        ),
+        field("Unit, where a heading has none", {
+          name: "unit",
+          value: order.unit,
+          maxlength: 40,
+          placeholder: "such as g/L",
+        }),
+        field("Use the axis from", {
+          name: "low",
+          value: order.range?.[0],
+          placeholder: "its start",
+        }),
         field("to", { name: "high", value: order.range?.[1], placeholder: "its end" }),
       ),
     );

@@ -12,7 +12,11 @@ export const pathOf = (visit, ...parts) =>
   ["calibrations", visit.query.name, ...parts].map(encodeURIComponent).join("/");
 
 export const upload = (path, body) =>
-  request(apiUrl(path), { method: "PUT", body, headers: { "content-type": "application/octet-stream" } }, LONG_MS);
+  request(
+    apiUrl(path),
+    { method: "PUT", body, headers: { "content-type": "application/octet-stream" } },
+    LONG_MS,
+  );
 
 /** The calibration's state once no job runs. `onProgress` hears of each state before that. */
 export async function settled(visit, onProgress) {
@@ -40,7 +44,12 @@ export class Step {
   #status = h("p.muted", { role: "status" });
   #refusal = h("p.refusal", { role: "alert" });
   #buttons = h("div.row.end");
-  #controls = h("fieldset.form", this.body, this.#refusal, h("div.row", this.#status, this.#buttons));
+  #controls = h(
+    "fieldset.form",
+    this.body,
+    this.#refusal,
+    h("div.row", this.#status, this.#buttons),
+  );
 
   constructor(visit, title, ...about) {
     this.form = h("form", { onsubmit: (event) => event.preventDefault() }, this.#controls);
@@ -53,7 +62,12 @@ export class Step {
 
   /** A button that runs `work` if the fields are filled. */
   action(text, doing, work, attributes) {
-    return button(null, text, () => this.form.reportValidity() && this.run(doing, work), attributes);
+    return button(
+      null,
+      text,
+      () => this.form.reportValidity() && this.run(doing, work),
+      attributes,
+    );
   }
 
   buttons(...buttons) {
@@ -75,7 +89,7 @@ export class Step {
     } catch (error) {
       patch(this.#refusal, sentence(error.message));
     }
-    this.say(typeof outcome === "string" && !outcome.startsWith("#") && outcome);
+    this.say(typeof outcome === "string" && outcome);
     this.#controls.disabled = false;
   }
 }

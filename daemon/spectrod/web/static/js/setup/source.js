@@ -16,28 +16,36 @@ const FOLDER_KEYS = {
 };
 
 export const streamField = (table, value) =>
-  "valve.driver" in table && field("Valve position", { name: "stream", type: "number", min: 1, value, required: true });
+  "valve.driver" in table &&
+  field("Valve position", { name: "stream", type: "number", min: 1, value, required: true });
 
 export async function source(visit, next) {
   const choices = await visit.get("settings/choices");
   let { tables } = await visit.get("settings");
-  const about = "Choose the folder that your instrument's software saves to, or an instrument that spectrod drives itself.";
+  const about =
+    "Choose the folder that your instrument's software saves to, or an instrument that spectrod drives itself.";
   const step = new Step(visit, "Where do the spectra come from?", about);
   const chart = new Chart(visit);
   const keys = h("div.stack");
 
   // An instrument that no measurement uses was added here, and can still be corrected.
-  const isUsed = (name) => Object.values(tables.measurements).some((each) => each.instrument === name);
+  const isUsed = (name) =>
+    Object.values(tables.measurements).some((each) => each.instrument === name);
   const nameFor = (driver) => {
     const stem = driver === "folder" ? "inbox" : driver;
     const names = [stem, ...Array.from({ length: 32 }, (_, n) => `${stem}-${n + 2}`)];
-    return names.find((name) => !isUsed(name) && (tables.instruments[name]?.driver ?? driver) === driver);
+    return names.find(
+      (name) => !isUsed(name) && (tables.instruments[name]?.driver ?? driver) === driver,
+    );
   };
   const chosen = () => {
     const [, kind, word] = step.values.source.match(/^(\w+) (.*)$/);
     const name = kind === "new" ? nameFor(word) : word;
     const specs = kind === "new" ? choices.drivers[word] : [];
-    const labelled = specs.map((spec) => ({ ...spec, ...(word === "folder" && FOLDER_KEYS[spec.key]) }));
+    const labelled = specs.map((spec) => ({
+      ...spec,
+      ...(word === "folder" && FOLDER_KEYS[spec.key]),
+    }));
     return { name, driver: word, specs: labelled, table: tables.instruments[name] };
   };
 
@@ -52,7 +60,8 @@ export async function source(visit, next) {
     keys.replaceChildren(
       h(
         "div.stack",
-        specs.length > 0 && driverFields(specs, table ?? (isFolder ? { path: choices.folders[0] } : {})),
+        specs.length > 0 &&
+          driverFields(specs, table ?? (isFolder ? { path: choices.folders[0] } : {})),
         isFolder && h("p.small", where),
         table && streamField(table, visit.query.stream),
       ),
@@ -72,7 +81,11 @@ export async function source(visit, next) {
   async function look() {
     chart.element.remove();
     const scan = await send("settings/spectrum", await save(), "POST", LONG_MS);
-    const remarks = [scan.name, count(scan.channels, "channel"), scan.saturated.length && "saturated"];
+    const remarks = [
+      scan.name,
+      count(scan.channels, "channel"),
+      scan.saturated.length && "saturated",
+    ];
     visit.add(chart.show("First spectrum", remarks, () => scansFigure([scan])));
   }
 
@@ -89,19 +102,36 @@ export async function source(visit, next) {
       `new ${driver}`,
       driver === "folder" ? "A folder of saved spectra" : `An instrument: ${driver}`,
     ]),
-    ...Object.keys(tables.instruments).filter(isUsed).map((name) => [`old ${name}`, `${name}, which is in use`]),
+    ...Object.keys(tables.instruments)
+      .filter(isUsed)
+      .map((name) => [`old ${name}`, `${name}, which is in use`]),
   ];
   const earlier = tables.instruments[visit.query.instrument];
-  const current = earlier && (isUsed(visit.query.instrument) ? `old ${visit.query.instrument}` : `new ${earlier.driver}`);
+  const current =
+    earlier &&
+    (isUsed(visit.query.instrument) ? `old ${visit.query.instrument}` : `new ${earlier.driver}`);
   step.body.append(
     h(
       "div.fields",
-      field("What do you measure?", { name: "name", value: visit.query.name, placeholder: "a short name, such as sugars", maxlength: 60, required: true }),
+      field("What do you measure?", {
+        name: "name",
+        value: visit.query.name,
+        placeholder: "a short name, such as sugars",
+        maxlength: 60,
+        required: true,
+      }),
       menu("Source", { name: "source", onchange: drawKeys }, options, current),
     ),
     keys,
-    h("datalist", { id: "folders" }, choices.folders.map((value) => h("option", { value }))),
+    h(
+      "datalist",
+      { id: "folders" },
+      choices.folders.map((value) => h("option", { value })),
+    ),
   );
   drawKeys();
-  step.buttons(step.action("Show a spectrum", "Reading", look), step.action("Next", "Saving", proceed, PRIMARY));
+  step.buttons(
+    step.action("Show a spectrum", "Reading", look),
+    step.action("Next", "Saving", proceed, PRIMARY),
+  );
 }

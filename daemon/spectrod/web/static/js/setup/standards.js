@@ -14,7 +14,8 @@ const MAX_FILE_MB = 32;
 export async function standards(visit, next) {
   const { instrument } = visit.query;
   const source = (await visit.get("settings")).tables.instruments[instrument] ?? {};
-  const about = "Spectra of samples whose amounts you know, measured as the real samples will be. Let them span every amount that you expect.";
+  const about =
+    "Spectra of samples whose amounts you know, measured as the real samples will be. Let them span every amount that you expect.";
   const step = new Step(visit, "Standards", about);
   const list = h("div.stack");
   let state;
@@ -22,11 +23,16 @@ export async function standards(visit, next) {
   async function draw() {
     state = await surveyed(visit);
     const { counts = {}, samples = [], problems = [], notes = [] } = state.survey ?? {};
-    const remove = (file) => changing("Removing", () => send(pathOf(visit, "standards", file), undefined, "DELETE"));
+    const remove = (file) =>
+      changing("Removing", () => send(pathOf(visit, "standards", file), undefined, "DELETE"));
     const columns = [
       ["File", (file) => file],
       ["Spectra", (file) => counts[file] ?? "unreadable", "number"],
-      ["", (file) => button(null, "Remove", () => remove(file), { "aria-label": `Remove ${file}` }), "action"],
+      [
+        "",
+        (file) => button(null, "Remove", () => remove(file), { "aria-label": `Remove ${file}` }),
+        "action",
+      ],
     ];
     patch(
       list,
@@ -34,7 +40,10 @@ export async function standards(visit, next) {
       notes.slice(0, MAX_NOTES).map((note) => notice("plain", note)),
       state.files.length > 0 && h("div.long", table(columns, state.files)),
     );
-    return samples.length > 0 && `${count(samples.length, "sample")} in ${count(state.files.length, "file")}.`;
+    return (
+      samples.length > 0 &&
+      `${count(samples.length, "sample")} in ${count(state.files.length, "file")}.`
+    );
   }
 
   const changing = (doing, work) =>
@@ -52,7 +61,8 @@ export async function standards(visit, next) {
   const add = (files) =>
     changing("Sending", async () => {
       for (const [n, file] of files.entries()) {
-        if (file.size > MAX_FILE_MB * 1e6) throw new Error(`${file.name} is larger than ${MAX_FILE_MB} MB`);
+        if (file.size > MAX_FILE_MB * 1e6)
+          throw new Error(`${file.name} is larger than ${MAX_FILE_MB} MB`);
         step.say(`Sending ${n + 1} of ${files.length} …`);
         await upload(pathOf(visit, "standards", file.name), file);
       }
@@ -67,10 +77,15 @@ export async function standards(visit, next) {
     });
   }
 
-  const picker = h("input", { type: "file", multiple: true, name: "files", onchange: () => {
-    add([...picker.files]);
-    picker.value = "";
-  } });
+  const picker = h("input", {
+    type: "file",
+    multiple: true,
+    name: "files",
+    onchange: () => {
+      add([...picker.files]);
+      picker.value = "";
+    },
+  });
   const zone = h(
     "label.drop",
     h("strong", "Drop files here, or choose them"),
@@ -85,7 +100,12 @@ export async function standards(visit, next) {
   const verb = source.driver === "folder" ? "Take the newest file" : "Record";
   step.body.append(
     zone,
-    h("div.inline", field(`Or name a standard that is in ${instrument} now`, { name: "sample", maxlength: 80 }), streamField(source, visit.query.stream), button(null, verb, record)),
+    h(
+      "div.inline",
+      field(`Or name a standard that is in ${instrument} now`, { name: "sample", maxlength: 80 }),
+      streamField(source, visit.query.stream),
+      button(null, verb, record),
+    ),
     list,
   );
   const proceed = () => {
