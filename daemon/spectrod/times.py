@@ -36,6 +36,11 @@ def new_id(now: float) -> str:
     return str(uuid.UUID(int=milliseconds << 80 | 7 << 76 | 2 << 62 | random))
 
 
+def derived_id(*names: str) -> str:
+    """Return the UUID that these names always give."""
+    return str(uuid.uuid5(uuid.NAMESPACE_OID, ascii(names)))
+
+
 def time_of_id(uid: str) -> float:
     """When `new_id` made it, to the millisecond."""
     return (uuid.UUID(uid).int >> 80) / 1000

@@ -2,6 +2,7 @@
 
 import shutil
 import sqlite3
+import time
 from contextlib import closing
 
 import pytest
@@ -9,8 +10,10 @@ import pytest
 from spectrod.store import journal
 from spectrod.store.backups import back_up, restore
 from spectrod.store.writer import Store
-from tests.daemon.harness import ALARM, STATION, Stepped
-from tests.daemon.test_store import NOTIFY, fill_up, sql
+from tests.daemon.harness import ALARM, FOLDER_STATION, STATION, Stepped
+from tests.daemon.test_first_release import DUMP
+from tests.daemon.test_store import NOTIFY, collect, drop, fill_up, sql
+from tests.support import FakeClock
 
 WATCHED = STATION + ALARM + NOTIFY
 
@@ -197,9 +200,57 @@ def test_a_restore_changes_no_alarm_and_sends_none_again(stepped, tmp_path, then
     assert len(station.rows()) == 2
 
 
-def test_a_small_database_of_the_first_release_gets_the_smaller_pages(tmp_path):
-    from tests.daemon.test_first_release import DUMP
+def take_files(station, **amounts):
+    for name, benzene in amounts.items():
+        drop(station, name, 1, benzene)
+        collect(station)
+    return [(row["acquisition"], row["file"]) for row in station.rows()]
 
+
+def test_files_taken_again_after_a_restore_keep_their_ids_and_tell_nobody(stepped, tmp_path):
+    station = stepped(FOLDER_STATION + ALARM + NOTIFY, FakeClock(time.time()))
+    take_files(station, a=1)
+    back_up(station.store.reader.path, tmp_path / "old.db", 0)
+    before, told = take_files(station, b=9, c=1, d=9), waiting(station)
+    for _ in range(2):
+        station.close()
+        restore(tmp_path / "old.db", station.store.data_dir)
+        station.restart()
+        collect(station)
+        assert sorted(take_files(station)) == sorted(before)
+        assert (active(station), waiting(station)) == ({"high"}, told)
+    take_files(station, e=1, f=9)
+    assert [happening for happening, _ in waiting(station)[3:]] == ["cleared", "raised"]
+
+
+@pytest.mark.parametrize("fault", ["full disk", "damaged log"])
+def test_files_whose_commits_were_lost_come_again_without_their_alarms(stepped, killed, fault):
+    station = stepped(FOLDER_STATION + ALARM + NOTIFY, FakeClock(time.time()))
+    station.restart()
+    if fault == "full disk":
+        fill_up(station.store)
+        drop(station, "ballast", 20)
+        collect(station)
+    take_files(station, a=9, b=9, c=1)
+    again = killed(
+        station, lambda data: fault == "full disk" or flip(data / "spectrod.db-wal", 200)
+    )
+    assert {"a0", "b0", "c0"} <= set(collect(again))
+    assert waiting(again) == waiting(station)
+    assert [row["happening"] for row in again.rows("alarms") if row["alarm"] == "high"] == [
+        "raised",
+        "cleared",
+    ]
+
+
+def test_the_same_numbers_under_the_same_name_are_a_new_acquisition(stepped):
+    station = stepped(FOLDER_STATION + ALARM, FakeClock(time.time()))
+    for benzene in (9, 1, 9):
+        taken = take_files(station, latest=benzene)
+    assert (len(set(taken)), active(station)) == (3, {"high"})
+
+
+def test_a_small_database_of_the_first_release_gets_the_smaller_pages(tmp_path):
     with closing(sqlite3.connect(tmp_path / "spectrod.db")) as connection:
         connection.executescript(DUMP.read_text(encoding="utf-8"))
     with closing(Store(tmp_path)) as store:

@@ -67,7 +67,7 @@ def test_a_day_in_the_life_of_a_station(tmp_path):
             assert (
                 "acknowledged" in spectrod("alarms", station, "ack", "high", "--by", "Ada").stdout
             )
-            assert "probe: good" in spectrod("check", station, env=env).stdout
+            assert "bad files in the folder: junk.csv" in spectrod("check", station, env=env).stdout
             daemon.kill()
             daemon.wait()
         status = json.loads(spectrod("status", station, "--json").stdout)

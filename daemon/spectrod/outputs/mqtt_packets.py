@@ -1,10 +1,10 @@
 """Cuts MQTT messages to the largest packet that the broker takes."""
 
-import uuid
 from collections.abc import Callable
 from typing import TypeAlias
 
 from spectrod.outputs.forwarding.documents import Document
+from spectrod.times import derived_id
 
 Fits: TypeAlias = Callable[[Document], bool]
 
@@ -36,7 +36,7 @@ def parts_of(document: Document, fits: Fits) -> list[Document]:
         groups = [results[start : start + size] for start in range(0, len(results), size)]
         parts = [
             document
-            | {"id": str(uuid.uuid5(uuid.NAMESPACE_OID, f"{document['id']} {size} {n}"))}
+            | {"id": derived_id(document["id"], f"{n} of {len(groups)} by {size}")}
             | {"acquisition": document["id"], "part": n, "parts": len(groups), "results": group}
             for n, group in enumerate(groups, 1)
         ]

@@ -10,12 +10,13 @@ from spectrod.station.plan import Measurement
 from spectrod.station.recorder import Recorder
 from spectrod.station.timekeeper import Incoming
 from spectrod.station.worker import Job
-from spectrod.store.checkpoints import Checkpoint
+from spectrod.store.checkpoints import CaughtUp, Checkpoint
 from spectrod.store.connect import StoreError
 from spectrod.store.events import Events
 from spectrod.store.records import Record
 from spectrod.store.writer import Store
-from spectrod_drivers.base import Arrival, Context, Delivery, Health
+from spectrod.times import derived_id
+from spectrod_drivers.base import SPECTRUM_KEY, Arrival, Context, Delivery, Health
 from spectrod_drivers.durations import format_duration
 from spectrod_drivers.errors import LinkError
 from spectrod_processing.spectrum import Spectrum
@@ -35,6 +36,7 @@ class _Batch:
     spectra: list[Incoming] = field(default_factory=list)
     checkpoints: dict[str, str] = field(default_factory=dict)
     events: list[Record] = field(default_factory=list)
+    uids: set[str] = field(default_factory=set)
     points: int = 0
 
 
@@ -49,17 +51,24 @@ class Collect(Job):
     loses_ticks = False
 
     def __init__(
-        self, measurements: Sequence[Measurement], recorder: Recorder, store: Store, events: Events
+        self,
+        station: str,
+        measurements: Sequence[Measurement],
+        recorder: Recorder,
+        store: Store,
+        events: Events,
     ) -> None:
         self.name = " and ".join(measurement.name for measurement in measurements)
         self._names = [measurement.name for measurement in measurements]
         self._instrument = measurements[0].settings.instrument
+        self._station = station
         self._recorder = recorder
         self._store = store
         self._events = events
         self._batch, self._batch_size = _Batch(), _FIRST_BATCH
         self._unkept: dict[str, str] = {}
         self._is_guessing = self._needs_delivery = False
+        self._has_caught_up = False
         self._polled: float | None = None
         self._told_error_s = 0.0
 
@@ -76,8 +85,10 @@ class Collect(Job):
 
     def run(self, assembly: Assembly) -> float | None:
         if (self._unkept or self._is_guessing) and self._store.flush():
+            seen = (Checkpoint(self._instrument, *e).as_repeat() for e in self._unkept.items())
+            self._store.commit(*filter(None, seen))
             self._unkept.clear()
-            self._is_guessing = False
+            self._is_guessing = self._has_caught_up = False
             assembly.close()
             assembly.open()
         began = assembly.context.clock.monotonic()
@@ -87,6 +98,9 @@ class Collect(Job):
             # A lost link is mended when it answers; any other fault, when a delivery gets past it.
             self._needs_delivery = not isinstance(error, LinkError)
             raise
+        if again_s is None and not self._has_caught_up:
+            self._has_caught_up = True
+            self._store.commit(CaughtUp(self._instrument))
         self._polled = began
         self.is_proven = self.is_proven or not (self._needs_delivery or again_s is not None)
         return again_s
@@ -115,15 +129,34 @@ class Collect(Job):
 
     def _gather(self, delivery: Delivery, now: float) -> None:
         batch = self._batch
-        batch.checkpoints.update(delivery.checkpoints)
         if delivery.problem:
             batch.events.append(self._events.new("bad-file", self._instrument, delivery.problem))
         if (spectrum := delivery.spectrum) is not None:
             batch.spectra.append(self._incoming(spectrum, delivery, now))
             batch.points += spectrum.y.size
+        batch.checkpoints.update(delivery.checkpoints)
 
     def _incoming(self, spectrum: Spectrum, delivery: Delivery, now: float) -> Incoming:
-        return Incoming(spectrum, delivery.arrival or Arrival(None, self._polled, now))
+        """A spectrum that comes again, as after a restore, has the same ids and trips no alarm."""
+        arrival = delivery.arrival or Arrival(None, self._polled, now)
+        entries = [
+            entry for entry in delivery.checkpoints.items() if entry[0].startswith(SPECTRUM_KEY)
+        ]
+        if not (entries and (repeat := Checkpoint(self._instrument, *entries[-1]).as_repeat())):
+            return Incoming(spectrum, arrival)
+        if is_repeat := not self._has_caught_up and bool(self.get(repeat.key)):
+            self._batch.checkpoints[repeat.key] = ""
+        uids = {name: derived_id(self._station, name, *entries[-1]) for name in self._names}
+        uids = {name: uid for name, uid in uids.items() if self._is_unused(uid)}
+        self._batch.uids.update(uids.values())
+        return Incoming(spectrum, arrival, uids=uids, is_repeat=is_repeat)
+
+    def _is_unused(self, uid: str) -> bool:
+        """A file that is written over can hold the very same numbers again, as when saturated."""
+        try:
+            return uid not in self._batch.uids and not self._store.has_acquisition(uid)
+        except StoreError:
+            return False
 
     def _commit(self, context: Context) -> None:
         began = context.clock.monotonic()

@@ -77,7 +77,9 @@ class Station:
         recorder, runtime = self.recorder, self.runtime
         for mine in map(self.plan.measured_on, self.workers):
             if mine and mine[0].is_source:
-                collect = Collect(mine, recorder, runtime.store, runtime.events)
+                collect = Collect(
+                    self.settings.station.name, mine, recorder, runtime.store, runtime.events
+                )
                 yield from ((each.name, collect) for each in mine)
                 continue
             for each in mine:

@@ -102,10 +102,11 @@ class Store:
             if not newest:
                 self._journal.restart(self._journal.serial, journalled_state(self._state.data))
             records = list(replayed(entries, serial if is_same else 0))
-            self._enqueue(
-                [r for r in records if is_same or not isinstance(r, LoggedTransition)],
-                [StateEntry(*each) for each in self._journal.state.items()],
-            )
+            state = [record for record in records if isinstance(record, StateEntry)]
+            state += [StateEntry(*each) for each in self._journal.state.items()]
+            # Another database starts its own alarm log, or the outputs would send the old again.
+            dropped = StateEntry if is_same else (StateEntry, LoggedTransition)
+            self._enqueue([r for r in records if not isinstance(r, dropped)], state)
         self._remember(SERIAL.set(self._journal.serial))
         self.flush()
 
@@ -202,7 +203,7 @@ class Store:
                 self._unsaved.update(entry.key for entry in superseded.state)
             self._enqueue(rows, entries, supersedes)
             is_saved = self.flush()
-            if (kept := journalled_records(rows, not is_saved)) or state:
+            if (kept := journalled_records(records, not is_saved)) or state:
                 self._journal.append(state, kept, sync=not is_saved)
             return is_saved
 

@@ -4,7 +4,7 @@ import os
 from collections.abc import Generator, Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Literal
+from typing import Annotated, Literal
 
 from pydantic import Field
 
@@ -17,7 +17,7 @@ from spectrod_drivers.folder.pending import LISTING_S, PendingFile, PendingFiles
 from spectrod_drivers.folder.record import FileRecord, axis_entry, digest, is_part_of_last_axis
 from spectrod_drivers.folder.taking import take
 from spectrod_processing.errors import InputError
-from spectrod_processing.formats.contents import IncompleteFileError, check_bytes
+from spectrod_processing.formats.contents import Contents, IncompleteFileError, check_bytes
 from spectrod_processing.formats.reading import parse
 from spectrod_processing.spectrum import Scalar, Spectrum
 
@@ -30,7 +30,8 @@ _CRASHED = "crashed:"
 class FolderSettings(Settings):
     """The station keys of the `folder` driver.
 
-    `laser_nm`, `x_unit` and `y_unit` fill in what a file does not state.
+    `laser_nm`, `x_unit` and `y_unit` fill in what a file does not state. `column` is the heading
+    or number of the column that holds the spectrum, in files that have several.
     """
 
     path: str = Field(min_length=1)
@@ -39,6 +40,7 @@ class FolderSettings(Settings):
     settle: Duration = 2.0
     patience: Duration = 30.0
     stale_after: PositiveDuration = 3600.0
+    column: Annotated[str, Field(min_length=1)] | int | None = None
     laser_nm: float | None = Field(default=None, gt=150, lt=2000)
     x_unit: Literal["", "cm-1", "nm", "um", "pixel"] = ""
     y_unit: Literal["", "counts", "absorbance", "transmittance", "%T", "reflectance", "%R"] = ""
@@ -215,6 +217,10 @@ class Folder(Source[FolderSettings]):
         status = path.stat()
         return data, (status.st_size, status.st_mtime_ns) == (len(data), file.modified_ns)
 
+    def _parse(self, data: bytes, file: FileInfo) -> Contents:
+        column = None if self.settings.column is None else str(self.settings.column)
+        return parse(data, self._root / file.name, column, unattended=True)
+
     def _before_renaming(self, file: FileInfo, data: bytes) -> FileRecord | None:
         """Find the record of this file under an earlier name, as a rotated log has one."""
         earlier = FileRecord.of_inode(self._stored, file)
@@ -235,7 +241,7 @@ class Folder(Source[FolderSettings]):
         if end <= record.length and record.is_start_of(data):
             return
         try:
-            contents = parse(data := data[:end], self._root / watch.file.name)
+            contents = self._parse(data := data[:end], watch.file)
         except InputError:
             return  # it is judged once it rests
         if contents.appendable:
@@ -248,7 +254,7 @@ class Folder(Source[FolderSettings]):
     ) -> Generator[Delivery, None, bool]:
         """Take a file that rests. Says whether it is done with, or worth waiting for."""
         try:
-            contents = parse(data, self._root / file.name)
+            contents = self._parse(data, file)
         except InputError as error:
             if may_wait and isinstance(error, IncompleteFileError):
                 return False
