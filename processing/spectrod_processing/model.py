@@ -30,6 +30,7 @@ class Quantifier(Protocol):
     """The fitted part of a model. It keeps no state between spectra.
 
     One that undoes or flags lost light by itself says so with an attribute `notices_lost_light`.
+    One that can guard a file of format 1 has `upgraded(recipe)`, which returns the guarded recipe.
     """
 
     def estimate(self, prepared: Prepared, corrections: Corrections) -> Sequence[Estimate]:
@@ -221,6 +222,8 @@ class Model:
         except (KeyError, TypeError, InputError) as error:
             # The hash has shown that the file is as it was written, so its writer knew more.
             raise InputError(f"{source}: the model needs a newer spectrod; upgrade it") from error
+        if version == 1 and (upgraded := getattr(model.quantifier, "upgraded", None)):
+            model = replace(model, recipe=upgraded(model.recipe))
         # A file keeps its name and format, although this release would write it differently.
         vars(model).update(id=stated_id, _as_read=(content, version))
         return model

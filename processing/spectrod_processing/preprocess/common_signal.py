@@ -161,8 +161,8 @@ class CommonSignal:
     The fit with a flexible background gives a second, less precise strength, `flexible_level`
     times as large; it is used where the two differ by more than `agreement`. `lowest` and `highest`
     are the standards' extremes, and `count` their number. A band that the user chose is read as it
-    was measured, and not from the fit. `background` is the size of a `new_background` that few
-    standards exceed, in units of the noise.
+    was measured, and not from the fit. `background` is the size of a `new_background` that is usual
+    in the standards, in units of the noise.
     """
 
     weights: Floats
@@ -263,7 +263,8 @@ def learn(
         return model, None, usual
     own = (model.stiff_weights() if weights is None else weights) / level
     signal = CommonSignal(own, scatter, leak, float(stiff.min()), float(stiff.max()), count)
-    signal = replace(signal, background=float(np.quantile(background, 0.95)))
+    most = min(np.quantile(background, 0.95), 1.5 * np.median(background))
+    signal = replace(signal, background=float(most))
     if weights is not None:
         return model, replace(signal, is_band=True), usual
     if (second := float(np.median(flexible))) > 0.5:
