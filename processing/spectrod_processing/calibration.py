@@ -1,6 +1,7 @@
 """From spectra and a reference table to a validated model."""
 
 import difflib
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
@@ -19,7 +20,9 @@ from spectrod_processing.tolerance import InternalStandard, learn_drift, relativ
 
 
 def match_standards(spectra: Sequence[Spectrum], reference: ReferenceTable | None) -> Standards:
-    """Pair spectra with the table's rows by name, in an order that the files' order cannot change.
+    """Pair spectra with the table's rows, in an order that the files' order cannot change.
+
+    A row may name a spectrum or its file. Rows without a spectrum are left out with a note.
 
     Parameters
     ----------
@@ -35,10 +38,12 @@ def match_standards(spectra: Sequence[Spectrum], reference: ReferenceTable | Non
     Raises
     ------
     InputError
-        If a spectrum has no row, or a row no spectrum.
+        If a spectrum has no row.
     """
     if not spectra:
         raise InputError("no spectra were given")
+    notes = _exposure_notes(spectra)
+    spectra = _named_as_in(reference, spectra) if reference else spectra
     spectra = sorted(spectra, key=lambda spectrum: (spectrum.name, spectrum.y.tobytes()))
     if reference is None:
         names = [spectrum.name for spectrum in spectra]
@@ -47,9 +52,16 @@ def match_standards(spectra: Sequence[Spectrum], reference: ReferenceTable | Non
         values = np.zeros((len(names), len(analytes)))
         values[np.arange(len(names)), [column[name] for name in names]] = 1
         blank, roles = [""] * len(names), ["standard"] * len(names)
-        return Standards(spectra, analytes, values, names, blank, roles, has_reference=False)
+        if shared := _shared_names(spectra):
+            notes.append(
+                f"the spectra named {_some(shared)} are taken for one compound, although their "
+                "files differ; if they are not, list the files in a reference table"
+            )
+        return Standards(spectra, analytes, values, names, blank, roles, False, tuple(notes))
 
-    rows = _match_rows([spectrum.name for spectrum in spectra], reference)
+    rows, unused = _match_rows(spectra, reference)
+    if unused:
+        notes.append(f"the reference table's {_some(unused)} have no spectrum and are left out")
     values = np.asarray(reference.values, dtype=np.float64)[rows]
     samples = [reference.samples[row] for row in rows]
 
@@ -65,30 +77,86 @@ def match_standards(spectra: Sequence[Spectrum], reference: ReferenceTable | Non
         column_of(reference.groups, samples),
         column_of(reference.batches, [""] * len(rows)),
         column_of(reference.roles, ["standard"] * len(rows)),
-        notes=tuple(reference.notes),
+        notes=(*reference.notes, *notes),
         units=reference.units,
     )
 
 
-def _match_rows(names: Sequence[str], reference: ReferenceTable) -> list[int]:
+def names_of(spectra: Sequence[Spectrum]) -> list[str]:
+    """List the names by which a reference table may know these spectra or their files."""
+    return list(dict.fromkeys([*(one.name for one in spectra), *filter(None, map(_file, spectra))]))
+
+
+def _file(spectrum: Spectrum) -> str:
+    return str(spectrum.meta.get("file", ""))
+
+
+def _shared_names(spectra: Sequence[Spectrum]) -> list[str]:
+    """Find the names that spectra of several files have, as an instrument's default name does."""
+    files = Counter(name for name, _ in {(one.name, _file(one)) for one in spectra})
+    return sorted(name for name, count in files.items() if count > 1)
+
+
+def _named_as_in(reference: ReferenceTable, spectra: Sequence[Spectrum]) -> list[Spectrum]:
+    """Rename the spectra that the table knows by their file, since their own name fails."""
+    shared = set(_shared_names(spectra))
+    # Where the table names one of several spectra of a file, it has to name them all.
+    names = {(_file(one), one.name) for one in spectra}
+    counts = Counter(file for file, _ in names)
+    by_name = {""} | {
+        file for file, name in names if counts[file] > 1 and reference.row_of(name) is not None
+    }
+    renamed = []
+    for one in spectra:
+        row = reference.row_of_file(_file(one)) if _file(one) not in by_name else None
+        if row is not None and (one.name in shared or reference.row_of(one.name) is None):
+            one = one.replace(name=reference.samples[row])
+        renamed.append(one)
+    return renamed
+
+
+def _match_rows(
+    spectra: Sequence[Spectrum], reference: ReferenceTable
+) -> tuple[list[int], list[str]]:
+    """Find each spectrum's row, and the samples that have no spectrum."""
     samples = reference.samples
     if twice := [name for name, count in Counter(samples).items() if count > 1]:
         raise InputError(f"the reference table lists {_some(twice)} twice; keep one row for each")
-    rows = [-1 if (row := reference.row_of(name)) is None else row for name in names]
+    rows = [-1 if (row := reference.row_of(one.name)) is None else row for one in spectra]
     unused = sorted(set(samples) - {samples[row] for row in rows if row >= 0})
-    if missing := [name for name, row in zip(names, rows, strict=True) if row < 0]:
-        near = difflib.get_close_matches(missing[0], unused[:1000], 1)
-        hint = f" (the table has {near[0]!r})" if near else ""
-        raise InputError(
-            f"the reference table has no row for {_some(missing)}{hint}; "
-            "its `sample` column must hold the spectra's names"
+    if missing := [one for one, row in zip(spectra, rows, strict=True) if row < 0]:
+        tried = (
+            difflib.get_close_matches(name, unused[:1000], 1) for name in names_of(missing[:1])
         )
-    if unused:
+        hint = next((f" (the table has {near[0]!r})" for near in tried if near), "")
         raise InputError(
-            f"the reference table lists {_some(unused)}, which no spectrum is named; "
-            "add the spectra or remove the rows"
+            f"the reference table has no row for {_some([one.name for one in missing])}{hint}; "
+            "its `sample` column must hold the names of the spectra or of their files"
         )
-    return rows
+    return rows, unused
+
+
+def _exposure_notes(spectra: Sequence[Spectrum]) -> list[str]:
+    lacking = [one.name for one in spectra if one.meta.get("exposure_missing")]
+    if not lacking or not any(one.exposure_s for one in spectra):
+        return []
+    return [f"{_some(lacking)} state no exposure, and are taken to have that of the others"]
+
+
+def _check_unit(standards: Standards, unit: str) -> None:
+    """Refuse a unit that would relabel amounts which the table gives in another."""
+
+    def spelling(text: str) -> str:
+        return (
+            unicodedata.normalize("NFKC", text).replace(" ", "").replace("μ", "u").replace("l", "L")
+        )
+
+    for analyte, stated in standards.units.items():
+        if unit and spelling(unit) != spelling(stated):
+            raise InputError(
+                f"--unit is {unit}, but the reference table gives {analyte} in {stated}; "
+                "leave --unit out, or correct the heading"
+            )
 
 
 def _some(names: Sequence[str]) -> str:
@@ -127,6 +195,7 @@ def calibrate(
     options = options or Options()
     module = find_method(method)
     check_options(method, options)
+    _check_unit(standards, options.unit)
     if options.internal_standard is not None:
         internal = InternalStandard.parse(options.internal_standard)
         if METHODS[method].regression and standards.has_reference:

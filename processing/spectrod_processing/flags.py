@@ -38,6 +38,7 @@ DOUBTFUL = {
     "nonlinear": "This gas has narrow lines and one reference only, and is far from its level.",
     "no-conditions": "The gas's temperature or pressure is unknown; 23 °C and 1 atm were taken.",
     "no-water": "The water content, which a dry basis needs, is doubtful or too high.",
+    "no-exposure": "The standards state their exposure, but this file has lost its own.",
     "no-path-length": "No path length is known, so the value is concentration times metres.",
     "instrument": "The instrument was out of specification.",
 }

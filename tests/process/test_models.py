@@ -33,7 +33,7 @@ def test_from_pure_spectra_to_results_and_a_wider_model(tmp_path):
     assert "Library spectra" in (tmp_path / "m.html").read_text(encoding="utf-8")
 
     text = run("analyze m.model new.csv --format csv")
-    assert text.startswith("sample,analyte,value,unit,low,high,lod,status,flags\n")
+    assert text.startswith("sample,analyte,value,unit,low,high,lod,status,flags,file\n")
     rows = list(csv.DictReader(text.splitlines()))[::3]
     assert [row["status"] for row in rows] == ["good", "suspect", "invalid"]
     assert float(rows[0]["value"]) == Model.load(tmp_path / "m.model").apply(clean)[0].value

@@ -113,7 +113,6 @@ def test_an_analyte_that_is_always_zero_is_refused(method):
     ("samples", "message"),
     [
         (["s0", "s1", "s22"], r"no row for 's2' \(the table has 's22'\)"),
-        (["s0", "s1", "s2", "s9"], "lists 's9', which no spectrum is named"),
         (["s0", "s1", "s1"], "lists 's1' twice"),
     ],
 )

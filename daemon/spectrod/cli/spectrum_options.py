@@ -1,19 +1,27 @@
 """Options and file reading that the commands for models share."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from spectrod.cli.file_lists import expand, is_among
 from spectrod_processing.errors import InputError
 
 if TYPE_CHECKING:
     from spectrod_processing.corrections import Corrections
     from spectrod_processing.spectrum import Spectrum
 
+Column = Annotated[
+    str | None,
+    typer.Option(
+        metavar="HEADING",
+        help="The column to read, by heading, wildcard or number. Default: the file's result.",
+    ),
+]
 Laser = Annotated[
     float | None,
     typer.Option("--laser-nm", "--laser", help="Laser wavelength, for spectra saved in nm."),
@@ -50,42 +58,66 @@ Temperature = Annotated[
 ]
 
 
-def read_all(files: Sequence[Path]) -> list["Spectrum"]:
-    """Every spectrum of every file. The readers' warnings become notes."""
+def read_all(
+    files: Sequence[Path], column: str | None = None, skip: Sequence[Path | None] = ()
+) -> list["Spectrum"]:
+    """Read every spectrum of these files, folders and wildcards. Warnings become notes.
+
+    A folder or wildcard leaves out the files in `skip`, such as the reference table.
+    """
+    return [spectrum for spectra in _read_each(files, column, skip) for spectrum in spectra]
+
+
+def _read_each(
+    arguments: Sequence[Path], column: str | None, skip: Sequence[Path | None]
+) -> Iterator[list["Spectrum"]]:
     from spectrod.cli.terminal import note
     from spectrod_processing.formats import read_file
+    from spectrod_processing.formats.contents import NoTableError
 
-    spectra = []
-    for path in files:
-        content = read_file(path)
-        for warning in content.warnings:
-            note(f"{path}: {warning}")
-        spectra += [one if one.name else one.replace(name=path.name) for one in content.spectra]
-    return spectra
+    for argument in arguments:
+        taken = 0
+        for path in expand(argument):
+            if path != argument and is_among(path, skip):
+                continue
+            try:
+                content = read_file(path, column)
+            except NoTableError as error:
+                if path == argument:
+                    raise
+                note(f"left out {error}")
+                continue
+            for warning in content.warnings:
+                note(f"{path}: {warning}")
+            taken += 1
+            yield content.spectra
+        if not taken:
+            raise InputError(f"{argument}: none of its files holds a spectrum")
 
 
 def read_samples(
-    files: Sequence[Path], matrices: bool, absorbance: Sequence[Path] | None = None
+    files: Sequence[Path],
+    matrices: bool,
+    absorbance: Sequence[Path] | None = None,
+    column: str | None = None,
+    skip: Sequence[Path | None] = (),
 ) -> list["Spectrum"]:
-    """The spectra of these files or, with `matrices`, each file as a matrix."""
+    """Read as `read_all` does or, with `matrices`, each file as a matrix."""
     from spectrod_processing.matrix import join_scans
     from spectrod_processing.preprocess.inner_filter import correct_by_name
 
     if not matrices:
         if absorbance:
             raise InputError("--absorbance corrects matrices, so it needs a parafac model")
-        return read_all(files)
-    by_file: dict[object, list[Spectrum]] = {}
-    for path in files:
-        for scan in read_all([path]):
-            by_file.setdefault((path, scan.meta.get("file")), []).append(scan)
-    found = [matrix for scans in by_file.values() for matrix in join_scans(scans)]
+        return read_all(files, column, skip)
+    each = _read_each(files, column, [*skip, *(absorbance or ())])
+    found = [matrix for scans in each for matrix in join_scans(scans)]
     return correct_by_name(found, read_all(absorbance)) if absorbance else found
 
 
 def check_not_input(output: Path | None, inputs: Iterable[Path | None]) -> None:
     """Refuse an output that would overwrite one of the inputs."""
-    if output and output.exists() and any(p and p.exists() and output.samefile(p) for p in inputs):
+    if output and is_among(output, (file for one in inputs if one for file in expand(one))):
         raise InputError(f"{output}: this is one of the input files; choose another name with -o")
 
 

@@ -15,7 +15,7 @@ from pathlib import Path
 from spectrod.control.standards import Amounts, Calibrated, Order, StandardsFolder, Survey
 from spectrod.reports import calibration as report
 from spectrod.service import explain
-from spectrod_processing.calibration import calibrate, match_standards
+from spectrod_processing.calibration import calibrate, match_standards, names_of
 from spectrod_processing.errors import InputError
 from spectrod_processing.files import write_durably
 from spectrod_processing.formats import ReferenceTable, read_file, read_reference
@@ -44,7 +44,7 @@ def _read(folder: StandardsFolder, survey: Survey) -> tuple[list[Spectrum], Refe
     if not folder.amounts.exists():
         return spectra, None
     try:
-        table = read_reference(folder.amounts, survey.samples)
+        table = read_reference(folder.amounts, names_of(spectra))
         survey.amounts = _as_text(table)
         survey.notes += table.notes
         match_standards(spectra, table)

@@ -15,6 +15,7 @@ _BYTES = {"kb": 10**3, "mb": 10**6, "gb": 10**9, "tb": 10**12}
 
 
 def _name(text: str) -> str:
+    text = re.sub(r"[\xa0\u2000-\u200a\u202f\u3000]", " ", text)  # as pasted from a document
     if not 0 < len(text) <= 80 or not text.isprintable():
         raise InputError("a name has 1 to 80 printable characters")
     return text

@@ -46,6 +46,7 @@ def add_compound(
             "Default: resolved if it is named like unknown-1.",
         ),
     ] = None,
+    column: shared.Column = None,
     laser_nm: shared.Laser = None,
     background: shared.Background = None,
     axis_shift: shared.AxisShift = None,
@@ -61,7 +62,7 @@ def add_compound(
     from spectrod_processing.model import Model
 
     model_output.check_output(output, [model_path, *files, reference, background])
-    model, spectra = Model.load(model_path), shared.read_all(files)
+    model, spectra = Model.load(model_path), shared.read_all(files, column, [reference, background])
     chosen = [one for one in spectra if sample in (None, one.name)]
     amounts = None if amount is None else [amount]
     if reference:
@@ -92,10 +93,10 @@ def _levels(
     spectra: list["Spectrum"], reference: Path, name: str | None
 ) -> tuple[str, list["Spectrum"], list[float], str | None]:
     """Find a gas in a reference table: its name, its own standards, their amounts and unit."""
-    from spectrod_processing.calibration import match_standards
+    from spectrod_processing.calibration import match_standards, names_of
     from spectrod_processing.formats import read_reference
 
-    found = match_standards(spectra, read_reference(reference, [one.name for one in spectra]))
+    found = match_standards(spectra, read_reference(reference, names_of(spectra)))
     columns = zip(found.analytes, found.values.T, strict=True)
     present = [analyte for analyte, column in columns if (column > 0).any()]
     gas = name if name in present else present[0] if len(present) == 1 else None

@@ -14,10 +14,13 @@ from spectrod_processing.errors import InputError
 
 def analyze(
     model_path: Annotated[Path, typer.Argument(metavar="MODEL", help="Made by `calibrate`.")],
-    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="The spectra.")],
+    files: Annotated[
+        list[Path], typer.Argument(metavar="FILE...", help="Files, folders or wildcards.")
+    ],
     output_format: Annotated[
         Format, typer.Option("--format", help="csv and json carry full precision.")
     ] = Format.TABLE,
+    column: shared.Column = None,
     laser_nm: shared.Laser = None,
     background: shared.Background = None,
     span: shared.Span = None,
@@ -38,17 +41,23 @@ def analyze(
     if span and not METHODS[model.method].takes_span:
         raise InputError(f"{model_path}: a {model.method} model takes no --span; use --gain")
     corrections = shared.make_corrections(locals(), model.takes_matrices)
-    spectra = shared.read_samples(files, model.takes_matrices, absorbance)
+    spectra = shared.read_samples(
+        files, model.takes_matrices, absorbance, column, [background, span]
+    )
     rows = []
     flagged: Counter[str] = Counter()
     with progress_bar("Analysing") as progress:
         for done, spectrum in enumerate(spectra, 1):
             results = model.apply(spectrum, corrections)
-            rows += [result_rows.result_row(spectrum.name, result) for result in results]
+            file = {"file": spectrum.meta.get("file")}
+            rows += [result_rows.result_row(spectrum.name, result) | file for result in results]
             flagged.update({flag for result in results for flag in result.flags})
             progress(done, len(spectra))
 
-    print_rows(output_format, result_rows.COLUMNS, rows)
+    columns = [*result_rows.COLUMNS, "file"]
+    if output_format is Format.TABLE and all(row["file"] == row["sample"] for row in rows):
+        columns.pop()  # it would say the same twice, on a screen that has no room for that
+    print_rows(output_format, columns, [{key: row[key] for key in columns} for row in rows])
     for flag, count in sorted(flagged.items()):
         if flag == "no-path-length" or (output_format is Format.TABLE and flag not in HARMLESS):
             note(f"{flag} ({count} of {len(spectra)} spectra): {MEANINGS.get(flag, '')}")

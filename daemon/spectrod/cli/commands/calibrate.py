@@ -8,6 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from spectrod.cli import spectrum_options as shared
+from spectrod.cli.file_lists import expand
 from spectrod_processing.catalogue import METHODS, Option, offers
 from spectrod_processing.errors import InputError
 
@@ -49,6 +50,7 @@ def calibrate(
             "Repeat it for more. These replace the method's own; `none` leaves none.",
         ),
     ] = None,
+    column: shared.Column = None,
     laser_nm: shared.Laser = None,
     background: shared.Background = None,
     span: shared.Span = None,
@@ -87,10 +89,14 @@ def calibrate(
             raise InputError(
                 "--method lines needs no --reference; check it with `spectrod validate`"
             )
-        model_output.save_and_describe(calibrate_lines(files, options), output)
+        model_output.save_and_describe(
+            calibrate_lines([file for one in files for file in expand(one)], options), output
+        )
         return
-    spectra = shared.read_samples(files, matrices, absorbance)
-    table = read_reference(reference, [one.name for one in spectra]) if reference else None
+    spectra = shared.read_samples(
+        files, matrices, absorbance, column, [reference, background, span]
+    )
+    table = read_reference(reference, calibration.names_of(spectra)) if reference else None
     try:
         standards = calibration.match_standards(spectra, table)
     except InputError as error:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from spectrod.cli import spectrum_options as shared
+from spectrod.cli.file_lists import expand, is_among
 from spectrod_processing.errors import InputError, UnusableSpectrumError
 
 if TYPE_CHECKING:
@@ -30,18 +31,19 @@ def convert(
     output: Annotated[Path, typer.Option("--output", "-o", help="A .csv, .tsv or .jdx file.")],
     x_unit: Annotated[XUnit | None, typer.Option(help="Convert the axis.")] = None,
     y_unit: Annotated[YUnit | None, typer.Option(help="Convert the intensities.")] = None,
+    column: shared.Column = None,
     laser_nm: shared.Laser = None,
 ) -> None:
     """Write the spectra of some files as one wide table or JCAMP-DX file."""
     from spectrod.cli.terminal import note, progress_bar
     from spectrod_processing.formats import write_spectra
 
-    if output.exists() and any(file.exists() and file.samefile(output) for file in files):
+    if is_among(output, (file for argument in files for file in expand(argument))):
         raise InputError(f"{output} is one of the inputs; choose another --output")
     spectra = []
     with progress_bar("Reading") as progress:
         for done, file in enumerate(files, 1):
-            found = shared.read_all([file])
+            found = shared.read_all([file], column)
             try:
                 spectra += [_converted(one, x_unit, y_unit, laser_nm) for one in found]
             except UnusableSpectrumError as error:

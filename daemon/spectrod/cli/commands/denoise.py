@@ -27,6 +27,7 @@ def denoise(
             help="A stretch without bands, on which noise is measured. Default: the quietest.",
         ),
     ] = None,
+    column: shared.Column = None,
 ) -> None:
     """Denoise spectra with wavelets, and show the signal-to-noise ratio before and after."""
     from spectrod.cli.terminal import print_table, progress_bar
@@ -36,7 +37,7 @@ def denoise(
 
     wavelets.check_options(wavelet, levels, threshold)
     chosen = shared.parse_range(quiet_range)
-    spectra = shared.read_all(files)
+    spectra = shared.read_all(files, column)
     shared.check_not_input(output, files)
     rows, denoised = [], []
     with progress_bar("Denoising") as progress:

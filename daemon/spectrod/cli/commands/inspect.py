@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from spectrod.cli.spectrum_options import Column
+
 if TYPE_CHECKING:
     from spectrod_processing.formats import SpectrumFile
     from spectrod_processing.spectrum import Spectrum
@@ -17,12 +19,13 @@ _MAX_ROWS = 50
 def inspect(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="Spectra in any known format.")],
     as_json: Annotated[bool, typer.Option("--json", help="Print every point, as JSON.")] = False,
+    column: Column = None,
 ) -> None:
     """Show the spectra in a file, with their units and times."""
     from spectrod.cli.terminal import note
     from spectrod_processing.formats import read_file
 
-    found = read_file(file)
+    found = read_file(file, column)
     for warning in found.warnings:
         note(warning)
     if as_json:

@@ -51,6 +51,7 @@ def resolve(
         bool | None, typer.Option("--baseline/--no-baseline", help="Remove baselines, likewise.")
     ] = None,
     despike: Annotated[bool, typer.Option(help="Remove cosmic rays.")] = True,
+    column: shared.Column = None,
     laser_nm: shared.Laser = None,
     background: shared.Background = None,
     axis_shift: shared.AxisShift = None,
@@ -75,7 +76,7 @@ def resolve(
         second_derivative=second_derivative,
         refine=refine,
     )
-    spectra = shared.read_all(files)
+    spectra = shared.read_all(files, column, [background])
     source = files[0].name + (f" and {len(files) - 1} more" if len(files) > 1 else "")
     try:
         with progress_bar("Resolving") as progress:

@@ -34,6 +34,7 @@ def shift_standard(
         Path | None,
         typer.Option(metavar="FILE", help="The same standard on the day of calibration."),
     ] = None,
+    column: shared.Column = None,
     laser_nm: shared.Laser = None,
     output_format: Annotated[
         Format, typer.Option("--format", help="csv and json carry full precision.")
@@ -48,7 +49,7 @@ def shift_standard(
         earlier = _measure(reference, mean, material, laser_nm)
     rows = []
     for path in files:
-        for spectrum in shared.read_all([path]):
+        for spectrum in shared.read_all([path], column):
             check = _measure(path, spectrum, earlier.material if earlier else material, laser_nm)
             figures = check.shift, check.spread, len(check.peaks), check.width, check.intensity
             cells = spectrum.name, check.material, *figures, check.corrections(earlier).gain

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, cast
 
 import typer
 
+from spectrod.cli.spectrum_options import Column, read_all, read_samples
 from spectrod_processing.errors import InputError, UnusableSpectrumError
 
 if TYPE_CHECKING:
@@ -86,9 +87,9 @@ def standard_addition(
         typer.Option("--report", "-o", help=f"Default: beside the first file, *{REPORT_SUFFIX}."),
     ] = None,
     no_report: Annotated[bool, typer.Option("--no-report", help="Write no report.")] = False,
+    column: Column = None,
 ) -> None:
     """Find the amount in a sample from its spectra with known additions."""
-    from spectrod.cli.spectrum_options import read_all, read_samples
     from spectrod_processing.matrix import is_matrix_series
     from spectrod_processing.methods import standard_addition as method
 
@@ -106,7 +107,7 @@ def standard_addition(
     if report and report.resolve() in {path.resolve() for path in inputs}:
         raise InputError(f"{report}: the report would overwrite these spectra; name another file")
 
-    references = read_all(blanks or ()), read_all(interferents or ())
+    references = read_all(blanks or (), column), read_all(interferents or (), column)
     if station:
         from spectrod.cli.guided_addition import record_series
 
@@ -118,7 +119,7 @@ def standard_addition(
     elif instrument:
         raise InputError("--instrument names an instrument of --station, so it needs that")
 
-    spectra = read_all(files)
+    spectra = read_all(files, column, [*(blanks or ()), *(interferents or ())])
     if is_matrix_series(spectra, len(amounts)):
         spectra = read_samples(files, matrices=True)
         references = read_samples(blanks or (), matrices=True), references[1]
