@@ -2,11 +2,12 @@
 
 import random
 
+import numpy as np
 import pytest
 
 from spectrod.station import collect
 from spectrod_drivers.folder import pending
-from tests.daemon.harness import ALARM, STATION
+from tests.daemon.harness import ALARM, AXIS, STATION
 from tests.daemon.inbox import HIGH, Inbox
 
 DELAYED = HIGH + 'on_delay = "4m"\n' + ALARM.replace("high", "twa") + 'average = "6m"\n'
@@ -239,3 +240,17 @@ def test_an_outage_is_no_clear_time(inbox, outage_s):
     assert box.log() == ["raised"]
     box.feed([1])
     assert box.log() == ["raised", "cleared"]
+
+
+@pytest.mark.parametrize(
+    ("level", "ripple", "expected"),
+    [(65535, 0, ["raised"]), (16382, 1, ["raised"]), (6, 0, ["raised"]), (0, 0, [])],
+)
+@pytest.mark.parametrize("age_s", [0, WEEK])
+def test_a_wholly_saturated_frame_is_over_range(inbox, level, ripple, expected, age_s):
+    box = inbox()
+    box.feed([1])
+    box.clock.advance(10)
+    box.save(0, y=level + ripple * (np.arange(AXIS.size) % 2), saved=-age_s)
+    box.collect()
+    assert box.log("btex.over-range") == expected

@@ -1,15 +1,18 @@
 """The worker, and the built-in alarms."""
 
 from datetime import datetime, timedelta
+from itertools import count
 
 import pytest
 
 from spectrod.station.cuvette import Spike
 from spectrod_drivers.base import Health
 from spectrod_drivers.errors import InstrumentError, LinkError
+from spectrod_drivers.folder import Folder
 from spectrod_processing.errors import SpectrodError
 from spectrod_processing.model import Model
 from tests.daemon.harness import ALARM, STATION, Scripted
+from tests.daemon.inbox import HIGH, Inbox
 from tests.support import eventually
 
 RAISED, RETURNED = "unacknowledged", "returned-unacknowledged"
@@ -246,3 +249,27 @@ def test_the_schedule_carries_on_when_the_clock_is_set_back(stepped, monkeypatch
         eventually(lambda: len(ticks) > before + 2, 10)
     finally:
         scheduler.stop()
+
+
+def test_an_empty_poll_is_no_recovery(stepped, monkeypatch):
+    box, polls = Inbox(stepped(HIGH)), count()
+    poll = Folder.poll
+    monkeypatch.setattr(Folder, "poll", lambda *_: [][0] if next(polls) % 2 == 0 else ())
+    for _ in range(8):
+        box.station.run()
+        box.station.supervise(10)
+    assert box.station.state("probe.failed") == RAISED
+    assert not events(box.station, "recovered")
+    monkeypatch.setattr(Folder, "poll", poll)
+    box.feed([1])
+    assert box.station.state("probe.failed") == RETURNED
+
+
+def test_a_folder_that_comes_back_empty_has_recovered(stepped):
+    box = Inbox(stepped(HIGH))
+    box.collect()
+    (box.station.folder / "inbox").rmdir()
+    box.station.run()
+    (box.station.folder / "inbox").mkdir()
+    box.station.run()
+    assert len(events(box.station, "recovered")) == 1

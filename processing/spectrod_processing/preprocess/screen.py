@@ -7,6 +7,8 @@ from spectrod_processing.spectrum import Bools, Floats, Spectrum
 
 MIN_POINTS = 4
 CLIPPED_RUN = 3
+_MIN_FULL_SCALE = 4000.0
+"""Counts. A little under that of a 12-bit converter."""
 
 
 def merge_repeated_points(spectrum: Spectrum) -> Spectrum:
@@ -39,6 +41,10 @@ def find_clipped(spectrum: Spectrum) -> Bools:
 
 
 def require_signal(y: Floats) -> None:
-    """Refuse a dead detector's frame: one level, or one level over nearly all of its length."""
-    if np.ptp(y) <= 1e-12 * np.abs(y).max():
-        raise UnusableSpectrumError("the spectrum is flat", "flat")
+    """Refuse a frame of one level: a dead detector's, or above 1 a wholly saturated one's.
+
+    Averaged scans at full scale may differ in their last digit, as no lit frame does.
+    """
+    spread, top = np.ptp(y), y.max()
+    if spread <= 1e-12 * np.abs(y).max() or (spread <= 2 and top >= _MIN_FULL_SCALE):
+        raise UnusableSpectrumError("the spectrum is flat", "flat", *["saturated"] * bool(top > 1))

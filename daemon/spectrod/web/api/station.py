@@ -67,9 +67,9 @@ def _measurements(control: Control) -> Iterator[MeasurementLayout]:
             Limit(
                 alarm=rule.name,
                 analytes=list(rule.analytes),
-                unit=rule.unit,
-                above=rule.settings.above,
-                below=rule.settings.below,
+                unit=(unit := measurement.units[rule.analytes[0]]),
+                above=rule.expressed(rule.settings.above, unit),
+                below=rule.expressed(rule.settings.below, unit),
                 average_s=rule.settings.average,
                 severity=rule.settings.severity,
                 in_service=rule.settings.in_service,
