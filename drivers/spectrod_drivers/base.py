@@ -59,6 +59,8 @@ class Context:
         at it. A laser that cannot restart quickly may then go on emitting.
     tap : Tap
         Records or replays the traffic. `Line` uses it by itself.
+    matrices : bool
+        True if the models read whole excitation-emission matrices, so a source joins its scans.
     """
 
     name: str = "instrument"
@@ -70,6 +72,7 @@ class Context:
     expect: Callable[[float], None] = lambda seconds: None
     keep_warm: Callable[[], bool] = lambda: False
     tap: Tap = field(default_factory=Tap)
+    matrices: bool = False
 
     def sleep(self, seconds: float) -> None:
         """Wait on the context's clock.

@@ -4,7 +4,6 @@ A matrix travels as one `Spectrum` with an `excitation` for each point, so that 
 stored and reprocessed like any other.
 """
 
-import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import PurePath
@@ -101,14 +100,14 @@ def join_scans(scans: Sequence[Spectrum], name: str = "") -> list[Spectrum]:
     groups: dict[str, list[Spectrum]] = {}
     for scan in scans:
         file = str(scan.meta.get("file", ""))
-        if (nm := _excitation(scan)) is None:
+        if _excitation(scan) is None:
             raise InputError(
                 f"{file or scan.name}: no excitation wavelength is given for {scan.name!r}, so "
                 "this is no matrix; save it with the emission down the first "
                 "column and the excitation along the first row"
             )
         label = scan.name.rpartition("@")[0] or name or PurePath(file).stem
-        groups.setdefault(label, []).append(scan.replace(meta={**scan.meta, EXCITATION: nm}))
+        groups.setdefault(label, []).append(scan)
     matrices = []
     for label, group in groups.items():
         size = len({scan.meta[EXCITATION] for scan in group})
@@ -129,11 +128,9 @@ def is_matrix_series(scans: Sequence[Spectrum], count: int) -> bool:
 
 
 def _excitation(scan: Spectrum) -> float | None:
-    """The excitation in nm that a scan states, or that its name ends in."""
-    if isinstance(stated := scan.meta.get(EXCITATION), int | float):
-        return float(stated)
-    named = re.fullmatch(r"(?:.*@)?(\d{3}(?:\.\d*)?)", scan.name)
-    return float(named[1]) if named else None
+    """The excitation in nm that a scan states."""
+    stated = scan.meta.get(EXCITATION)
+    return float(stated) if isinstance(stated, int | float) else None
 
 
 def similarity(matrix: Spectrum, other: Spectrum) -> tuple[float, float]:

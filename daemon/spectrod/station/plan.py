@@ -10,10 +10,11 @@ from spectrod.settings import StationSettings, load_settings
 from spectrod.settings.measurements import MeasurementSettings
 from spectrod.settings.station import in_table
 from spectrod.station.limits import in_remembered_unit, limit_warnings, make_limit
+from spectrod_drivers.fluorescence.plan import ScanPlan
 from spectrod_drivers.settings import choose
 from spectrod_processing.corrections import Corrections
 from spectrod_processing.errors import InputError
-from spectrod_processing.formats import read_spectra
+from spectrod_processing.formats import read_matrices, read_spectra
 from spectrod_processing.model import Model
 
 SIMULATED = "Calibrated on simulated spectra: its numbers mean nothing on a real instrument."
@@ -79,6 +80,18 @@ class Plan:
     def measured_on(self, instrument: str) -> list[Measurement]:
         return [m for m in self.measurements.values() if m.settings.instrument == instrument]
 
+    def takes_matrices(self, instrument: str) -> bool:
+        """Whether an instrument gives whole matrices. All its models must agree with that."""
+        table = self.settings.instruments[instrument]
+        models = {each.name: each.model for each in self.measured_on(instrument) if each.model}
+        wanted = [model.takes_matrices for model in models.values()]
+        scan = getattr(table.settings, "scan", None)
+        gives = scan.mode == "matrix" if isinstance(scan, ScanPlan) else any(wanted)
+        if odd := [name for name, model in models.items() if model.takes_matrices != gives]:
+            has = "matrices, so it needs a" if gives else "single scans, so it takes no"
+            raise InputError(f"[measurements.{odd[0]}]: {instrument} gives {has} parafac model")
+        return gives
+
     def served_by(self, check: str) -> list[Measurement]:
         """The measurements that a check speaks for: by default, all with its instrument."""
         table = self.settings.checks[check]
@@ -116,7 +129,7 @@ class Plan:
         return found
 
 
-def _corrections(table: MeasurementSettings) -> Corrections:
+def _corrections(table: MeasurementSettings, matrices: bool) -> Corrections:
     corrections = Corrections(
         axis_shift=table.axis_shift,
         laser_nm=table.laser_nm,
@@ -126,7 +139,7 @@ def _corrections(table: MeasurementSettings) -> Corrections:
     )
     if table.background is None:
         return corrections
-    spectra = read_spectra(table.background)
+    spectra = (read_matrices if matrices else read_spectra)(table.background)
     if len(spectra) != 1:
         raise InputError(f"{table.background} holds {len(spectra)} spectra; a background is one")
     return replace(corrections, background=spectra[0])
@@ -149,7 +162,7 @@ def _measurement(name: str, settings: StationSettings) -> Measurement:
         else:
             raise InputError(f"standard addition needs [instruments.{table.instrument}.pump]")
         libraries = [Model.load(path) for path in table.unknowns.libraries]
-        corrections = _corrections(table)
+        corrections = _corrections(table, bool(model and model.takes_matrices))
     return Measurement(
         name, table, model, units, corrections, libraries, instrument.is_source, stale_after_s
     )
@@ -163,6 +176,8 @@ def make_plan(settings: StationSettings) -> Plan:
         for name in plan.measurements:
             plan.rules(name)
             plan.renewed_by(name)
+        for name in settings.instruments:
+            plan.takes_matrices(name)
     return plan
 
 

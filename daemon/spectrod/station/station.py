@@ -70,7 +70,9 @@ class Station:
 
     def _worker(self, name: str) -> Worker:
         context = context_for(self.settings, name, self.runtime.store.data_dir)
-        context = replace(context, clock=self.clock, stop=self.stopping)
+        context = replace(
+            context, matrices=self.plan.takes_matrices(name), clock=self.clock, stop=self.stopping
+        )
         return Worker(self.settings.instruments[name], context, self.runtime.events)
 
     def _measuring_jobs(self) -> Iterator[tuple[str, Job]]:

@@ -219,7 +219,9 @@ class Folder(Source[FolderSettings]):
 
     def _parse(self, data: bytes, file: FileInfo) -> Contents:
         column = None if self.settings.column is None else str(self.settings.column)
-        return parse(data, self._root / file.name, column, unattended=True)
+        path = self._root / file.name
+        contents = parse(data, path, column, unattended=True)
+        return contents.as_matrices(path.stem) if self.context.matrices else contents
 
     def _before_renaming(self, file: FileInfo, data: bytes) -> FileRecord | None:
         """Find the record of this file under an earlier name, as a rotated log has one."""

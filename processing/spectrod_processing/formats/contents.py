@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
 from spectrod_processing.errors import InputError
+from spectrod_processing.matrix import join_scans
 from spectrod_processing.spectrum import Spectrum
 
 # A file at these limits is read within the memory of a board with 1 GB.
@@ -72,6 +73,13 @@ class Contents:
             matched=kept[0].matched,
             undecided=next((part.undecided for part in kept if part.undecided), ""),
         )
+
+    def as_matrices(self, name: str) -> "Contents":
+        """Join the scans into matrices. A file that is cut gives none, as a part is no matrix."""
+        if self.cut:
+            raise IncompleteFileError(self.cut)
+        matrices = join_scans([self.load(n) for n in range(self.count)], name)
+        return replace(Contents.of(self.format, matrices, self.warnings), doubt=self.doubt)
 
 
 def cut_short(evidence: str) -> IncompleteFileError:
