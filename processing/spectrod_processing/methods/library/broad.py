@@ -1,9 +1,9 @@
 """A second fit for bands so broad that the wavelet fit takes most of them for baseline.
 
 That fit then goes by the fine shape of the bands, which is what mixing alters most. Plain least
-squares goes by their whole area, but only holds while there is no baseline. So the spectrum is
-fitted with and without a polynomial, and plain least squares counts as far as the polynomial is
-not needed.
+squares goes by their whole area, but only holds if its baseline is right, and a baseline with more
+freedom than it needs takes from the bands. So the spectrum is fitted with ever stiffer baselines,
+down to none, and each fit takes over from the last as far as its residual allows.
 """
 
 from dataclasses import replace
@@ -13,7 +13,6 @@ import numpy as np
 from spectrod_processing.methods.library import tuning
 from spectrod_processing.methods.library.fit import Fit
 from spectrod_processing.methods.library.selection import Solution, select
-from spectrod_processing.methods.library.templates import DISTORTIONS
 from spectrod_processing.numerics import band_sigmas, blur, noise_sd, shift_rows
 from spectrod_processing.spectrum import Floats
 
@@ -24,7 +23,7 @@ def is_broad(spectra: Floats) -> bool:
 
 
 def fit_broad(fit: Fit, signed: int) -> Fit:
-    """Return the fit with its amounts drawn towards those of plain least squares.
+    """Return the fit with its amounts drawn towards those of least squares on the channels.
 
     Parameters
     ----------
@@ -39,13 +38,13 @@ def fit_broad(fit: Fit, signed: int) -> Fit:
     rows = shift_rows(templates.axis, templates.spectra, fit.shift * templates.spacing)
     slopes = np.gradient(rows, axis=1) * sigma * fit.scaled_amounts[:, None]
     changes = tuning.BROAD_CHANGE * np.vstack([slopes, np.gradient(slopes, axis=1) * sigma])
-    polynomial = np.polynomial.legendre.legvander(np.linspace(-1, 1, y.size), 3).T.astype(float)
     # A misfit is as broad as the bands, so the channels of one band count as one observation.
     variance = 2 * sigma * (tuning.BROAD_MISFIT * np.ptp(y[usable])) ** 2 + tuning.VARIANCE_FLOOR
 
-    def solve(baseline: Floats) -> tuple[Solution, float]:
+    def solve(terms: int) -> tuple[Solution, float]:
+        baseline = np.cos(np.outer(np.arange(terms), np.arccos(np.linspace(-1, 1, y.size))))
         columns = np.vstack([rows, changes, baseline]) * usable
-        priors = np.repeat([1e-9, 1, 1e-9], [count, len(changes), len(baseline)])
+        priors = np.repeat([1e-9, 1, 1e-9], [count, len(changes), terms])
         gram = columns @ columns.T / variance + np.diag(priors)
         limits = np.where(np.arange(len(columns)) < count - signed, 0, -np.inf)
         found = select(gram, columns @ y / variance, np.ones(len(columns), np.bool_), limits)
@@ -53,21 +52,21 @@ def fit_broad(fit: Fit, signed: int) -> Fit:
         residual = blur(y * usable - values @ columns, sigma**2 / 4)
         return found, float(residual @ residual + variance * priors @ values**2)
 
-    (plain, left), left_by_shapes = solve(polynomial[:0]), solve(polynomial)[1]
     noise = usable.sum() * noise_sd(y, usable) ** 2 / (np.sqrt(np.pi) * sigma)
-    misfit = tuning.BASELINE_NEEDED * max(left_by_shapes - tuning.BROAD_NOISE * noise, 0)
-    if not misfit:
-        return fit
-    weight = 1 / (1 + (left / misfit) ** 4)
-
-    # The errors follow from the residual, and from the baseline that may be there after all.
-    freedom = max(usable.sum() / (2 * sigma) - plain.active[:count].sum(), 1)
-    own = plain.sd[:count] ** 2 * left / freedom / variance
     active, values, sd, inverse = fit.solution
-    change = plain.values[:count] - values[:count]
-    own += (change / 2) ** 2
-    values = values + weight * np.r_[change, np.zeros(DISTORTIONS)]
-    sd = np.r_[np.sqrt(weight * own + (1 - weight) * sd[:count] ** 2), sd[count:]]
-    if weight > 0.5:
-        active, inverse = np.r_[plain.active[:count], active[count:]], plain.inverse
+    amounts, squares = values[:count], sd[:count] ** 2
+    bearable = tuning.POLYNOMIAL_SUFFICES * noise
+    for terms in tuning.BASELINE_TERMS:
+        found, left = solve(terms)
+        weight = bearable**4 / (bearable**4 + left**4 + 1e-300)
+        # The errors follow from the residual, and from the baseline that may be there after all.
+        freedom = max(usable.sum() / (2 * sigma) - found.active[:count].sum() - terms, 1)
+        change = found.values[:count] - amounts
+        own = found.sd[:count] ** 2 * left / freedom / variance + (change / 2) ** 2
+        amounts, squares = amounts + weight * change, squares + weight * (own - squares)
+        if weight > 0.5:
+            active, inverse = np.r_[found.active[:count], active[count:]], found.inverse
+        altered = max(left - tuning.BROAD_NOISE * noise, 0)
+        bearable = tuning.BROAD_NOISE * left + tuning.BASELINE_NEEDED * altered
+    values, sd = np.r_[amounts, values[count:]], np.r_[np.sqrt(squares), sd[count:]]
     return replace(fit, solution=Solution(active, values, sd, inverse))

@@ -95,6 +95,8 @@ HIDDEN_FRACTION = 0.08  # of nearby unknown bands, as an SD. Chosen to cover ben
 BROAD_AXIS = 50.0  # a library is broad on an axis of fewer σ. Those tried had under 25 or over 200
 BROAD_CHANGE = 0.2  # prior SD of each compound's own shift in σ, and of its blur in σ²
 BROAD_MISFIT = 0.03  # of the spectrum's span: the misfit against which that prior is weighed
+BASELINE_TERMS = 7, 4, 0  # of the polynomials tried in turn: degree 6, a cubic, no baseline
+POLYNOMIAL_SUFFICES = 4.0  # the first counts if it leaves at most this multiple of the noise
 BASELINE_NEEDED = 25.0  # fall of the residual's energy. Altered bands gave 3 to 12, baselines 50 up
 BROAD_NOISE = 2.0  # a residual of up to twice the noise's energy shows no altered bands
 
