@@ -7,10 +7,11 @@ import signal
 import psutil
 import pytest
 
+from spectrod.settings import load_settings
 from tests.browser import chromium, expect, fill_dialog, opened, traces
 from tests.process.running import started
 from tests.receivers import webhook
-from tests.support import eventually
+from tests.support import eventually, spectrod
 
 PASSWORD = "correct horse"
 
@@ -124,6 +125,7 @@ def journey(tmp_path, sugars, look=lambda tab, name: None):
             tab.get_by_role("link", name="Settings").click()
             click(tab, "Change glucose-high")
             look(tab, "limit")
+            tab.get_by_label("Stays until reset").select_option("Yes")
             fill_dialog(tab, "Apply", above="0.28", reason="the new permit")
             file = station / "station.toml"
             file.write_text(file.read_text().replace("0.28", "0.29"))
@@ -151,6 +153,7 @@ def journey(tmp_path, sugars, look=lambda tab, name: None):
                 r"The station.*Alarm glucose-high.*normal → unacknowledged.*raised at 0.[23]",
                 r"Ada on a page.*unacknowledged → acknowledged.*dosing stopped",
                 r"Ada on a page.*glucose-high.above.*0.25 mol/L → 0.28 mol/L.*the new permit",
+                r"Ada on a page.*glucose-high.latch.*added: true",
                 r"Ada in the file.*0.28 mol/L → 0.29 mol/L.*typed by hand",
             ):
                 expect(tab.get_by_role("row").filter(has_text=re.compile(entry))).to_have_count(1)
@@ -168,3 +171,19 @@ def journey(tmp_path, sugars, look=lambda tab, name: None):
 @pytest.mark.timeout(400)
 def test_from_an_empty_folder_to_an_alarm_and_its_audit_entry(tmp_path, real_data):
     assert journey(tmp_path, real_data / "sets" / "raman-sugars") < 200
+
+
+def test_a_second_start_keeps_the_station_and_invites_only_until_there_is_an_engineer(tmp_path):
+    station, vendor = tmp_path / "bench", tmp_path / "a vendor's"
+    start = "start", station, "--port", 0, "--no-browser", "--duration", "0s", "--allow", vendor
+    assert "no such folder" in spectrod(*start, status=2).stderr
+    assert not station.exists()
+    vendor.mkdir()
+    assert "/welcome#" in spectrod(*start).stdout
+    text = (station / "station.toml").read_text()
+    assert load_settings(station).web.folders == (vendor.resolve(),)
+    spectrod("users", station, "set", "Ada", "--role", "engineer", input=PASSWORD)
+    assert "/welcome#" not in spectrod(*start).stdout
+    assert (station / "station.toml").read_text() == text
+    assert "not running" in spectrod("reload", station, status=1).stderr
+    assert "nothing is measured" in spectrod("run", station, status=2).stderr

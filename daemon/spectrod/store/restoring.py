@@ -2,6 +2,7 @@
 
 import logging
 import sqlite3
+import time
 from contextlib import closing
 from pathlib import Path
 
@@ -9,6 +10,7 @@ from sqlalchemy import Connection, delete, insert, select
 
 from spectrod.store import schema
 from spectrod.store.alarm_log import load_messages
+from spectrod.store.audit import Actor
 from spectrod.store.connect import FAULTS, Reader, StoreError, writing_engine
 from spectrod.store.copying import resize_pages
 from spectrod.store.migrate import migrate
@@ -20,7 +22,7 @@ _log = schema.alarm_log.c
 
 
 def prepare_restored(ready: Path, present: Path) -> None:
-    """Upgrade the copy `ready`, and give it the state, outbox and alarm log of `present`.
+    """Upgrade `ready`, and give it the state, outbox, alarm log and audit trail of `present`.
 
     If that is missing or unreadable, the alarms come from the journal at the next start.
     """
@@ -35,6 +37,10 @@ def prepare_restored(ready: Path, present: Path) -> None:
                     _carry_over(old, new)
             except (StoreError, *FAULTS) as error:
                 log.warning("nothing is kept of the present database: %s", error)
+        with engine.begin() as new:
+            # Laboratory values that were entered since are gone, so the trail has to say why.
+            change = "database", "as it was", "restored from a backup"
+            Actor("command").entry(time.time(), "setting", *change).write(new)
     finally:
         engine.dispose()
 
@@ -53,6 +59,9 @@ def _carry_over(old: Connection, new: Connection) -> None:
         new.execute(delete(schema.state))
     for key, data in load_state(old)[0].items():
         StateEntry(key, data).write(new)
+    entries = select(*(column for column in schema.audit.c if column.name != "id"))
+    for row in old.execute(entries.order_by(schema.audit.c.id)):
+        new.execute(insert(schema.audit).prefix_with("OR IGNORE"), row._asdict())
     new.execute(delete(schema.outbox))
     for message in load_messages(old)[0]:
         message.write(new)

@@ -33,7 +33,7 @@ export const reasonField = (value) =>
 export function menu(label, attributes, options, current) {
   const option = (each) => {
     const [value, name] = Array.isArray(each) ? each : [each, each];
-    return h("option", { value, selected: String(value) === String(current ?? "") }, name);
+    return h("option", { value: String(value), selected: String(value) === String(current ?? "") }, name);
   };
   return field(label, attributes, "select", options.map(option));
 }
