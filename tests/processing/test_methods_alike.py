@@ -14,6 +14,7 @@ from spectrod_processing.spectrum import Spectrum
 from tests.processing.library.compounds import mixture, table_of
 
 METHODS = [name for name, entry in catalogue.METHODS.items() if not entry.takes_matrices]
+METHODS.remove("lines")  # it takes no standards
 
 X = np.linspace(450, 1150, 176)
 LEVELS = np.random.default_rng(0).uniform(0, 1, (14, 2))

@@ -24,6 +24,7 @@ _MAX_BEND = 0.5  # beyond this, such a gas is too far from its level
 _RANGE_MARGIN = 1.1
 _PER_KELVIN, _PER_LN_PRESSURE = 0.0015, 0.25  # relative SD, as CO's lines give between cells
 _MAX_SHIFT, _MAX_STRETCH = 4.0, 1.2  # channels
+_MAX_BLUR = 3.0  # channels²; about twice the standards' line width
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,6 +92,7 @@ class Cylinders(GasQuantifier):
         curve, amount = self.curves[i], fit.parameters[i]
         shift, stretch = np.abs(fit.parameters[-3:-1])
         flags = ["shift"] if shift > _MAX_SHIFT or stretch > _MAX_STRETCH else []
+        flags += ["residual"] if fit.parameters[-1] > _MAX_BLUR else []
         strong = fit.prediction.parts[i].max() > SATURATING
         if curve.levels.size > 1:
             if amount > _RANGE_MARGIN * curve.levels[-1]:

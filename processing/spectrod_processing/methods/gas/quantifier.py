@@ -32,6 +32,7 @@ _FIT_FACTOR = 1.5  # apodisation ties neighbouring channels, so they count for l
 _MIN_CHANNELS = 16
 _FAINTEST_BAND = 0.0015  # absorbance; windows and mirrors draw features of a few times this
 _STANDS_OUT = 6.0  # times the expected residual, at which a band is noticed
+_FALLS_SHORT = 8.0  # and a lack, which overlapping lines make: they absorb less than their sum
 _BLINDED = 10.0  # times the detection limit that noise alone would give
 
 
@@ -179,7 +180,7 @@ def excess(sample: Sample, fit: GasFit) -> Floats:
 def misfit_flags(sample: Sample, fit: GasFit) -> tuple[str, ...]:
     """Name what the fit left: bands that point up are a gas, and anything else is a residual."""
     ratio = excess(sample, fit)
-    up, down = (int(np.count_nonzero(sign * ratio > _STANDS_OUT)) for sign in (1, -1))
+    up, down = int((ratio > _STANDS_OUT).sum()), int((ratio < -_FALLS_SHORT).sum())
     if up > max(1, down):
         return ("unknown-compound",)
     return ("residual",) if down > 1 or not fit.converged else ()

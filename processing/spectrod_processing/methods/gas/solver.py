@@ -209,7 +209,10 @@ def _noise(baseline: Baseline, y: Floats, usable: Bools, cap: float) -> Floats:
         if (known := np.sort(steps[segment][~np.isnan(steps[segment])])).size > 4:
             own[i] = MAD_TO_SD * known[known.size // 2] / 2**0.5
     quiet = np.sort(own)[np.isfinite(own).sum() // 5] if np.isfinite(own).any() else 0.0
-    return baseline.spread(np.maximum(np.clip(own, quiet, cap * quiet), _MIN_NOISE))
+    own = np.maximum(np.clip(own, quiet, cap * quiet), _MIN_NOISE)
+    if own.size > 2:  # towards a detector's cut-off, the noise goes on rising within a segment
+        own[[0, -1]] *= np.sqrt(np.maximum(own[[0, -1]] / own[[1, -2]], 1))
+    return baseline.spread(own)
 
 
 def envelope(y: Floats) -> Floats:

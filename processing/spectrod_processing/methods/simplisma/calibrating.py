@@ -169,7 +169,8 @@ def _by_amounts(found: Resolution, standards: Standards, unit: str) -> list[_Ent
 
 def _with_solvent(model: Model, library: Model) -> Model:
     """Way 2 also keeps what the library fits without reporting it, and its masked channels."""
-    theirs = cast(Library, library.quantifier)
+    if not isinstance(theirs := library.quantifier, Library):
+        return model
     covered = np.isin(theirs.axis, model.recipe.axis)
     quantifier = replace(
         cast(Library, model.quantifier),

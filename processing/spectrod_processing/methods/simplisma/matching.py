@@ -9,6 +9,7 @@ import numpy as np
 
 from spectrod_processing.corrections import Corrections
 from spectrod_processing.errors import InputError, UnusableSpectrumError
+from spectrod_processing.methods.gas.cylinders import Cylinders
 from spectrod_processing.methods.library import compounds
 from spectrod_processing.methods.library.quantifier import Library
 from spectrod_processing.methods.simplisma.scope import LIBRARY_METHODS
@@ -200,7 +201,7 @@ def entry_beside(spectrum: Spectrum, library: Model, name: str) -> Spectrum:
 def _match(spectrum: Spectrum, library: Model) -> list[Match]:
     require_library(library)
     y, usable = as_in_library(spectrum, library)
-    usable &= cast(Library, library.quantifier).known
+    usable &= cast(Library | Cylinders, library.quantifier).known
     found = compare(library.recipe.axis, y, _entries(library), usable)
     found = _without_solvent(library.recipe.axis, y, _entries(library), usable, found)
     columns = library.analytes, found.scores.tolist(), found.amounts.tolist(), library.units
@@ -231,7 +232,8 @@ def _without_solvent(
 
 def unreported(model: Model) -> Floats:
     """Return what a library fits without reporting it, such as a solvent: (spectra, channels)."""
-    library = cast(Library, model.quantifier)
+    if not isinstance(library := model.quantifier, Library):
+        return np.empty((0, model.recipe.axis.size))
     return np.vstack([library.matrix, library.interferents])
 
 

@@ -10,4 +10,4 @@ def can_find_unknowns(model: Model) -> bool:
     """Tell whether a model holds pure spectra, and its steps leave bands upright and to scale."""
     steps = map(parse_step, model.recipe.steps)
     altered = any(step.name == "normalise" or step.settings.get("derivative") for step in steps)
-    return model.method in LIBRARY_METHODS and not altered
+    return model.method in (*LIBRARY_METHODS, "lines") and not altered

@@ -14,6 +14,8 @@ import numpy as np
 
 from spectrod_processing.corrections import Corrections
 from spectrod_processing.errors import InputError, UnusableSpectrumError
+from spectrod_processing.methods.gas.quantifier import GasQuantifier
+from spectrod_processing.methods.gas.unknowns import resolve_residuals
 from spectrod_processing.methods.library.quantifier import Library
 from spectrod_processing.methods.simplisma.matching import (
     CONVINCING,
@@ -101,32 +103,29 @@ def find_unknowns(
     """
     if not can_find_unknowns(model):
         raise InputError(
-            "unknowns can be resolved only with a library or simplisma model "
+            "unknowns can be resolved only with a library, lines or simplisma model "
             "that has no derivative or normalise step"
         )
     if len(spectra) > MAX_SPECTRA:
         raise InputError(f"unknowns are sought in at most {MAX_SPECTRA} spectra at a time")
+    recipe, quantifier = model.recipe, model.quantifier
     prepared: dict[int, Prepared] = {}
+    analyses = []
     for i, (spectrum, own) in enumerate(zip(spectra, corrections, strict=True)):
         with suppress(UnusableSpectrumError):
-            prepared[i] = model.recipe.prepare(spectrum, own)
+            one = recipe.prepare(spectrum, own)
+            if isinstance(quantifier, GasQuantifier):
+                analyses.append(quantifier.analyse(one, recipe.in_force(own)))
+            prepared[i] = one
     if len(prepared) < MIN_SPECTRA:
         return []
-    library = cast(Library, model.quantifier)
-    usable = np.array([one.usable & library.known for one in prepared.values()])
-    if gaps.shared_channels(usable).mean() < 0.25:
-        return []
+    if analyses:
+        resolved = resolve_residuals(recipe.axis, analyses)
+    else:
+        resolved = _beside_library(model, list(prepared.values()))
 
-    fits = [library.fit(one) for one in prepared.values()]
-    amounts = np.array([fit.amounts for fit in fits])
-    detected = np.abs(amounts) > LOD_FACTOR * np.array([fit.blank_sd for fit in fits])
-    present = detected.sum(axis=0) >= max(1, 0.05 * len(fits))
-    known = np.vstack([library.spectra, unreported(model)])[present]
-    rows = np.array([one.y for one in prepared.values()])
-
-    recipe = model.recipe
     found: list[tuple[Spectrum, Floats]] = []
-    for y, levels in _resolve(recipe.axis, rows, usable, amounts[:, present], known):
+    for y, levels in resolved:
         trend = np.full(len(spectra), np.nan)
         trend[list(prepared)] = levels
         spectrum = spectrum_on(recipe, y, "unknown")
@@ -136,6 +135,22 @@ def find_unknowns(
         else:
             found[twin] = _joined(found[twin], (spectrum, trend))
     return [Unknown(spectrum, trend, match(spectrum, libraries)) for spectrum, trend in found]
+
+
+def _beside_library(model: Model, prepared: Sequence[Prepared]) -> list[tuple[Floats, Floats]]:
+    """Each unknown's spectrum and trend, beside a library that is linear in the amounts."""
+    library = cast(Library, model.quantifier)
+    usable = np.array([one.usable & library.known for one in prepared])
+    if gaps.shared_channels(usable).mean() < 0.25:
+        return []
+
+    fits = [library.fit(one) for one in prepared]
+    amounts = np.array([fit.amounts for fit in fits])
+    detected = np.abs(amounts) > LOD_FACTOR * np.array([fit.blank_sd for fit in fits])
+    present = detected.sum(axis=0) >= max(1, 0.05 * len(fits))
+    known = np.vstack([library.spectra, unreported(model)])[present]
+    rows = np.array([one.y for one in prepared])
+    return _resolve(model.recipe.axis, rows, usable, amounts[:, present], known)
 
 
 def _joined(*parts: tuple[Spectrum, Floats]) -> tuple[Spectrum, Floats]:
