@@ -12,7 +12,8 @@ from spectrod_processing.model import Model
 from spectrod_processing.spectrum import Floats, Spectrum
 
 _MAX_MATRICES = 20  # each is fitted anew
-_MIN_SHARE = 0.05  # of a matrix's uncalibrated signal; less is a correction of the rest
+_MIN_SHARE = 0.3  # of the largest unknown; smaller ones in real mixtures only mend its misfit,
+_CLEAR = 20.0  # unless they are this many times the misfit that is left
 
 
 def find_fluorophores(
@@ -36,7 +37,8 @@ def find_fluorophores(
         beside[n] = grid.with_values(parts.sum(axis=0) + 0 * grid.values)
         sizes = np.sqrt(np.nansum(parts**2, axis=(1, 2)))
         if sizes.sum() > largest:
-            kept = sizes > _MIN_SHARE * sizes.sum()
+            misfit = max(found.misfit, 0.002) * np.sqrt(np.nansum(grid.values**2))
+            kept = sizes >= min(_MIN_SHARE * sizes.max(), _CLEAR * misfit)
             strongest, largest = (grid, found.unknowns.matrices()[kept]), sizes.sum()
     if strongest is None:
         return []

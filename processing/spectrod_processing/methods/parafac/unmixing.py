@@ -53,6 +53,14 @@ class Profiles:
         """Components × m × n."""
         return np.asarray(np.einsum("if,jf->fij", self.excitation, self.emission))
 
+    def where_measured(self, used: Bools) -> "Profiles":
+        """Zero each loading whose cells hardly meet the other profile, so that it is only noise."""
+        a, b = self.excitation**2, self.emission**2
+        return Profiles(
+            self.excitation * (used @ b > 0.002 * b.sum(axis=0)),
+            self.emission * (used.T @ a > 0.002 * a.sum(axis=0)),
+        )
+
 
 @dataclass(frozen=True, eq=False)
 class Unmixed:
@@ -138,7 +146,7 @@ def unmix(values: Floats, known: Profiles) -> Unmixed:
         noise_sd=scale * np.sqrt((filters**2 * variance).sum(axis=(1, 2))),
         misfit_sd=scale * np.maximum(_MISFIT_GAIN * max(misfit, hidden) / selectivity, choice),
         selectivity=selectivity,
-        unknowns=unknowns,
+        unknowns=unknowns.where_measured(used),
         fitted=size * (stack[0] - fit.residual[0]),
         misfit=misfit,
         converged=fit.converged,
