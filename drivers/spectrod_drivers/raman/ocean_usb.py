@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from spectrod_drivers.base import Context
-from spectrod_drivers.errors import ProtocolError
+from spectrod_drivers.errors import InstrumentError, ProtocolError
 from spectrod_drivers.raman import ccd, obp
 from spectrod_drivers.raman.detector import Detector, FactoryCalibration, UnstampedDetector
 from spectrod_drivers.raman.obp_client import ObpClient, probe
@@ -137,6 +137,10 @@ class _SeabreezeDetector(UnstampedDetector):
     def set_exposure(self, exposure_us: int) -> None:
         self._usb.call(lambda: self._features.spectrometer.set_integration_time_micros(exposure_us))
         self._exposure_s = exposure_us / 1e6
+        # The newer protocols acknowledge it, and seabreeze overlooks a refusal.
+        reply = self._usb.last_read
+        if self._features.eeprom is None and int.from_bytes(reply[4:5]) & obp.Flag.NACK:
+            raise InstrumentError(f"{self.name}: the spectrometer refused the exposure; correct it")
 
     def frame(self) -> Floats:
         # A request that comes amid an exposure waits for the end of the next.

@@ -1,10 +1,12 @@
-"""Ocean spectrometers on the simulated bus: the QE Pro, and two with the older protocol."""
+"""Ocean spectrometers on the simulated bus: the QE Pro, the HDX, and two older ones."""
 
 import struct
 
 import numpy as np
 from numpy.polynomial.polynomial import polyfit, polyval
 
+from spectrod_drivers.raman import obp
+from spectrod_drivers.raman.obp import Flag, Message
 from spectrod_drivers.simulators.raman import OPTIONS, QEProSimulator
 from spectrod_drivers.simulators.raman.optics import RamanOptics
 from tests.drivers.usb.bus import UsbFunction
@@ -118,3 +120,35 @@ class Qe65000(Usb2000Plus):
 
     ids = (0x2457, 0x1018)
     pixels, active, first, inverted_bits, tick_us = 1280, slice(10, 1034), 10, 0x8000, 1000
+
+
+class Hdx(Usb2000Plus):
+    """The same light and the same late frames in the newer protocol, with no dark pixels."""
+
+    ids = (0x2457, 0x2003)
+    pixels, active = 2068, slice(0, 2068)
+    refuses = False
+
+    def transfer(self, endpoint, data):
+        request, flags = obp.decode(data), Flag.REPLY
+        line = [float(self.slots[1]), float(self.slots[2])]
+        match request.message:
+            case Message.SET_EXPOSURE if self.refuses:
+                return [(0x81, obp.encode(obp.Frame(request.message, b"", Flag.NACK, 6)))]
+            case Message.SET_EXPOSURE:
+                reply, (self.exposure_us,) = b"", struct.unpack("<I", request.data)
+            case Message.WAVELENGTH_COEFFICIENT:
+                reply = struct.pack("<f", line[request.data[0]])
+            case Message.NONLINEARITY_COEFFICIENT:
+                reply = struct.pack("<f", NONLINEARITY[request.data[0]])
+            case 0x00101000:
+                reply = super().transfer(endpoint, b"\x09")[0][1][:-1]
+            case other:
+                reply = {
+                    Message.SERIAL_NUMBER: self.serial.encode(),
+                    Message.SERIAL_NUMBER_LENGTH: bytes([len(self.serial)]),
+                    Message.WAVELENGTH_COUNT: bytes([len(line)]),
+                    Message.NONLINEARITY_COUNT: bytes([len(NONLINEARITY)]),
+                }.get(other, b"")
+        flags |= Flag.ACK * bool(request.flags & Flag.ACK_WANTED)
+        return [(0x81, obp.encode(obp.Frame(request.message, reply, flags)))]

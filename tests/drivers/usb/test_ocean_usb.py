@@ -14,7 +14,7 @@ from spectrod_drivers.errors import InstrumentError, LinkError, ProtocolError
 from spectrod_drivers.raman.ocean_usb import pixel_layout
 from spectrod_drivers.simulators.raman import OPTIONS, CoboltSimulator, raman_spectrum
 from tests.deploy.unit import DEPLOY
-from tests.drivers.usb.ocean import SAMPLE, Qe65000, Usb2000Plus, UsbQEPro
+from tests.drivers.usb.ocean import SAMPLE, Hdx, Qe65000, Usb2000Plus, UsbQEPro
 
 
 def opened(lab, unit, **keys):
@@ -46,8 +46,8 @@ def test_a_qe_pro_has_on_usb_all_that_it_has_on_its_serial_port(lab):
         driver.acquire()
 
 
-@pytest.mark.parametrize("model", [Usb2000Plus, Qe65000])
-def test_an_older_model_gives_the_light_that_fell(lab, model):
+@pytest.mark.parametrize("model", [Usb2000Plus, Qe65000, Hdx])
+def test_another_model_gives_the_light_that_fell(lab, model):
     """The offset, room light, 3 % of nonlinearity and the frames from before must all come off."""
     unit, laser = with_laser(lab, model)
     driver = opened(lab, unit, exposure="2s", exposures=4, laser=laser)
@@ -74,6 +74,15 @@ def test_an_older_model_marks_saturation_and_notices_darkness_and_old_frames(lab
         driver.acquire()
     unit.stale = True
     with pytest.raises(ProtocolError, match="repeats an old spectrum"):
+        driver.acquire()
+
+
+def test_a_refused_exposure_which_seabreeze_overlooks_is_an_error(lab):
+    unit = lab.plug(Hdx(lab.sample))
+    driver = opened(lab, unit)
+    assert driver.acquire().meta["dark"] == "none"
+    unit.refuses = True
+    with pytest.raises(InstrumentError, match="refused the exposure"):
         driver.acquire()
 
 
