@@ -8,7 +8,8 @@ from spectrod.service import Loop
 from spectrod_drivers.clock import Clock
 from spectrod_drivers.simulators import Sample, Scenario
 from spectrod_drivers.simulators.bench import check_names
-from spectrod_drivers.simulators.raman import COMPOUNDS, NEAT, OPTIONS, raman_spectrum
+from spectrod_drivers.simulators.raman import COMPOUNDS, NEAT, raman_spectrum
+from spectrod_drivers.simulators.raman.optics import OPTIONS
 from spectrod_processing.formats import write_spectra
 
 _EVERY_S = 3.0
