@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from spectrod_processing.errors import InputError
 from spectrod_processing.formats.contents import IncompleteFileError
 from spectrod_processing.formats.reading import parse
-from tests.processing.formats import builders
+from tests.processing.formats import builders, more_builders
 
 Y = [1.5, -2.0, 8.25, 4.0]
 AXIS = [400, 1600, 2800, 4000]
@@ -24,6 +24,14 @@ FILES = {
     "sp": builders.perkinelmer(Y),
     "winspec": builders.winspec([[[1, 2, 3]]]),
     "lightfield": builders.lightfield([[1, 2, 3]]),
+    "sif": more_builders.sif([Y]),
+    "flat jws": more_builders.flat_jws(Y),
+    "compound jws": more_builders.compound_jws(Y),
+    "labspec xml": more_builders.labspec_xml([Y], AXIS),
+    "avasoft 8": more_builders.avasoft8(AXIS, Y, [0] * 4, [0] * 4),
+    "avasoft 7": more_builders.avasoft7(Y),
+    "procspec": more_builders.procspec(AXIS, Y, "Counts"),
+    "mks": more_builders.mks(Y),
 }
 
 
@@ -127,16 +135,21 @@ def test_lightfield_region_of_a_binned_sensor_with_time_stamps():
 @pytest.mark.parametrize("name", FILES)
 def test_no_part_of_a_file_reads(name):
     data = FILES[name]
-    # A WDF that ends with its axis has lost only the times.
-    whole = data.index(b"ORGN") if name == "wdf" else None
-    for size in {*range(0, len(data), 29), *range(len(data) - 60, len(data))} - {whole}:
+    # A WDF that ends with its axis has lost only the times. Older SIFs end before the XML.
+    whole = {data.index(b"ORGN")} if name == "wdf" else set()
+    if name == "sif":
+        whole = set(range(data.index(b"<?xml") - 7, data.index(b"<?xml") + 1))
+    for size in {*range(0, len(data), 29), *range(len(data) - 60, len(data))} - whole:
         with pytest.raises(IncompleteFileError if size > len(data) - 9 else InputError):
             load(data[:size])
 
 
 @pytest.mark.parametrize(
     ("name", "offset"),
-    [("spc", 4), ("spc", 24), ("opus", 16), ("spa", 404), ("wdf", 72), ("winspec", 1446)],
+    [
+        *(("spc", 4), ("spc", 24), ("opus", 16), ("spa", 404), ("wdf", 72), ("winspec", 1446)),
+        *(("flat jws", 0x84), ("compound jws", 2048 + 20), ("avasoft 8", 6), ("mks", 82)),
+    ],
 )
 @pytest.mark.parametrize("claim", [900_000, 2**31 - 1])
 def test_a_header_that_claims_too_much_allocates_nothing(name, offset, claim):

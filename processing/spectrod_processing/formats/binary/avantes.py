@@ -89,8 +89,9 @@ def _new(data: bytes) -> list[_Channel]:
         steps = dict(zip(("sample", "dark", "reference"), rows, strict=True))
         time = packed_time(unpack(data, offset + 128, "<I")[0])
         channels.append(_Channel(x, steps, exposure_ms, mode, time))
-        offset += max(size, 322 + 16 * points) + 10  # the name of a merge group follows
-    require(data, 0, offset - 4)
+        # Later versions add to the block. The name of a merge group follows it.
+        offset += max(size if data[3:5] > b"82" else 0, 322 + 16 * points) + 10
+    require(data, 0, offset)
     return channels
 
 

@@ -31,6 +31,7 @@ _IMAGE = re.compile(
 )
 _TRACK = re.compile(rb"655\d\d (\d+) (\d+) (\d+) (\d+) (\d+) (\d+)[ \d-]*\n")
 _NUMBER_LINE = re.compile(rb"\s*-?\d+\n")
+_XML = re.compile(rb"0\n<(?:\?xml|[?xm]*$)")
 _FRAME_CALIBRATION = re.compile(rb"Calibration data for frame \d+: *([-+.,\deE ]+)")
 
 
@@ -59,7 +60,7 @@ def read(data: bytes) -> Contents:
         offset = _skip_lines(data, offset + 2, frames)
     require(data, offset, 4 * total)
     trailer = data[offset + 4 * total :]
-    if not trailer or (b"<?xml" in trailer and not trailer.rstrip(b"\0").endswith(b"SIFX")):
+    if not trailer or (_XML.search(trailer) and not trailer.rstrip(b"\0").endswith(b"SIFX")):
         raise cut_short("its closing part is unfinished")
 
     own = _FRAME_CALIBRATION.findall(data, 0, image.start())

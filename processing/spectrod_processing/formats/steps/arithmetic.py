@@ -16,9 +16,10 @@ ROWS = 32
 _MAX_COLUMNS_WITH_DARK = 8  # the formulas with three inputs grow with the cube of the columns
 _MIN_ROWS = 5
 # The error allowed, as a share of a value's distance from its column's median. A ratio of inputs
-# with four digits is good to a few percent where light is scarce. A difference has to be closer
-# than pipetting is, since real spectra add up too.
-_RATIO_ERROR, _DIFFERENCE_ERROR = 0.05, 0.002
+# with four digits is good to a few percent where light is scarce. What real samples could
+# obey too has to be closer than pipetting is.
+_RATIO_ERROR, _EXACT_ERROR = 0.05, 0.002
+_FULL_SCALE = {"transmittance": 1.0, "%T": 100.0}
 
 
 @dataclass(frozen=True)
@@ -56,11 +57,9 @@ def find_relations(values: Floats) -> list[Relation]:
         for n in np.flatnonzero((errors <= slack[result]).sum(axis=1) >= 0.75 * rows):
             used = tuple(dict.fromkeys(inputs[n].tolist()))
             apart = np.abs(values[list(used)] - column).min(axis=0)
-            allowed = np.minimum(distance, apart) * (
-                _RATIO_ERROR if units[n] else _DIFFERENCE_ERROR
-            )
             relation = Relation(result, used, units[n])
-            if (errors[n] < allowed)[telling].mean() >= 0.5 and _is_sensible(relation, values):
+            allowed = np.minimum(distance, apart) * _allowed_error(relation, values)
+            if (errors[n] < allowed)[telling].mean() >= 0.5:
                 found.append(relation)
     return found
 
@@ -93,14 +92,19 @@ def _formulas(values: Floats) -> tuple[NDArray[np.intp], list[str], Floats]:
     return np.concatenate(inputs), each, np.concatenate(computed)
 
 
-def _is_sensible(relation: Relation, values: Floats) -> bool:
-    """Rule out a ratio far above full scale, and the steps of a dilution series."""
-    column = values[relation.result]
+def _allowed_error(relation: Relation, values: Floats) -> float:
+    """Choose the error within which a relation counts; 0 for one that is no evidence of steps."""
+    if relation.unit == "absorbance":
+        return _RATIO_ERROR
     if relation.unit:
-        full_scale = {"transmittance": 1.0, "%T": 100.0}.get(relation.unit, np.inf)
-        return bool((np.abs(column) < 1.5 * full_scale).mean() > 0.5)
-    rows = values[[relation.result, relation.inputs[1]]]
-    return not abs(np.asarray(np.corrcoef(np.nan_to_num(rows)))[0, 1]) > 0.999
+        in_scale = (np.abs(values) < 1.5 * _FULL_SCALE[relation.unit]).mean(axis=1) > 0.5
+        if not in_scale[relation.result]:
+            return 0.0
+        if not in_scale[list(relation.inputs[:2])].all():
+            return _RATIO_ERROR
+    # Samples' signals add up, and their transmittances multiply. In a dilution all look alike.
+    rows = np.nan_to_num(values[[relation.result, relation.inputs[1]]])
+    return 0.0 if abs(np.asarray(np.corrcoef(rows))[0, 1]) > 0.99 else _EXACT_ERROR
 
 
 def result_among(equivalent: list[Relation], values: Floats) -> Relation | None:

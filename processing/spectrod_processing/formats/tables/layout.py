@@ -15,6 +15,7 @@ from spectrod_processing.spectrum import Floats
 
 _AFFIXED = re.compile(r"([^\d-]{0,12}?)(-?\d+(?:[.,]\d+)?) ?(\D*|\(?cm\^?-1\)?)")
 _NUMBER_IN_TEXT = re.compile(r"\d{2,}(?:[.,]\d+)?")
+_LARGEST_AXIS = 30_000
 _MAX_LABELS = 64
 _MAX_HEADER_ROWS = 1000
 
@@ -162,8 +163,15 @@ def _runs_across(grid: Grid, header: AxisRow, vendor: str) -> bool:
         return ordered or len(below) < across.size
     if not ordered or labels.axis_kind(header.corner):
         return False
-    if vendor == "labspec" or header.start - edge > 1 or labels.is_time_label(header.corner):
+    if vendor == "labspec" or header.start - edge > 1:
         return True
+    if labels.is_time_label(header.corner):
+        # The corner may head its row as well as its column. Times start at 0, or are dates.
+        return (
+            _may_be_times(down)
+            or not _may_be_times(across)
+            or (is_counter(across) and across.size > 50)
+        )
     if is_counter(across) != is_counter(down):
         return is_counter(down) and across.size > 4
     if down.size and down[0] == 0 != across[0] and across.size >= 50:
@@ -172,6 +180,10 @@ def _runs_across(grid: Grid, header: AxisRow, vendor: str) -> bool:
     optical = all(v.min() >= 180 and v.max() <= 1100 for v in (across, down))
     chosen = _is_even(across) or not (across % 1).any()
     return not (optical and chosen and down.size > 2) and across.size > len(below)
+
+
+def _may_be_times(values: Floats) -> bool:
+    return bool(values.size and (values[0] == 0 or values[0] > _LARGEST_AXIS))
 
 
 def _is_heading(grid: Grid, header: AxisRow, ordered: bool) -> bool:
