@@ -231,7 +231,7 @@ def _guarded(model: Model, standards: Standards, options: Options) -> Model:
         return model
     if options.corrections.span or not standards.has_reference:
         return model
-    divides = options.internal_standard or METHODS[model.method].takes_span
+    divides = getattr(model.quantifier, "notices_lost_light", False)
     drift = learn_drift(model.recipe, standards, "flag" if divides else "widen")
     if drift is None or drift.signal is None:
         return model

@@ -67,7 +67,7 @@ def test_a_limit_keeps_its_unit_when_the_model_changes(stepped, name):
     alarm = station.station.status().alarms[0]
     assert (alarm.name, alarm.active, alarm.unit) == (name, True, "g/L")
     assert alarm.value == pytest.approx(100, rel=0.2)
-    assert "still in g/L" in try_building(load_plan(station.folder)).warnings()[0]
+    assert "still in g/L" in try_building(load_plan(station.folder)).warnings()[-1]
 
 
 @pytest.mark.parametrize(("unit", "limit"), [("ppm", "5.0"), ("", "5.0"), ("mg/L", "5000.0")])

@@ -126,10 +126,11 @@ def test_a_secret_stays_out_of_messages(tmp_path, monkeypatch):
 
 
 def test_a_limit_below_the_quantification_limit_is_warned_of(tmp_path):
-    assert load_plan(write_station(tmp_path, CLEAN)).warnings() == []
+    (unguarded,) = load_plan(write_station(tmp_path, CLEAN)).warnings()
+    assert "lost light" in unguarded
     noisy = [mixture(name, n, **{name: 1}) for n, name in enumerate(["benzene", "toluene"] * 3)]
     calibrate(match_standards(noisy, None), "library").save(tmp_path / "btex.model")
-    (warning,) = load_plan(write_station(tmp_path, CLEAN.replace("5.0", "1e-6"))).warnings()
+    _, warning = load_plan(write_station(tmp_path, CLEAN.replace("5.0", "1e-6"))).warnings()
     assert "[alarms.high]" in warning
     assert "LOQ" in warning
 

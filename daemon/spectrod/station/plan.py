@@ -15,7 +15,7 @@ from spectrod_drivers.settings import choose
 from spectrod_processing.corrections import Corrections
 from spectrod_processing.errors import InputError
 from spectrod_processing.formats import read_matrices, read_spectra
-from spectrod_processing.model import Model
+from spectrod_processing.model import Model, lost_light_warning
 
 SIMULATED = "Calibrated on simulated spectra: its numbers mean nothing on a real instrument."
 """The note that marks the models of the example stations."""
@@ -114,6 +114,24 @@ class Plan:
                         raise InputError(f"{checks[key]} renews the {word} too; choose one")
         return checks
 
+    def model_warnings(self, name: str) -> list[str]:
+        """What a measurement's numbers must be read with."""
+        model = self.measurements[name].model
+        if model is None:
+            return []
+        found = [SIMULATED] if SIMULATED in model.validation.notes else []
+        found += model.uninformative.values()
+        # A span mixture and a shift standard both show the light, if they are ever measured.
+        is_checked = any(
+            table.kind in ("span", "standard")
+            and table.is_scheduled
+            and name in (each.name for each in self.served_by(check))
+            for check, table in self.settings.checks.items()
+        )
+        if not (is_checked or model.notices_lost_light):
+            found.append(lost_light_warning(model))
+        return found
+
     def warnings(self) -> list[str]:
         """What is allowed, but probably not meant."""
         found = [] if self.measurements else [NOTHING_MEASURED]
@@ -121,8 +139,7 @@ class Plan:
             if measurement.model is None:
                 continue
             validation = measurement.model.validation
-            if SIMULATED in validation.notes:
-                found.append(f"[measurements.{name}]: {SIMULATED}")
+            found += [f"[measurements.{name}]: {text}" for text in self.model_warnings(name)]
             for limit in self.rules(name):
                 doubts = limit_warnings(limit, measurement.units, validation.figures)
                 found += [f"[alarms.{limit.name}]: {doubt}" for doubt in doubts]

@@ -58,8 +58,22 @@ class Drift:
     ignored: int = 0
     aligns: bool = False
 
-    def apply(self, y: Floats, usable: Bools, sample_at: Callable[[Floats], Floats]) -> Compensated:
-        """`sample_at` gives the spectrum at other axis values, and NaN where it has none."""
+    def apply(
+        self,
+        y: Floats,
+        usable: Bools,
+        sample_at: Callable[[Floats], Floats],
+        span: Floats | None = None,
+    ) -> Compensated:
+        """Judge a spectrum on the model's axis, and undo what this model undoes.
+
+        `sample_at` gives it at other axis values, and NaN where it has none. A newer top standard,
+        `span`, sets the light to expect.
+        """
+        if span is not None and self.signal and self.response != "divide":
+            level = float(np.clip(self.signal.weights @ span, 0.01, 100))
+            _, other, raised = self.apply(y / level, usable, sample_at)
+            return Compensated(y, None if other is None else other * level, raised)
         fit, flags = self.model.decompose(y, usable), list[str]()
         if self.aligns:
             y, fit, flags = self._align(y, usable, fit, sample_at)

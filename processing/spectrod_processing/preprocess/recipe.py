@@ -218,7 +218,7 @@ class Recipe:
         y = y if on_axis else resample.resample(x, y, self.axis, keep_width=self.keeps_width)
         if np.ptp(y[usable]) == 0 and corrections.background is None:
             raise UnusableSpectrumError("the spectrum is flat over the model's range", "flat")
-        y, alternative, drifted = self._compensate(x, measured, y, usable)
+        y, alternative, drifted = self._compensate(x, measured, y, usable, corrections)
         flags += drifted
         for step in (step for step in steps if step.name in FILTERS):
             y = run_filter(step, self.axis, y)
@@ -231,7 +231,9 @@ class Recipe:
         counts = converted.y if self._emits(converted, corrections) else None
         return Prepared(self.axis, y, *marks, tuple(flags), source, scale, counts, alternative)
 
-    def _compensate(self, x: Floats, measured: Floats, y: Floats, usable: Bools) -> Compensated:
+    def _compensate(
+        self, x: Floats, measured: Floats, y: Floats, usable: Bools, corrections: Corrections
+    ) -> Compensated:
         """`y` as the method should read it, its alternative, and flags. `measured` is on `x`."""
 
         def sample_at(axis: Floats) -> Floats:
@@ -241,7 +243,7 @@ class Recipe:
 
         found = Compensated(y, None, ())
         if self.drift and np.isfinite(y @ y):
-            found = self.drift.apply(y, usable, sample_at)
+            found = self.drift.apply(y, usable, sample_at, self._span(corrections))
         was_widened = not self.keeps_width and resample.is_finer(x, self.axis)
         # Standards that were resampled had their bands widened alike.
         if was_widened and not any(parse_step(text).name == "resample" for text in self.steps):
@@ -249,6 +251,15 @@ class Recipe:
             other = y if found.alternative is None else found.alternative
             found = found._replace(alternative=other + bias)
         return found
+
+    def _span(self, corrections: Corrections) -> Floats | None:
+        """A newer top standard on the axis. The method that divides by it reports its faults."""
+        if corrections.span is None:
+            return None
+        try:
+            return self.unfiltered().prepare(corrections.span, corrections).y
+        except UnusableSpectrumError:
+            return None
 
     def _emits(self, spectrum: Spectrum, corrections: Corrections) -> bool:
         """Without a unit, only a cell's conditions show that a spectrum is one of absorption."""
@@ -271,7 +282,8 @@ class Recipe:
             return gain * cell.factor_to(self.cell), ["no-path-length"] if no_path else []
         if spectrum.exposure_s and self.exposure_s:
             return gain * self.exposure_s / spectrum.exposure_s, []
-        return gain, []
+        lost = self.exposure_s and spectrum.meta.get("exposure_missing")
+        return gain, ["no-exposure"] if lost else []
 
     def _background(self, spectrum: Spectrum, corrections: Corrections) -> Floats | float:
         """The background on the spectrum's uncorrected axis, at the spectrum's exposure."""

@@ -75,7 +75,9 @@ class Domain:
         leverage = 1 / self.count + ((scores / self.lengths) ** 2).sum(axis=1)
         left, added = (scaled - explained) * usable, np.zeros((2, *scaled.shape))
         if self.white is not None:
-            excess = np.maximum(_white_noise(left) ** 2 - self.white[:, None] ** 2, 0)
+            # A foreign band leaves the noise of the components in the residual, but adds none.
+            white = np.minimum(_white_noise(left), _white_noise(scaled * usable))
+            excess = np.maximum(white**2 - self.white[:, None] ** 2, 0)
             stretch = np.arange(left.shape[1]) * self.white.shape[1] // left.shape[1]
             added = excess[..., stretch] * usable
         # Only what is noise on both scales excuses a residual; either widens the interval.

@@ -7,7 +7,6 @@ from pydantic import BaseModel, Field
 
 from spectrod.control.control import Control
 from spectrod.settings.fields import Severity
-from spectrod.station.plan import SIMULATED
 from spectrod.status import StationStatus
 from spectrod.web.api.users import Account
 from spectrod.web.roles import Visitor
@@ -82,7 +81,7 @@ def _measurements(control: Control) -> Iterator[MeasurementLayout]:
             period_s=measurement.settings.period_s,
             from_folder=measurement.is_source,
             model=model.id if model else None,
-            warnings=[SIMULATED] if model and SIMULATED in model.validation.notes else [],
+            warnings=control.plan.model_warnings(name),
             limits=limits,
         )
 

@@ -240,6 +240,8 @@ def add_compound(
     if unit is None:
         common = model.units[0] if amount and len(set(model.units)) == 1 else ""
         unit = "ppm" if is_absorptivity(spectrum.y_unit) else common
+    if recipe.drift and recipe.steps == recipe.unfiltered().steps:
+        recipe = recipe.replace(drift=recipe.drift.with_compound(prepared.y))
     old, stale = model.validation, set(entries.notes(library))
     notes = [note for note in old.notes if note not in stale]
     notes.append(f"{name} was added to model {model.id}. Its results are not validated.")

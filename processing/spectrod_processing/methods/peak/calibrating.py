@@ -93,7 +93,7 @@ def calibrate(standards: Standards, options: Options, progress: Progress = no_pr
         notes += comparison.cautions(analyte, validated)
     quantifier = _with_span(PeakQuantifier(recipe, aligned.reader, consistency, lines), options)
     if any(line.by_batch for line in lines) and not options.internal_standard:
-        notes.append(_span_note(aligned, options, consistency))
+        notes.append(_span_note(aligned, options))
     scheme = "cross-validation, with the candidate chosen anew without each sample"
     if not choice.trial.can_nest:
         scheme = "cross-validation of the kept candidate, which flatters it with so few standards"
@@ -230,11 +230,10 @@ def _with_span(quantifier: PeakQuantifier, options: Options) -> PeakQuantifier:
     return replace(quantifier, lines=lines)
 
 
-def _span_note(aligned: _Aligned, options: Options, consistency: Consistency) -> str:
+def _span_note(aligned: _Aligned, options: Options) -> str:
     top = aligned.standards.spectra[aligned.batches.latest_top].name
     source = "the given top standard" if options.corrections.span else f"the top standard {top!r}"
-    unguarded = " The spectra have no solvent band that would show such a change."
     return (
         f"Results assume the laser power of {source}. When the power changes, measure it again "
-        f"and give it as --span.{unguarded if consistency.power_limit is None else ''}"
+        "and give it as --span."
     )

@@ -19,6 +19,7 @@ _MARGIN = 2.5
 """Each limit is this many times the worst of the standards, which helped to make the fit."""
 _INTERFERENT_SHARE = 0.02
 _MIN_POWER_CHANGE = 0.03
+_MAX_POWER_LIMIT = 0.1
 _CLEAR_SOLVENT = 3.0
 _BEND_PER_SD = 1.6521557  # model files hold the noise as a median second difference
 
@@ -70,6 +71,11 @@ class Consistency:
         limit = _MARGIN * float(np.abs(residuals).max()) / spare**0.5
         return cls(bands, limit, power_limit, max(scales * [_noise(one) for one in curves]))
 
+    @property
+    def shows_power(self) -> bool:
+        """Whether the solvent gives the power well. A varying, unlisted compound spoils it."""
+        return self.power_limit is not None and self.power_limit <= _MAX_POWER_LIMIT
+
     def judge(self, reader: Reader, curves: Curves, scale: float) -> Verdict:
         row = scale * _bands(reader, curves)
         factors, residual = _fit(self.bands, row, curves)
@@ -80,7 +86,7 @@ class Consistency:
         return Verdict(
             interferent=bool(np.abs(residual).max() > allowed),
             power_changed=self.power_limit is not None and abs(factors[0] - 1) > self.power_limit,
-            power=1.0 if self.power_limit is None else float(factors[0]),
+            power=float(factors[0]) if self.shows_power else 1.0,
             amounts=factors[1:],
             noisier=noisier,
         )

@@ -73,7 +73,7 @@ class PeakQuantifier:
     @property
     def notices_lost_light(self) -> bool:
         """Whether the solvent shows the power, or every line is a ratio within the spectrum."""
-        return self.guard.power_limit is not None or not any(one.by_batch for one in self.lines)
+        return self.guard.shows_power or not any(one.by_batch for one in self.lines)
 
     def span(self, corrections: Corrections) -> Curves | None:
         """A newer top standard, once it has shown itself to be one. It replaces any gain."""
