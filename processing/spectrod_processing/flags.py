@@ -6,7 +6,7 @@ from spectrod_processing.result import Status
 
 HARMLESS = {
     "below-lod": "The value is below the detection limit.",
-    "fit-only": "The interval covers the noise of the fit only; the model was not validated.",
+    "fit-only": "The model was not validated; the interval holds a usual allowance for that.",
     "interferent": "An uncalibrated compound was found beside the analytes, and allowed for.",
     "spike-removed": "A cosmic ray was removed.",
     "masked": "Saturated, opaque or missing channels were left out, and the rest sufficed.",

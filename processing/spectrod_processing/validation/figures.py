@@ -51,7 +51,8 @@ def no_better_than_mean(figures: Figures, regression: bool) -> str | None:
     if levels.size < 2:
         return None
     error = rms(predicted - actual)
-    if error**2 < actual.var() / 2 or (not regression and error < _USEFUL_ERROR * rms(actual)):
+    from_zero = figures.from_zero and not regression
+    if error**2 < actual.var() / 2 or (from_zero and error < _USEFUL_ERROR * rms(actual)):
         return None
     # Replicates share an amount and count once, unless the design has only a few levels.
     if levels.size >= _MIN_LEVELS:

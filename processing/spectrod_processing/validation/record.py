@@ -36,7 +36,11 @@ class Chart:
 
 @dataclass(frozen=True)
 class Figures:
-    """One analyte's validation. `predicted` comes from fits that did not see that sample."""
+    """One analyte's validation. `predicted` comes from fits that did not see that sample.
+
+    `from_zero` is False for a library whose standards all held much the same amount. They do not
+    show what is the analyte's own, so it has to predict their differences as a regression does.
+    """
 
     analyte: str
     lod: float
@@ -47,6 +51,7 @@ class Figures:
     samples: Sequence[str] = ()
     actual: Sequence[float] = ()
     predicted: Sequence[float] = ()
+    from_zero: bool = True
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from spectrod_drivers.simulators.raman import NEAT, raman_spectrum
 from spectrod_processing.corrections import Corrections
-from spectrod_processing.methods.library import tuning
+from spectrod_processing.methods.library import library_model, tuning
 from spectrod_processing.spectrum import Spectrum
 from tests.processing.library.compounds import (
     AXIS,
@@ -186,7 +186,7 @@ def test_the_explanation_adds_up_to_the_spectrum():
 @given(st.integers(16, 200), st.sampled_from(["noise", "step", "ray", "line"]), st.floats(-30, 30))
 def test_any_spectrum_gives_finite_results_or_none(size, kind, exponent):
     x, rng = np.linspace(600, 1150, size), np.random.default_rng(size)
-    model = library(pure(("a", "c"), x=x, sigma=20))
+    model = library_model(pure(("a", "c"), x=x, sigma=20))
     y = {"noise": rng.normal(size=size), "step": x > 900, "ray": x == x[5], "line": x}[kind]
     for result in model.apply(Spectrum(x, y * 10.0**exponent)):
         assert result.status == "invalid" or result.low <= result.value <= result.high

@@ -86,9 +86,11 @@ def test_lost_light_is_covered_or_flagged(age):
         assert status == "suspect" or a.low < 0.5 < a.high < a.low + 0.25
 
 
-def test_references_in_the_wrong_rows_give_no_good_result():
-    results = in_solvent(np.roll(LEVELS, 1, axis=0)).apply(mixture({"a": 0.5, "solvent": 1}))
-    assert all("poor-model" in one.flags for one in results)
+@pytest.mark.parametrize("base", [0, 8])
+def test_references_in_the_wrong_rows_give_no_good_result(base):
+    model = in_solvent(base + np.roll(LEVELS, 1, axis=0))
+    assert set(model.uninformative) == set(KNOWN)
+    assert all("poor-model" in one.flags for one in model.apply(mixture({"a": 1, "solvent": 1})))
 
 
 def test_broad_bands_are_read_by_their_area_unless_there_is_a_baseline():

@@ -73,14 +73,22 @@ def calibrate(standards: Standards, options: Options, progress: Progress = no_pr
     figures = _unvalidated(library, np.abs(amounts[used]).max(axis=0))
     for i, entry in enumerate(library.entries):
         if found := validated(entry, i, predictions, amounts, groups, samples):
-            listed[i], figures[i] = found
+            held = np.abs(amounts[used, i])
+            from_zero = used.sum() == len(names) or held.min() < tuning.LOW_STANDARD * held.max()
+            listed[i], figures[i] = found[0], replace(found[1], from_zero=bool(from_zero))
     library = replace(library, entries=listed)
+    units = _units(standards.spectra, standards.values, options, standards.has_reference)
+    return _model("library", library, units, recipe, _validation(library, figures, amounts))
+
+
+def _validation(library: Library, figures: Sequence[Figures], amounts: Floats) -> Validation:
+    """Say in words how far the library was validated."""
     notes = []
     if partial := int(np.isnan(amounts).any(axis=1).sum()):
         notes.append(f"{partial} standards lack an amount, and serve only to check the others.")
-    unchecked = [entry.name for entry in listed if entry.highest is None]
+    unchecked = [entry.name for entry in library.entries if entry.highest is None]
     scheme = "each sample is read by a library made without it"
-    if len(unchecked) == len(names):
+    if len(unchecked) == len(figures):
         scheme = NOT_VALIDATED
         notes.append(
             f"The intervals allow a standard deviation of {library.unvalidated:.0%} for what "
@@ -89,8 +97,7 @@ def calibrate(standards: Standards, options: Options, progress: Progress = no_pr
         )
     elif unchecked:
         notes.append(f"Too few standards hold {', '.join(unchecked)} to validate the results.")
-    units = _units(standards.spectra, standards.values, options, standards.has_reference)
-    return _model("library", library, units, recipe, Validation(scheme, figures, notes))
+    return Validation(scheme, figures, notes)
 
 
 def library_model(

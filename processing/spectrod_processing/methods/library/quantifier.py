@@ -152,20 +152,12 @@ class Library:
     def estimate(self, prepared: Prepared, corrections: Corrections) -> list[Estimate]:
         """Return each analyte's amount, interval, detection limit and flags."""
         fit, misfit = self._fit_and_judge(prepared)
-        shared = [*misfit]
+        light_flags, light_sd = self._judge_light(prepared, fit)
+        shared = [*misfit, *light_flags]
         if not fit.converged:
             shared.append("residual")
         if abs(fit.shift) > self.fitter.templates.max_shift:
             shared.append("shift")
-        light_sd = 0.0
-        if self.divisor:
-            shared += ["weak-signal"] if self.divisor.is_lost(fit) else []
-        elif len(self.matrix) and prepared.source.y_unit != ABSORBANCE:
-            light = self._light_by_matrix(fit)
-            if prepared.alternative is None:  # else the model widens for it
-                light_sd = abs(1 / max(light, tuning.MIN_LIGHT) - 1) / NORMAL_95
-            low, high = tuning.MATRIX_RANGE
-            shared += [] if low < light < high else ["leverage"]
         found = self.amounts(fit)
         bent_sd, bent = self._bending.judge(prepared, corrections, fit.curves)
         lost = self._lost_bands(prepared, fit)
@@ -175,7 +167,7 @@ class Library:
             value, flags = float(found.values[i]), [*shared, *lost[i], *bent[i], *entry.flags]
             if entry.highest is None:
                 flags.append("fit-only")
-            elif value > tuning.RANGE_MARGIN * entry.highest:
+            elif value > max(tuning.RANGE_MARGIN * entry.highest, entry.highest + 2 * found.sd[i]):
                 flags.append("above-range")
             relative = self.unvalidated if entry.highest is None else entry.relative
             sd = math.hypot(
@@ -190,10 +182,18 @@ class Library:
             estimates.append(Estimate(value, value - half, value + half, lod, tuple(flags), seen))
         return estimates
 
-    def _light_by_matrix(self, fit: Fit) -> float:
-        """Return the strength of the solvent's bands, as near to 1 as its error allows."""
+    def _judge_light(self, prepared: Prepared, fit: Fit) -> tuple[list[str], float]:
+        """Return the flags and the relative standard deviation for a change of the light."""
+        if self.divisor:
+            return ["weak-signal"] if self.divisor.is_lost(fit) else [], 0.0
+        if not len(self.matrix) or prepared.source.y_unit == ABSORBANCE:
+            return [], 0.0
         amount, sd = fit.amounts[len(self.entries)], fit.sd[len(self.entries)]
-        return float(np.clip(1, amount - 2 * sd, amount + 2 * sd))
+        light = max(float(np.clip(1, amount - 2 * sd, amount + 2 * sd)), tuning.MIN_LIGHT)
+        low, high = tuning.MATRIX_RANGE
+        # With an alternative spectrum, the model's own guard widens the interval.
+        error = abs(1 / light - 1) / NORMAL_95 if prepared.alternative is None else 0.0
+        return [] if low < light < high else ["leverage"], error
 
     def _lost_bands(self, prepared: Prepared, fit: Fit) -> list[tuple[str, ...]]:
         """Return for each analyte the flag that the loss of its channels calls for."""

@@ -141,4 +141,5 @@ INTERFERENT_NOVELTY = 0.15, 0.03  # its new part over its known part, and over a
 STEADY_MATRIX = 0.1  # a matrix that varies by more is fitted as an interferent. Chosen
 CONSTANT_SUM = 0.03, 0.1  # most relative SD of an internal standard: stated, fitted. Limit
 UNEQUAL_LIGHT = 2.0  # standards get gains of their own if that halves their residual. Chosen
+LOW_STANDARD = 0.25  # of the highest; without one, small errors alone prove nothing. Chosen
 MAX_FOLDS, MIN_SAMPLES = 10, 3  # of cross-validation; samples that validate an analyte. Limit
