@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -246,6 +247,21 @@ def test_a_model_of_the_first_format_keeps_its_bias_and_covers_it():
     (error, covered, _), (old_error, old_covered, _) = read(new, **fine), read(old, **fine)
     assert error < old_error / 4
     assert min(covered, old_covered) >= 0.9
+
+
+@pytest.mark.parametrize(("method", "value"), [("pls", 5.032711), ("peak", 5.016138)])
+def test_a_released_file_keeps_its_value_its_name_and_its_bytes(method, value):
+    path = Path(__file__).with_name(f"first-release-{method}.model")
+    model = Model.load(path)
+    assert model.apply(measure((5, 5), 99))[0].value == pytest.approx(value, rel=1e-6)
+    assert model.to_bytes() == path.read_bytes()
+
+
+def test_a_released_regression_is_guarded_and_a_blind_peak_model_says_that_it_is_not():
+    pls, peak = (Path(__file__).with_name(f"first-release-{one}.model") for one in ("pls", "peak"))
+    assert read(Model.load(pls), light=0.9)[1] >= 0.9
+    assert "weak-signal" in Model.load(pls).apply(measure((5, 5), 1, light=0.5))[0].flags
+    assert not Model.load(peak).notices_lost_light
 
 
 def test_the_background_shapes_span_scipys_splines():

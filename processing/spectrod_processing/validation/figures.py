@@ -45,6 +45,8 @@ def no_better_than_mean(figures: Figures, regression: bool) -> str | None:
     method that is no `regression` reads from zero, so it is also of use where its errors are small
     beside the amounts themselves.
     """
+    if len(figures.actual) != len(figures.predicted):
+        return None
     pairs = np.array([figures.actual, figures.predicted], dtype=np.float64)
     actual, predicted = pairs[:, np.isfinite(pairs).all(axis=0)]
     levels, groups = np.unique(actual, return_inverse=True)
