@@ -15,6 +15,7 @@ from pathlib import Path
 from spectrod.control.standards import Amounts, Calibrated, Order, StandardsFolder, Survey
 from spectrod.reports import calibration as report
 from spectrod.service import explain
+from spectrod.store.codec import unpack_corrections
 from spectrod_processing.calibration import calibrate, match_standards, names_of
 from spectrod_processing.errors import InputError
 from spectrod_processing.files import write_durably
@@ -95,7 +96,10 @@ def _calibrate(folder: StandardsFolder, order: Order) -> Calibrated:
     if left_out:
         note = f"Left out by the person who calibrated: {', '.join(left_out)}."
         standards = replace(standards, notes=(*standards.notes, note))
-    options = Options(range=order.range, unit=order.unit)
+    corrections = unpack_corrections(folder.corrections.read_bytes())
+    options = Options(
+        order.range, order.unit, None, corrections, internal_standard=order.internal_standard
+    )
     model = calibrate(standards, order.method, options, lambda *step: print(*step, flush=True))
     model.save(folder.model)
     write_durably(folder.report, report.render(model, plotly_url=PLOTLY_URL).encode())

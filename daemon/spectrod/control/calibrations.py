@@ -19,6 +19,8 @@ from spectrod.control.standards import (
     file_name,
     model_path,
 )
+from spectrod.store.codec import pack_corrections
+from spectrod_processing.corrections import Corrections
 from spectrod_processing.errors import InputError
 from spectrod_processing.files import write_durably
 
@@ -101,8 +103,11 @@ class Calibrations:
     def _is_running(self) -> bool:
         return self._job is not None and self._job.thread.is_alive()
 
-    def start(self, name: str, order: Order | None) -> None:
-        """Start to calibrate, or without an order to survey the files."""
+    def start(self, name: str, order: Order | None, corrections: Corrections | None = None) -> None:
+        """Start to calibrate, or without an order to survey the files.
+
+        The station will apply its `corrections` to every spectrum, so the standards get them too.
+        """
         folder = self.folder(name)
         with self._lock:
             if self._is_running:
@@ -111,6 +116,7 @@ class Calibrations:
                 raise InputError("there are no standards yet; add some")
             if order:
                 folder.result.unlink(missing_ok=True)
+                write_durably(folder.corrections, pack_corrections(corrections or Corrections()))
             self._job = _Job(folder, order)
 
     def cancel(self) -> None:

@@ -44,6 +44,7 @@ class Order(BaseModel):
     method: str = Field("auto", max_length=40)
     unit: str = Field("", max_length=40, description="Where a column's heading states none.")
     range: tuple[float, float] | None = None
+    internal_standard: str | None = Field(None, max_length=200, description="As in `calibrate`.")
     leave_out: list[Annotated[str, Field(max_length=300)]] = []
 
 
@@ -87,6 +88,7 @@ class StandardsFolder:
         self.path = path
         self.standards, self.amounts = path / "standards", path / "amounts.txt"
         self.survey, self.result = path / "survey.json", path / "result.json"
+        self.corrections = path / "corrections.bin"
         self.model, self.report = path / "draft.model", path / "draft.html"
 
     def files(self) -> list[Path]:

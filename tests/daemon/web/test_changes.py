@@ -268,3 +268,19 @@ def test_standards_are_recorded_from_an_instrument_and_a_calibration_is_cancelle
     }
     assert "no row for 'b'" in survey["amounts_problem"]
     api.tell("calibrations/new/model", 400, id="none")
+
+
+def test_a_new_calibration_gets_the_corrections_that_the_station_will_apply(run, tmp_path):
+    blank = mixture(noise=0, stranger=1)
+    write_spectra(tmp_path / "blank.csv", [blank])
+    api = run(f"{FOLDER_STATION}background = '{tmp_path / 'blank.csv'}'\n")
+    pure = [mixture(name, noise=0.01, stranger=1, **{name: 1}) for name in ("benzene", "toluene")]
+    write_spectra(tmp_path / "pure.csv", pure)
+    api.put("/api/v1/calibrations/btex/standards/a", content=(tmp_path / "pure.csv").read_bytes())
+    api.tell("calibrations/btex/calibrate", method="library", unit="g/L")
+    result = eventually(lambda: api.ask("calibrations/btex")["result"], 60)
+    kept = api.tell("calibrations/btex/model", 200, id=result["id"])
+    change(api, "measurements/btex/model", kept["path"])
+    write_spectra(api.file.parent / "inbox" / "a.csv", [mixture("a", benzene=3, stranger=1)])
+    benzene = eventually(lambda: api.every("results", analyte="benzene"))[0]
+    assert benzene["value"] == pytest.approx(3, abs=0.05)

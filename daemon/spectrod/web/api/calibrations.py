@@ -113,7 +113,8 @@ def survey(name: str, site: TheSite) -> None:
 @slow
 def calibrate(name: str, order: Order, site: TheSite) -> None:
     """Start to calibrate, in another process."""
-    site.calibrations.start(name, order)
+    measurement = site.control.plan.measurements.get(name)
+    site.calibrations.start(name, order, measurement and measurement.corrections)
 
 
 @router.post("/cancel", status_code=204)

@@ -95,6 +95,12 @@ const SUFFIXES = {
   ul: "µL",
 };
 
+/** A key such as `laser_nm` as its name and its unit, which may be "". */
+export function nameAndUnit(key) {
+  const [, name, suffix] = key.match(/^(.+)_([a-z1]+)$/) ?? [];
+  return Object.hasOwn(SUFFIXES, suffix) ? [words(name), SUFFIXES[suffix]] : [words(key), ""];
+}
+
 /** Pairs for `facts`, from values whose keys end in their unit, such as `detector_c`. */
 export function readings(values) {
   const brief = Object.entries(values).filter(
@@ -102,11 +108,7 @@ export function readings(values) {
   );
   return brief.map(([key, value]) => {
     if (typeof value !== "number") return [words(key), String(value)];
-    const [, name, suffix] = key.match(/^(.+)_([a-z1]+)$/) ?? [];
-    const hasUnit = Object.hasOwn(SUFFIXES, suffix);
-    return [
-      words(hasUnit ? name : key),
-      number(value, 5) + (hasUnit ? ` ${SUFFIXES[suffix]}` : ""),
-    ];
+    const [name, unit] = nameAndUnit(key);
+    return [name, `${number(value, 5)} ${unit}`.trim()];
   });
 }

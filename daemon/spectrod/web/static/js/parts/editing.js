@@ -2,9 +2,9 @@
 
 import { send } from "../api.js";
 import { h } from "../dom.js";
-import { capital, words } from "../format.js";
+import { capital } from "../format.js";
 import { live } from "../live.js";
-import { notice } from "./blocks.js";
+import { nameAndUnit, notice } from "./blocks.js";
 import { typedNumber } from "./commands.js";
 import { field } from "./dialog.js";
 
@@ -33,7 +33,11 @@ export const reasonField = (value) =>
 export function menu(label, attributes, options, current) {
   const option = (each) => {
     const [value, name] = Array.isArray(each) ? each : [each, each];
-    return h("option", { value: String(value), selected: String(value) === String(current ?? "") }, name);
+    return h(
+      "option",
+      { value: String(value), selected: String(value) === String(current ?? "") },
+      name,
+    );
   };
   return field(label, attributes, "select", options.map(option));
 }
@@ -41,7 +45,8 @@ export function menu(label, attributes, options, current) {
 /** A key is `{ key, kind, label, required, default, choices }`, as the station describes a driver's. */
 export function keyField(spec, table = {}) {
   const { key, kind, required, choices, hint } = spec;
-  const label = spec.label ?? words(key.replaceAll(".", ": "));
+  const [title, unit] = nameAndUnit(key.replaceAll(".", ": "));
+  const label = spec.label ?? (unit ? `${title} (${unit})` : title);
   const attributes = { name: key, required, list: spec.list };
   if (kind !== "switch" && kind !== "choice") {
     const placeholder = hint ?? spec.default ?? (kind === "duration" ? "such as 30s" : null);

@@ -87,7 +87,7 @@ export async function calibration(visit, next) {
   }
 
   async function calibrate() {
-    const { method, unit, low, high } = step.values;
+    const { method, unit, low, high, internal } = step.values;
     const range = [typedNumber("the start of the range", low), typedNumber("its end", high)];
     if (range.includes(null) && range.some((end) => end !== null))
       throw new Error("give both ends of the range, or neither");
@@ -95,6 +95,7 @@ export async function calibration(visit, next) {
       method,
       unit: unit.trim(),
       range: range[0] === null ? null : range.sort((a, b) => a - b),
+      internal_standard: internal.trim() || null,
       leave_out: leaveOut,
     };
     await send(pathOf(visit, "calibrate"), order);
@@ -205,7 +206,7 @@ export async function calibration(visit, next) {
           methods.map((method) => [method, METHODS[method] ?? method]),
           order.method,
         ),
-        field("Unit, where a heading has none", {
+        field("Unit, if a heading has none", {
           name: "unit",
           value: order.unit,
           maxlength: 40,
@@ -217,6 +218,11 @@ export async function calibration(visit, next) {
           placeholder: "its start",
         }),
         field("to", { name: "high", value: order.range?.[1], placeholder: "its end" }),
+        field("Internal standard", {
+          name: "internal",
+          value: order.internal_standard,
+          placeholder: "none; or a band, 1600:1700",
+        }),
       ),
     );
     show(state);

@@ -192,6 +192,14 @@ export async function useModel(visit) {
     facts([...modelFacts(result), ["It replaces", live.planOf(name).model]]),
     reasonField(),
   );
+  const { checks } = (await visit.get("settings")).tables;
+  const concerned = Object.keys(checks).filter(
+    (check) => checks[check].instrument === visit.query.instrument && checks[check].renew,
+  );
+  if (concerned.length) {
+    const doubt = `${concerned.join(", ")} corrects spectra towards the day of the old calibration. Bring its expected values up to date in the station file.`;
+    step.body.prepend(notice("warn", doubt));
+  }
   async function swap() {
     await change(
       [{ path: ["measurements", name, "model"], value: await keep(visit, result) }],
