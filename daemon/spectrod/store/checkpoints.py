@@ -7,17 +7,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from sqlalchemy import Connection, bindparam, delete, insert, select
+from sqlalchemy import Connection, delete, select
 
 from spectrod.store import schema
+from spectrod.store.connect import driver_of
 from spectrod_drivers.base import SPECTRUM_KEY
 from spectrod_processing.files import write_durably
 
 _REPEAT = "again:"
-_PUT = insert(schema.ledger).prefix_with("OR REPLACE")
-_GET = select(schema.ledger.c.value).filter_by(
-    instrument=bindparam("instrument"), key=bindparam("key")
-)
+_PUT = "INSERT OR REPLACE INTO ledger (instrument, key, value) VALUES (?, ?, ?)"
+_GET = "SELECT value FROM ledger WHERE instrument = ? AND key = ?"
 
 
 class Checkpoint(NamedTuple):
@@ -28,7 +27,7 @@ class Checkpoint(NamedTuple):
     value: str
 
     def write(self, connection: Connection) -> None:
-        connection.execute(_PUT, self._asdict())
+        driver_of(connection).execute(_PUT, self)
 
     def as_repeat(self) -> "Checkpoint | None":
         """Return the note that the alarms have seen this spectrum, though the database lacks it.
@@ -53,8 +52,8 @@ class CaughtUp:
 
 def load_checkpoint(connection: Connection, instrument: str, key: str) -> str | None:
     """Return a checkpoint's value, or None if there is none."""
-    value: str | None = connection.scalar(_GET, {"instrument": instrument, "key": key})
-    return value
+    rows = driver_of(connection).execute(_GET, (instrument, key)).fetchall()
+    return str(rows[0][0]) if rows else None
 
 
 def _lines(checkpoints: Iterable[Iterable[str]]) -> Iterator[bytes]:

@@ -4,6 +4,7 @@ import sqlite3
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import cast
 
 from sqlalchemy import Connection, Engine, NullPool, StaticPool, create_engine, event
 from sqlalchemy.exc import DBAPIError
@@ -35,6 +36,11 @@ def is_corruption(error: Exception) -> bool:
     return code & 0xFF in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
 
 
+def driver_of(connection: Connection) -> sqlite3.Connection:
+    """Return SQLite's own connection, which is much faster, for what every acquisition runs."""
+    return cast(sqlite3.Connection, connection.connection.driver_connection)
+
+
 def writing_engine(path: Path) -> Engine:
     """The one connection that writes and checkpoints. Some SQLite versions lose commits when
     a second connection does either."""
@@ -63,7 +69,9 @@ def writing_engine(path: Path) -> Engine:
         return connection
 
     engine = create_engine("sqlite://", creator=connect, poolclass=StaticPool)
-    event.listen(engine, "begin", lambda connection: connection.exec_driver_sql("BEGIN IMMEDIATE"))
+    event.listen(
+        engine, "begin", lambda connection: driver_of(connection).execute("BEGIN IMMEDIATE")
+    )
     return engine
 
 
@@ -124,7 +132,7 @@ class Reader:
         """Lend a connection, and turn its errors into `StoreError`."""
         try:
             with self._engine.connect() as connection:
-                _show_as_current(connection.connection.cursor().connection)
+                _show_as_current(driver_of(connection))
                 yield connection
         except (DBAPIError, sqlite3.Error) as error:
             raise StoreError(f"{self.path}: cannot be read ({cause_of(error)})") from error

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from sqlalchemy import Connection
 
 from spectrod.store.checkpoints import Checkpoint, CheckpointCopy
-from spectrod.store.connect import DATABASE_NAME, FAULTS, is_corruption, writing_engine
+from spectrod.store.connect import DATABASE_NAME, FAULTS, driver_of, is_corruption, writing_engine
 from spectrod.store.copying import QUICK_BYTES, find_damage
 from spectrod.store.journal import Journal, Stamp
 from spectrod.store.migrate import migrate
@@ -207,7 +207,7 @@ class Database:
         """Lend the connection for one transaction, stamped `always` or if it changes a row."""
         try:
             with self._engine.begin() as connection:
-                driver = connection.connection.cursor().connection
+                driver = driver_of(connection)
                 before = driver.total_changes
                 yield connection
                 if is_changed := always or driver.total_changes != before:
@@ -218,6 +218,10 @@ class Database:
         finally:
             if self.is_open:
                 self._look()
+
+    def connection(self) -> Connection:
+        """Return the connection for a look-up outside any transaction. Close it afterwards."""
+        return self._engine.connect()
 
     def _run(self, statement: str, *, as_script: bool = False) -> list[tuple[int, ...]]:
         try:

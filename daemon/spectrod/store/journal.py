@@ -80,7 +80,8 @@ class Journal:
                 ends.append((Entry(*entry), end))
         ends.sort(key=lambda each: each[0].serial)
         self.found = [entry for entry, _ in ends]
-        self.serial, self._end = (ends[-1][0].serial, ends[-1][1]) if ends else (0, SIZE_BYTES)
+        self.serial, self._end = (ends[-1][0].serial, ends[-1][1]) if ends else (0, _RING_START)
+        self._is_whole = bool(ends)
         self.state: dict[str, Any] = {}
         for entry in self.found:
             self.state |= entry.state
@@ -88,23 +89,28 @@ class Journal:
     def note(self, stamp: Stamp) -> None:
         """Note a commit, after it is on disk."""
         self.stamp = stamp
-        self._write(0, _line(stamp))
+        if self._write(0, _line(stamp)) and not self._is_whole and self.state:
+            self.append({}, [], sync=False)
 
     def append(self, state: Mapping[str, Any], records: Sequence[Any], sync: bool) -> None:
         """Add an entry. With `sync`, it is on the disk afterwards."""
         self.serial += 1
         self.state |= state
         line = _line(Entry(self.serial, state, records))
-        if self._end + len(line) > SIZE_BYTES:
+        self._write(0, b"")  # which finds out if the file has gone
+        if self._end + len(line) > SIZE_BYTES or not self._is_whole:
             # Each turn of the ring starts with the whole state, as it overwrites the last one's.
-            self._end, line = _RING_START, _line(Entry(self.serial, self.state, records))
+            line = _line(Entry(self.serial, self.state, records))
+            if self._end + len(line) > SIZE_BYTES:
+                self._write(self._end, bytes(max(SIZE_BYTES - self._end, 0)))  # an earlier turn's
+                self._end = _RING_START
             self.state = {key: value for key, value in self.state.items() if value is not None}
-        is_written = self._write(self._end, line, sync)
-        self._end = self._end + len(line) if is_written else SIZE_BYTES
+        self._is_whole = self._write(self._end, line, sync)
+        self._end += len(line)
 
     def restart(self, serial: int, state: Mapping[str, Any]) -> None:
         """Go on from a state that is newer than the file's."""
-        self.serial, self._end = serial, SIZE_BYTES
+        self.serial, self._is_whole = serial, False
         self.state = dict.fromkeys(self.state) | dict(state)
 
     def _write(self, offset: int, data: bytes, sync: bool = False) -> bool:
@@ -126,7 +132,7 @@ class Journal:
         self._path.touch()
         self._file = file = self._path.open("r+b", buffering=0)
         if (missing := SIZE_BYTES - file.seek(0, os.SEEK_END)) > 0:
-            self._end = SIZE_BYTES
+            self._is_whole = False
             with suppress(OSError):
                 file.write(bytes(missing))
         return file

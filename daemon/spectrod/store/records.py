@@ -1,26 +1,34 @@
 """What can be committed, and the chief such record: an acquisition."""
 
 import hashlib
-from collections.abc import Sequence
+import sqlite3
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Protocol
 
-from sqlalchemy import Connection, bindparam, insert, select
+from sqlalchemy import Connection
 
-from spectrod.store import codec, schema
+from spectrod.store import codec
+from spectrod.store.connect import driver_of
 from spectrod.store.rollups import roll_up
+from spectrod.store.schema import microseconds
 from spectrod_processing.corrections import Corrections
 from spectrod_processing.model import Model
 from spectrod_processing.result import Result
 from spectrod_processing.spectrum import Spectrum
 
-_HAS_ACQUISITION = "SELECT 1 FROM acquisitions WHERE uid = ?"
-_HAS_MODEL = select(schema.models.c.id).where(schema.models.c.id == bindparam("id"))
-_HAS_BLOB = select(schema.blobs.c.id).where(schema.blobs.c.id == bindparam("id"))
-_ACQUISITION, _SPECTRUM, _RESULT = map(
-    insert, (schema.acquisitions, schema.spectra, schema.results)
-)
+_ACQUISITION = """
+    INSERT INTO acquisitions
+    (uid, measurement, instrument, kind, sample, file, corrections_id, time, received, stamp)
+    VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)
+"""
+_SPECTRUM = "INSERT INTO spectra (acquisition_id, axis_id, data) VALUES (?, ?, ?)"
+_RESULT = """
+    INSERT INTO results (acquisition_id, measurement, origin, time, model_id,
+        analyte, unit, status, flags, value, low, high, lod)
+    VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)
+"""
 
 
 class Record(Protocol):
@@ -60,21 +68,22 @@ class Acquisition:
 
     def write(self, connection: Connection) -> None:
         """Write it with its spectra, results, corrections and model."""
-        names = "uid", "measurement", "instrument", "kind", "time", "received", "stamp"
-        file = self.spectra[0].meta.get("file") if self.spectra else None
-        row = {name: getattr(self, name) for name in names} | {
-            "sample": self.sample or self.uid,
-            "file": file and str(file).encode(errors="replace").decode(),
-            "corrections_id": _put_corrections(connection, self.corrections),
-        }
-        parent = {"acquisition_id": connection.execute(_ACQUISITION, row).lastrowid}
+        driver, file = driver_of(connection), self.spectra and self.spectra[0].meta.get("file")
+        row = (
+            *(self.uid, self.measurement, self.instrument, self.kind, self.sample or self.uid),
+            str(file).encode(errors="replace").decode() if file else None,
+            _put_corrections(driver, self.corrections),
+            *map(microseconds, (self.time, self.received, self.stamp)),
+        )
+        row_id = driver.execute(_ACQUISITION, row).lastrowid or 0
         for spectrum in self.spectra:
-            axis_id, data = _put_axis(connection, spectrum), codec.pack_signal(spectrum)
-            connection.execute(_SPECTRUM, parent | {"axis_id": axis_id, "data": data})
+            axis_id = _digest(spectrum.x.tobytes())
+            _put_once(driver, "blobs", axis_id, partial(codec.pack_array, spectrum.x))
+            driver.execute(_SPECTRUM, (row_id, axis_id, codec.pack_signal(spectrum)))
         put_results(
             connection,
             self.results,
-            **parent,
+            acquisition_id=row_id,
             measurement=self.measurement,
             origin="live" if self.kind == "sample" else "check",
             time=self.time,
@@ -84,15 +93,18 @@ class Acquisition:
 
 def is_stored(connection: Connection, uid: str) -> bool:
     """Say whether there is an acquisition of that id."""
-    return bool(connection.exec_driver_sql(_HAS_ACQUISITION, (uid,)).first())
+    query = "SELECT 1 FROM acquisitions WHERE uid = ?"
+    return bool(driver_of(connection).execute(query, (uid,)).fetchall())
 
 
 def _digest(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()[:20]
 
 
-def _is_new(connection: Connection, blob_id: str) -> bool:
-    return connection.scalar(_HAS_BLOB, {"id": blob_id}) is None
+def _put_once(driver: sqlite3.Connection, table: str, key: str, pack: Callable[[], bytes]) -> str:
+    if not driver.execute(f"SELECT 1 FROM {table} WHERE id = ?", (key,)).fetchall():
+        driver.execute(f"INSERT INTO {table} (id, data) VALUES (?, ?)", (key, pack()))
+    return key
 
 
 @lru_cache(maxsize=32)
@@ -101,34 +113,39 @@ def _packed_corrections(corrections: Corrections) -> tuple[str, bytes]:
     return _digest(data), data
 
 
-def _put_corrections(connection: Connection, corrections: Corrections) -> str | None:
-    """Store corrections once, and return their id; None if there are none."""
+def _put_corrections(driver: sqlite3.Connection, corrections: Corrections) -> str | None:
     if corrections == Corrections():
         return None
     blob_id, data = _packed_corrections(corrections)
-    if _is_new(connection, blob_id):
-        connection.execute(insert(schema.blobs), {"id": blob_id, "data": data})
-    return blob_id
-
-
-def _put_axis(connection: Connection, spectrum: Spectrum) -> str:
-    blob_id = _digest(spectrum.x.tobytes())
-    if _is_new(connection, blob_id):
-        row = {"id": blob_id, "data": codec.pack_array(spectrum.x)}
-        connection.execute(insert(schema.blobs), row)
-    return blob_id
+    return _put_once(driver, "blobs", blob_id, lambda: data)
 
 
 def put_model(connection: Connection, model: Model) -> str:
     """Store a model once, and return its id."""
-    if connection.scalar(_HAS_MODEL, {"id": model.id}) is None:
-        connection.execute(insert(schema.models), {"id": model.id, "data": model.to_bytes()})
-    return model.id
+    return _put_once(driver_of(connection), "models", model.id, model.to_bytes)
 
 
-def put_results(connection: Connection, results: Sequence[Result], **shared: object) -> None:
-    """Write results. `shared` has acquisition_id, measurement, origin, time and model_id."""
-    rows = [vars(result) | {"flags": ";".join(result.flags)} | shared for result in results]
+def put_results(
+    connection: Connection,
+    results: Sequence[Result],
+    *,
+    acquisition_id: int,
+    measurement: str,
+    origin: str,
+    time: float,
+    model_id: str | None,
+) -> None:
+    """Write the results that a model gave for one acquisition."""
+    shared = acquisition_id, measurement, origin, microseconds(time), model_id
+    rows = [
+        (*shared, r.analyte, r.unit, r.status, ";".join(r.flags), *_numbers(r)) for r in results
+    ]
     if rows:
-        connection.execute(_RESULT, rows)
+        driver_of(connection).executemany(_RESULT, rows)
         roll_up(connection)
+
+
+def _numbers(result: Result) -> list[float | None]:
+    """As plain floats: SQLite would store some of NumPy's numbers as bytes."""
+    numbers = result.value, result.low, result.high, result.lod
+    return [None if number is None else float(number) for number in numbers]

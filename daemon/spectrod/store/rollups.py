@@ -8,6 +8,8 @@ almost nothing, and late or reprocessed results need no path of their own.
 
 from sqlalchemy import Connection
 
+from spectrod.store.connect import driver_of
+
 WIDTHS_US = tuple(128_000_000 * 4**level for level in range(6))
 """The buckets of each level, from two minutes to a day and a half. Each nests in the next."""
 BATCH = 256
@@ -88,7 +90,7 @@ _DROP_EMPTY = """
 
 def roll_up(connection: Connection, batch: int = BATCH) -> None:
     """Fold the results that wait into the cells, if there are at least `batch` of them."""
-    if connection.exec_driver_sql(_WAITING).scalar_one() >= batch:
+    if driver_of(connection).execute(_WAITING).fetchall()[0][0] >= batch:
         for statement in (_ADD_SERIES, _FOLD, _ADVANCE):
             connection.exec_driver_sql(statement)
 

@@ -26,6 +26,11 @@ REVISION = "0002"
 metadata = MetaData()
 
 
+def microseconds(seconds: float | None) -> int | None:
+    """Return a time as the database holds it."""
+    return None if seconds is None else round(seconds * 1e6)
+
+
 class Instant(TypeDecorator[float]):
     """Seconds since 1970 in Python; whole microseconds, UTC, in the database."""
 
@@ -33,7 +38,7 @@ class Instant(TypeDecorator[float]):
     cache_ok = True
 
     def process_bind_param(self, value: float | None, dialect: Dialect) -> int | None:
-        return None if value is None else round(value * 1e6)
+        return microseconds(value)
 
     def process_result_value(self, value: int | None, dialect: Dialect) -> float | None:
         return None if value is None else value / 1e6

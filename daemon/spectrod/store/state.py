@@ -9,7 +9,7 @@ from typing import Any, Generic, TypeVar, cast
 from pydantic import TypeAdapter
 from sqlalchemy import Connection
 
-from spectrod.store.connect import Reader
+from spectrod.store.connect import Reader, driver_of
 from spectrod.store.journal import SERIAL_KEY, Journal
 
 T = TypeVar("T")
@@ -21,9 +21,9 @@ _PUT = """
 """
 
 
-def _checksum(key: str, data: Any) -> int:
+def _checksum(key: str, data: Any, text: str) -> int:
     # SQLite stores a bare number as a number, and may give it back in another spelling.
-    text = f"{data:.12g}" if type(data) in (int, float) else json.dumps(data)
+    text = f"{data:.12g}" if type(data) in (int, float) else text
     return zlib.crc32(f"{key}={text}".encode(errors="replace"))
 
 
@@ -36,10 +36,11 @@ class StateEntry:
 
     def write(self, connection: Connection) -> None:
         if self.data is None:
-            connection.exec_driver_sql("DELETE FROM state WHERE key = ?", (self.key,))
+            driver_of(connection).execute("DELETE FROM state WHERE key = ?", (self.key,))
         else:
-            row = self.key, json.dumps(self.data), _checksum(self.key, self.data)
-            connection.exec_driver_sql(_PUT, row)
+            text = json.dumps(self.data)
+            row = self.key, text, _checksum(self.key, self.data, text)
+            driver_of(connection).execute(_PUT, row)
 
 
 class Key(Generic[T]):
@@ -119,7 +120,7 @@ def load_state(connection: Connection) -> tuple[dict[str, Any], dict[int, str]]:
         key = (raw_key or b"").decode(errors="replace")
         try:
             decoded = json.loads(value) if isinstance(value, bytes) else value
-            is_sound = checksum in (None, _checksum(key, decoded))
+            is_sound = checksum in (None, _checksum(key, decoded, json.dumps(decoded)))
         except ValueError:
             is_sound = False
         if is_sound:

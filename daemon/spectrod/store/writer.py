@@ -152,7 +152,7 @@ class Store:
         with self._lock:
             if any(isinstance(each, Acquisition) and each.uid == uid for each in self.waiting()):
                 return True
-            with self.transaction() if self.database.is_open else self.reading() as connection:
+            with self._looking_up() as connection:
                 return is_stored(connection, uid)
 
     def get(self, key: Key[T]) -> T | None:
@@ -168,8 +168,17 @@ class Store:
         with self._lock:
             if (instrument, key) in self._waiting_checkpoints:
                 return self._waiting_checkpoints[instrument, key]
-            with self.transaction() if self.database.is_open else self.reading() as connection:
+            with self._looking_up() as connection:
                 return load_checkpoint(connection, instrument, key)
+
+    @contextmanager
+    def _looking_up(self) -> Iterator[Connection]:
+        if self.database.is_open:
+            with self._guard(), self.database.connection() as connection:
+                yield connection
+        else:
+            with self.reading() as connection:
+                yield connection
 
     @property
     def has_room(self) -> bool:
@@ -205,6 +214,7 @@ class Store:
             is_saved = self.flush()
             if (kept := journalled_records(records, not is_saved)) or state:
                 self._journal.append(state, kept, sync=not is_saved)
+                self._remember(SERIAL.set(self._journal.serial))
             return is_saved
 
     def _enqueue(
