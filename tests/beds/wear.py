@@ -38,7 +38,7 @@ def bytes_written(folder, count):
     with closing(Stepped(folder, text, FakeClock(time.time()))) as station:
         for n in range(-3, count):
             y = random.normal(500 + random.uniform(0, 2, len(ANALYTES)) @ PURE, 3)
-            spectrum = Spectrum(AXIS, y, "", "cm-1", "counts")
+            spectrum = Spectrum(AXIS, y.astype(np.float32), "", "cm-1", "counts")
             for old in (folder / "inbox").iterdir():
                 old.unlink()
             write_spectra(folder / f"inbox/scan-{n + 3:05}.csv", [spectrum])

@@ -254,4 +254,4 @@ def test_a_small_database_of_the_first_release_gets_the_smaller_pages(tmp_path):
     with closing(sqlite3.connect(tmp_path / "spectrod.db")) as connection:
         connection.executescript(DUMP.read_text(encoding="utf-8"))
     with closing(Store(tmp_path)) as store:
-        assert [store.pragma(name)[0][0] for name in ("page_size", "journal_mode")] == [1024, "wal"]
+        assert [store.pragma(name)[0][0] for name in ("page_size", "journal_mode")] == [512, "wal"]

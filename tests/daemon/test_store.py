@@ -2,6 +2,7 @@ import shutil
 import sqlite3
 from contextlib import closing, nullcontext
 from datetime import UTC, datetime
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -20,6 +21,7 @@ from spectrod.store.queries import pages
 from spectrod.store.writer import Store
 from spectrod_processing.corrections import Corrections
 from spectrod_processing.formats import write_spectra
+from tests.beds.wear import bytes_written
 from tests.daemon.harness import ALARM, FOLDER_STATION, STATION, mixture
 from tests.daemon.test_first_release import DUMP
 
@@ -242,3 +244,10 @@ def test_pages_give_each_row_once_where_times_tie(stepped):
     table = schema.results
     found = pages(station.store.reader, select(table), table.c.time, table.c.id, size=3)
     assert [row.id for page in found for row in page] == list(range(1, 11))
+
+
+@pytest.mark.skipif(not Path("/proc/thread-self/io").exists(), reason="needs Linux's I/O counts")
+def test_an_acquisition_of_2000_channels_writes_at_most_50_kb(tmp_path):
+    asked, in_blocks, kept = bytes_written(tmp_path, 60)
+    assert 7000 < kept < asked < 50_000
+    assert in_blocks < 50_000

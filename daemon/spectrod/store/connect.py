@@ -14,9 +14,9 @@ from spectrod_processing.errors import SpectrodError
 
 DATABASE_NAME = "spectrod.db"
 FAULTS = (DBAPIError, sqlite3.Error, OSError)
-PAGE_BYTES = 1024
-"""A commit writes every page that it touches, some 25 for an acquisition. With SQLite's usual
-4096 bytes, that was ten times the spectrum."""
+PAGE_BYTES = 512
+"""A commit writes every page that it touches, some 40 for an acquisition besides its
+spectrum. With SQLite's usual 4096 bytes, they would be ten times the spectrum."""
 _WAL_LIMIT_BYTES = 16 * 2**20
 _CHECKPOINT_BYTES = 4 * 2**20
 

@@ -13,7 +13,7 @@ from spectrod_processing.files import sync_folder
 
 QUICK_BYTES = 200 * 2**20
 """Reading a larger file through would delay the first measurement by minutes on an SD card."""
-_PAGES_A_STEP = 4096
+_PAGES_A_STEP = 8192
 _INSTRUCTIONS_A_STEP = 100_000
 
 

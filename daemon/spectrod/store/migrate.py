@@ -56,7 +56,10 @@ def migrate(engine: Engine, path: Path, scripts: Path = SCRIPTS, keep_copy: bool
         if current not in known:
             raise StoreError(f"{path} was written by a newer spectrod; upgrade spectrod")
         if keep_copy:
-            copy_database(path, path.with_name(f"{path.stem}-schema-{current}.db"))
+            copy = path.with_name(f"{path.stem}-schema-{current}.db")
+            copy_database(
+                path, copy, spare_bytes=path.stat().st_size // 2
+            )  # for the upgrade itself
         # With foreign keys on, rebuilding a table would delete the rows that refer to it.
         cursor = connection.connection.cursor()
         cursor.execute("PRAGMA foreign_keys=OFF")

@@ -109,7 +109,8 @@ results = _log(
     _required("status"),
     _required("flags"),
     Column("model_id", Text, ForeignKey("models.id")),
-    Index("results_by_time", "measurement", "origin", "analyte", "time"),
+    # With the analyte last, one acquisition's results go to one page of the index.
+    Index("results_by_time", "measurement", "origin", "time", "analyte"),
 )
 
 # Summaries of the results, for trends. They are derived data, and `rollups.py` keeps them.
@@ -129,7 +130,6 @@ rollups = Table(
     *(_required(name, Integer) for name in ("count", "least_id", "most_id")),
     *(_required(name, Instant) for name in ("first", "last", "least_time", "most_time")),
     *(Column(name, Float) for name in ("least", "most", "low", "high", "lod")),
-    sqlite_with_rowid=False,
 )
 
 rolled_up = Table(
@@ -188,7 +188,6 @@ ledger = Table(
     _required("instrument", primary_key=True),
     _required("key", primary_key=True),
     _required("value"),
-    sqlite_with_rowid=False,
 )
 
 # What a restart must remember: alarm states, latest values, corrections, pauses.

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from spectrod.store.writer import Store
 
-_PAGES_A_STEP = 2048
+_PAGES_A_STEP = 4096
 _RESERVE_BYTES = 8 * 2**20
 
 

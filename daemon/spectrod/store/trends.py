@@ -61,6 +61,10 @@ def _read(
     """The cells to draw, in order of time, and the width of their buckets."""
     outline = c.read_cells(connection, series, since, until, _TOP)
     count = outline[:, c.COUNT].sum()
+    if count:  # the index is by time, so a span without this analyte would be searched in vain
+        since, until = int(outline[:, c.FIRST].min()), int(outline[:, c.LAST].max()) + 1
+    else:
+        until = since
     if count <= buckets:
         found = c.read_cells(connection, series, since, until, c.RESULTS)
         return found[np.argsort(found[:, c.FIRST], kind="stable")], 0

@@ -7,7 +7,21 @@ revision = "0002"
 down_revision = "0001"
 
 
+def _give_row_ids(table: str) -> None:
+    """Without them, a row of over a fifth of a page takes a further page for itself."""
+    query = sa.text("SELECT sql FROM sqlite_master WHERE name = :table")
+    statement = op.get_bind().scalar(query, {"table": table})
+    op.rename_table(table, f"old_{table}")
+    op.execute(statement.replace("WITHOUT ROWID", ""))
+    op.execute(f"INSERT INTO {table} SELECT * FROM old_{table}")
+    op.drop_table(f"old_{table}")
+
+
 def upgrade() -> None:
+    for table in ("ledger", "rollups"):
+        _give_row_ids(table)
+    op.drop_index("results_by_time", "results")
+    op.create_index("results_by_time", "results", ["measurement", "origin", "time", "analyte"])
     op.add_column("state", sa.Column("checksum", sa.Integer(), nullable=True))
     op.add_column("outbox", sa.Column("done", sa.JSON(), nullable=True))
     op.add_column("acquisitions", sa.Column("stamp", sa.BigInteger(), nullable=True))
