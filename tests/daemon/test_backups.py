@@ -70,7 +70,7 @@ def test_a_backup_that_would_fill_the_disk_is_refused_and_the_old_ones_stay(step
     station = stepped(BACKED_UP)
     days(station, 2)
     before = copies(station)
-    leave_free(monkeypatch, 200_100_000)
+    leave_free(monkeypatch, 200_010_000)
     with pytest.raises(StoreError, match="make room"):
         days(station, 1)
     assert copies(station) == before

@@ -81,7 +81,9 @@ def mark_sent(station, position, tables=("acquisitions", "spectra", "results", "
 
 
 def on_disk(station):
-    return sum(path.stat().st_size for path in station.store.data_dir.glob("spectrod.db*"))
+    """Without the log's index, whose size follows the largest transaction."""
+    paths = station.store.data_dir.glob("spectrod.db*")
+    return sum(path.stat().st_size for path in paths if path.suffix != ".db-shm")
 
 
 def events(station, kind):
@@ -194,7 +196,7 @@ def test_size_drops_spectra_first_and_gives_the_room_back(stepped):
     add(station, 1000)
     assert on_disk(station) > 4e6
     tidy(station)
-    assert 1.8e6 < on_disk(station) < 2.05e6
+    assert 1.8e6 < on_disk(station) < 2.017e6
     assert len(acquisitions(station)) == 1102
     kept = with_spectra(station)
     assert kept == [*range(96, 108), *range(kept[12], 1103)]
@@ -207,7 +209,7 @@ def test_when_results_fill_the_limit_the_oldest_go_and_the_newest_spectra_stay(s
     add(station, 500, analytes=20)
     tidy(station)
     left, kept = acquisitions(station), with_spectra(station)
-    assert on_disk(station) < 1.05e6
+    assert on_disk(station) < 1.017e6
     assert left == list(range(left[0], 501))
     assert kept == list(range(kept[0], 501))
     assert 1 < left[0] < kept[0] < 480
@@ -248,7 +250,7 @@ def test_a_reader_neither_blocks_retention_nor_makes_it_drop_more(stepped):
         tidy(station)
         assert reader.execute("SELECT count(*) FROM spectra").fetchone() == (800,)
     tidy(station)
-    assert 1.8e6 < on_disk(station) < 2.05e6
+    assert 1.8e6 < on_disk(station) < 2.017e6
 
 
 @pytest.mark.parametrize(
