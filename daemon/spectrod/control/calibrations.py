@@ -54,7 +54,9 @@ class _Job:
             creationflags=getattr(subprocess, "IDLE_PRIORITY_CLASS", 0),
         )
         line = b"" if order is None else order.model_dump_json().encode()
-        self.thread = threading.Thread(target=self._follow, args=(line,), name="calibration")
+        self.thread = threading.Thread(
+            target=self._follow, args=(line,), name="calibration", daemon=True
+        )
         self.thread.start()
 
     def _follow(self, order: bytes) -> None:

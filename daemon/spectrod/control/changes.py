@@ -75,7 +75,7 @@ class Changes:
         self._runtime = runtime
         self._switch = switch
         self._lock = threading.RLock()
-        self._is_closed = False
+        self._is_open = False
         self._seen: object = None
 
     def look(self) -> bool:
@@ -106,9 +106,9 @@ class Changes:
         on_disk = make_plan(load_settings(self.plan.settings.path))
         return list(differences(_snapshot(self.plan), _snapshot(on_disk)))
 
-    def record(self, actor: Actor, reason: str) -> list[AuditEntry]:
+    def record(self, actor: Actor, reason: str, now: float) -> list[AuditEntry]:
         """Enter how the plan in force differs from the last one that was recorded."""
-        store, now, new = self._runtime.store, self._runtime.clock.now(), _snapshot(self.plan)
+        store, new = self._runtime.store, _snapshot(self.plan)
         redact = self.plan.settings.redact
         entries = [
             actor.entry(now, _what(subject), subject, redact(old), redact(value), reason)
@@ -167,22 +167,27 @@ class Changes:
         self.edit([Change(("measurements", measurement, "model"), path)], actor, reason)
 
     def _put_in_force(self, plan: Plan, actor: Actor, reason: str) -> list[AuditEntry]:
-        if self._is_closed:
-            raise SpectrodError("the station is stopping")
+        if not self._is_open:
+            raise SpectrodError("the station is starting or stopping")
         if plan.settings.station.data_dir != self.plan.settings.station.data_dir:
             raise InputError("a new data_dir needs a restart")
+        now = self._runtime.clock.now()  # before any alarm that the change raises
         self._switch(plan)
         self.plan, self.is_pending, self._seen = plan, False, None
-        entries = self.record(actor, reason)
+        entries = self.record(actor, reason, now)
         self._runtime.events.record("reloaded", "station", "reloaded", level=logging.INFO)
         for warning in plan.warnings() if plan.measurements else ():
             log.warning("%s", warning)
         return entries
 
+    def open(self) -> None:
+        """Take changes from now on. Call it once the station has started."""
+        self._is_open = True
+
     def close(self) -> None:
         """Wait for a change that is under way, and refuse any further one."""
         with self._lock:
-            self._is_closed = True
+            self._is_open = False
 
 
 def rewrite(settings: StationSettings, data: bytes) -> None:

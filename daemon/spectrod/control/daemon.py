@@ -87,12 +87,14 @@ class Daemon:
             stack.callback(self._systemd.tell, "STOPPING=1")
             self._serve_web(self._choose_web(self.plan.settings.web))
             stack.callback(self.administration.close)
-            self.administration.changes.record(Actor("file"), "found when the station started")
+            changes = self.administration.changes
+            changes.record(Actor("file"), "found when the station started", self._clock.now())
             self.station.start(crashed)
             if crashed and runtime.store.fault:
                 # An all-clear may have gone out that could not be stored. Were the limit passed
                 # again, the alarm would seem to be known already, and nobody would be told.
                 runtime.alarms.repeat_active()
+            changes.open()
             control = ControlServer(
                 runtime.store.data_dir,
                 lambda: self.control.commands,
