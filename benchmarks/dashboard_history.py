@@ -37,7 +37,7 @@ _RESULTS = """
 def write_history(data_dir: Path, name: str, units: Mapping[str, str], results: int, end: float):
     data_dir.mkdir()
     path, count = data_dir / DATABASE_NAME, -(-results // len(units))
-    with closing(Database(data_dir)) as empty:
+    with closing(Database(data_dir, print)) as empty:
         empty.open()
     start = end - YEAR_S
     given = {"name": name, "count": count, "peak": PEAK}

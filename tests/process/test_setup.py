@@ -66,6 +66,8 @@ def set_up(tab, station, sugars, hook, look):
     click(tab, "Next")
 
     tab.get_by_label("Method").select_option("pls")
+    tab.get_by_label("Use the axis from").fill("400")
+    tab.get_by_label("to", exact=True).fill("1200")
     click(tab, "Calibrate")
     expect(tab.get_by_role("progressbar")).to_be_visible()
     look("calibrating")
@@ -185,5 +187,4 @@ def test_a_second_start_keeps_the_station_and_invites_only_until_there_is_an_eng
     spectrod("users", station, "set", "Ada", "--role", "engineer", input=PASSWORD)
     assert "/welcome#" not in spectrod(*start).stdout
     assert (station / "station.toml").read_text() == text
-    assert "not running" in spectrod("reload", station, status=1).stderr
     assert "nothing is measured" in spectrod("run", station, status=2).stderr

@@ -30,6 +30,13 @@ ROUTES = """
     POST /api/v1/ alarms/acknowledge alarms/shelve alarms/unshelve measure pause resume sample
     POST /api/v1/ notes renewed refilled acquisitions/{acquisition}/lab-values session
     DELETE /api/v1/ session
+    GET /api/v1/ audit users settings settings/choices
+    POST /api/v1/ welcome password users users/remove
+    POST /api/v1/ settings settings/reload settings/trial-message settings/spectrum
+    GET /api/v1/ calibrations/{name} calibrations/{name}/report
+    POST /api/v1/calibrations/{name}/ record survey calibrate cancel model
+    PUT /api/v1/calibrations/{name}/ standards/{file} amounts
+    DELETE /api/v1/calibrations/{name}/ standards/{file} amounts
 """
 
 
