@@ -85,12 +85,14 @@ def _bare(label: str) -> str:
     return fold(label).translate(_BRACKETS).strip("#\"':. ")
 
 
+@lru_cache(maxsize=1024)
 def axis_kind(label: str) -> AxisKind | None:
     """What kind of axis a column of this heading is, if it is one."""
     bare = _bare(label[:200])
     return next((kind for kind, words in _AXES.items() if re.search(words, bare)), None)
 
 
+@lru_cache(maxsize=1024)
 def x_unit_of(label: str) -> str:
     """The axis unit that a heading states or implies, else ""."""
     bare, kind = _bare(label[:200]), axis_kind(label)
@@ -124,6 +126,7 @@ def signal_unit(label: str) -> str | None:
     return unit
 
 
+@lru_cache(maxsize=1024)
 def ratio_in(label: str) -> str:
     """Find the unit of a ratio inside a longer heading, as in "tank 1 (%T)"; else ""."""
     found = _RATIO_IN_TEXT.search(_bare(label[:200]).replace("_", " "))

@@ -124,6 +124,8 @@ def clean(text: str) -> str:
 
 def fold(text: str) -> str:
     """Text as it is compared: letter case, width and spacing make no difference."""
+    if text.isascii() and text.isprintable():
+        return " ".join(text.lower().split())
     return " ".join(unicodedata.normalize("NFKC", clean(text)).casefold().split())
 
 

@@ -50,16 +50,17 @@ def find_relations(values: Floats) -> list[Relation]:
     slack = 0.005 * distances.max(axis=1, keepdims=True) + 0.002 * np.abs(values)
     found = []
     for result, (column, distance) in enumerate(zip(values, distances, strict=True)):
-        errors = np.abs(computed - column)
         # A flat baseline fits many formulas, so the rows that stand out have to fit closely, and
         # far better than they fit any input by itself, as a replicate's would.
         telling = np.argsort(distance)[-max(rows // 4, 3) :]
-        for n in np.flatnonzero((errors <= slack[result]).sum(axis=1) >= 0.75 * rows):
-            used = tuple(dict.fromkeys(inputs[n].tolist()))
-            apart = np.abs(values[list(used)] - column).min(axis=0)
-            relation = Relation(result, used, units[n])
-            allowed = np.minimum(distance, apart) * _allowed_error(relation, values)
-            if (errors[n] < allowed)[telling].mean() >= 0.5:
+        errors = np.abs(computed[:, telling] - column[telling])
+        apart = np.minimum(np.abs(values - column), distance)[:, telling]
+        near = (errors < _RATIO_ERROR * distance[telling]).sum(axis=1) >= telling.size / 2
+        for n in np.flatnonzero(near & (inputs != result).all(axis=1)):
+            relation = Relation(result, tuple(dict.fromkeys(inputs[n].tolist())), units[n])
+            error = np.sort(errors[n] / apart[inputs[n]].min(axis=0))[(telling.size - 1) // 2]
+            fits = (np.abs(computed[n] - column) <= slack[result]).sum() >= 0.75 * rows
+            if fits and error < _RATIO_ERROR and error < _allowed_error(relation, values):
                 found.append(relation)
     return found
 

@@ -30,6 +30,7 @@ class Grid:
         self.rows = rows
         self.lines = lines
         self.delimiter = delimiter
+        self._separator = None if delimiter == SPACES else delimiter
         self.closed = closed
         """Whether the last row is known to have ended."""
 
@@ -39,7 +40,10 @@ class Grid:
     def cells(self, index: int, most: int = -1) -> list[str]:
         """A row's cells. With `most`, at least that many are right and the rest is undefined."""
         row = self.rows[index]
-        return split(row, self.delimiter, most) if isinstance(row, str) else row
+        if not isinstance(row, str):
+            return row
+        # The usual row is split here, since a call more for each row costs a tenth of the time.
+        return split(row, self.delimiter, most) if '"' in row else row.split(self._separator, most)
 
     def text(self, index: int) -> str:
         row = self.rows[index]

@@ -140,7 +140,11 @@ def _runs_across(grid: Grid, header: AxisRow, vendor: str) -> bool:
         and labels.is_excitation_label(header.corner)
     ):
         return True
-    probes = [grid.cells(index, _MAX_LABELS)[:_MAX_LABELS] for index in below[:400]]
+    wider = across.size > max(len(below) + 1, 4)
+    if not (header.start or wider or named):
+        return False  # the usual case: the first row of data
+    reach = header.start + 8
+    probes = [grid.cells(index, reach)[:reach] for index in below[:400]]
     probes = [cells for cells in probes if len(filled(cells)) > 1]
     if not probes:
         return named
@@ -149,7 +153,6 @@ def _runs_across(grid: Grid, header: AxisRow, vendor: str) -> bool:
     down = down[~np.isnan(down)]
     if header.start == edge:
         # No corner cell: the first row is an axis only if the first column cannot be one.
-        wider = across.size > max(len(below) + 1, 4)
         return ordered and wider and not (down.size > 2 and is_monotonic(np.r_[across[0], down]))
     if 2 * down.size <= len(probes):
         return named or _is_heading(grid, header, ordered)

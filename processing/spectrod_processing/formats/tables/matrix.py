@@ -1,6 +1,7 @@
 """Excitation-emission matrices: which axis is the emission, and each scan's excitation."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -38,16 +39,17 @@ def with_excitation(spectrum: Spectrum) -> Spectrum:
     return spectrum.replace(meta={"excitation_nm": excitation, **spectrum.meta})
 
 
-def as_emission_scans(contents: Contents, corner: str) -> Contents:
+def as_emission_scans(contents: Contents, corners: Iterable[str]) -> Contents:
     """Recognise a table headed by wavelengths both ways, and give a scan for each excitation.
 
-    `corner` is the text of the cell where the two headings meet.
+    `corners` are the cells in which the two headings may meet.
     """
     if not 2 <= len(contents.headings) <= _MAX_SCANS or contents.cut:
         return contents
-    if labels.is_sample_label(corner) or labels.is_time_label(corner):
-        return contents
     if not all(found := [_LEVEL.fullmatch(name) for name in contents.headings]):
+        return contents
+    corner = ["", *(cell for cell in corners if cell.strip())][-1]
+    if labels.is_sample_label(corner) or labels.is_time_label(corner):
         return contents
     levels = np.array([float(match[1].replace(",", ".")) for match in found if match])
     if not (_is_optical(levels) and is_monotonic(levels)):

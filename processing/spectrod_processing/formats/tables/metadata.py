@@ -84,8 +84,8 @@ class Metadata:
 
     def entry(self, keys: str) -> tuple[str, str]:
         """The first entry whose key matches, as key and value."""
-        matching = (item for item in self.entries.items() if re.fullmatch(keys, item[0]))
-        return next(matching, ("", ""))
+        key = next(filter(re.compile(keys).fullmatch, self.entries), None)
+        return ("", "") if key is None else (key, self.entries[key])
 
     def get(self, keys: str) -> str:
         return self.entry(keys)[1]
@@ -192,6 +192,8 @@ class Metadata:
 
     def check_whole(self, rows: int, x: Floats) -> None:
         """Refuse a table of `rows` rows that ends before its header says it does."""
+        if not self.lines:
+            return
         stated = self.number(r"npoints|number of pixels in .*(?:spectrum|file)|n.mero de p.xeles.*")
         if self.vendor == "pe-ascii":
             stated = labels.quantity(self._graph()[6], {"": 1.0})
@@ -211,7 +213,8 @@ class Metadata:
 
 def _vendor(lines: Iterable[str]) -> str:
     text = "\n".join(line for line in lines if not line[:1].isdigit()).lower()
-    return next((name for name, mark in _VENDORS.items() if re.search(mark, text, re.M)), "")
+    marks = _VENDORS.items() if text else ()
+    return next((name for name, mark in marks if re.search(mark, text, re.M)), "")
 
 
 def vendor_of(grid: Grid) -> str:

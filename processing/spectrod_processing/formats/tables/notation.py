@@ -43,6 +43,8 @@ def tidy(cell: str) -> str:
 def is_number(cell: str) -> bool:
     if _PLAIN.fullmatch(cell):
         return True
+    if not cell or cell[0].isalpha():
+        return False
     cell = tidy(cell)
     return bool(_PLAIN.fullmatch(cell) or _GROUPED.fullmatch(cell))
 
@@ -80,6 +82,9 @@ class Notation:
         certain, open_marks, ungrouped, marked = set(), set(), False, 0
         for cell in islice(cells, _EVIDENCE_CELLS):
             if isinstance(cell, Exact):
+                continue
+            if cell.isdigit():
+                ungrouped |= len(cell) > 3
                 continue
             cell = tidy(cell)
             if both := _TWO_READINGS.fullmatch(cell):

@@ -272,6 +272,8 @@ def _results(
             return choice.Choice([n for n, step in enumerate(steps) if step == best])
     if any("microamps" in fold(text) for texts in headings for text in texts[:2]):
         headings = [[_fluoressence_step(texts[-1])] if texts else [] for texts in headings]
+    if all(texts and is_number(texts[-1]) for texts in headings):
+        return choice.Choice(list(range(len(headings))))  # excitations, times or amounts
     return choice.choose(headings, values)
 
 

@@ -1,8 +1,10 @@
 """The one reader behind every text export and spreadsheet of spectra."""
 
+from itertools import takewhile
+
 from spectrod_processing.errors import InputError
 from spectrod_processing.formats.contents import Contents, NoTableError, cut_short
-from spectrod_processing.formats.labels import axis_kind, is_sample_label, names_both_axes
+from spectrod_processing.formats.labels import axis_kind, is_sample_label
 from spectrod_processing.formats.steps.words import step_named
 from spectrod_processing.formats.tables import enlighten, matrix, workbook
 from spectrod_processing.formats.tables.columns import read_columns
@@ -36,10 +38,10 @@ def _read_grid(grid: Grid, column: str | None) -> Contents:
     first = data_start(grid)
     if header := find_axis_row(grid, first, vendor):
         contents = read_rows(grid, header, Metadata.of(grid, range(header.index), vendor))
-        return matrix.as_emission_scans(contents, header.corner)
-    corners = (grid.cells(index, 1)[0] for index in range(first, min(first + 100, len(grid))))
-    corner = next((cell for cell in corners if names_both_axes(cell) or is_sample_label(cell)), "")
-    return matrix.as_emission_scans(read_columns(grid, first, column), corner)
+        return matrix.as_emission_scans(contents, [header.corner])
+    leads = (grid.cells(index, 1)[0] for index in range(first, len(grid)))
+    corners = takewhile(lambda cell: not is_number(cell), leads)
+    return matrix.as_emission_scans(read_columns(grid, first, column), corners)
 
 
 def _without_z_axis(grid: Grid) -> Grid:
