@@ -64,7 +64,8 @@ def tables(folder: Path, sizes_mb: list[int]) -> None:
     print("layout         MB  ms/MB  peer  ratio  peak MB  peer")
     with ProcessPoolExecutor(1, max_tasks_per_child=1) as fresh:
         for layout in (rows, columns, two_columns):
-            for size_mb in sizes_mb:
+            # Two columns reach the limit of points at about 20 MB.
+            for size_mb in sizes_mb[:2] if layout is two_columns else sizes_mb:
                 with path.open("w") as file:
                     file.writelines(f"{line}\n" for line in layout(size_mb * 10**6))
                 mb, repeats = path.stat().st_size / 1e6, 3 if size_mb == 1 else 1

@@ -56,6 +56,11 @@ def test_a_file_means_the_same_however_it_was_saved(tmp_path, resave):
     assert meaning(path) == expected
 
 
+def test_a_no_break_space_in_a_name_is_a_space(tmp_path):
+    text = FOLDER_STATION.replace("well-7", "well\u00a07")
+    assert load_settings(write_station(tmp_path, text)).station.name == "well 7"
+
+
 @pytest.mark.parametrize("path", [r"C:\new\table", r"data\today", r"\\server\share\runs"])
 def test_a_windows_path_keeps_its_backslashes(path):
     assert parse_toml(f'path = "{path}"') == {"path": path}

@@ -8,7 +8,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from spectrod_drivers.base import Checkpoints, Context, Delivery, Health, Settings, Source
+from spectrod_drivers.base import Arrival, Checkpoints, Context, Delivery, Health, Settings, Source
 from spectrod_drivers.durations import Duration, PositiveDuration
 from spectrod_drivers.errors import DriverError, LinkError
 from spectrod_drivers.folder.crashes import Crashes
@@ -91,10 +91,11 @@ class Folder(Source[FolderSettings]):
             if self.context.stop.is_set():
                 return
             self.context.expect(LISTING_S + watch.file.size / _SLOWEST_BYTES_PER_S)
-            arrival = watch.arrival
+            file_arrival = watch.arrival
             for delivery in self._attempt(watch, now):
                 spectrum = delivery.spectrum and self._completed(delivery.spectrum)
                 problem = _text(delivery.problem)
+                arrival = _within_series(file_arrival, spectrum)
                 yield Delivery(spectrum, problem, delivery.checkpoints, arrival=arrival)
         if self._pending.next_look() is None:
             self._crashes.forget()
@@ -293,6 +294,12 @@ class Folder(Source[FolderSettings]):
             y_unit=spectrum.y_unit or self.settings.y_unit,
             meta={**laser, **spectrum.meta},
         )
+
+
+def _within_series(arrival: Arrival, spectrum: Spectrum | None) -> Arrival:
+    """Date a spectrum of an undated series back from the saving of the series' last."""
+    before_s = float(spectrum.meta.get("before_last_s", 0)) if spectrum else 0.0
+    return replace(arrival, modified=arrival.modified and arrival.modified - before_s)
 
 
 def _text(message: str) -> str:

@@ -29,6 +29,7 @@ _SIGNALS = {
     r"|trasmittanza|transmissie|transmisi[óo]n|пропускание|透過率|透过率|透射率|투과율",
     "reflectance": r"r|refl|reflect|r[ée]flectance|reflection|r[ée]flexion|reflect[âa]ncia"
     r"|reflectivity|riflettanza|reflectie|отражение|反射率|반사율",
+    "mAU": r"mau|mabs",
     "counts": r"counts?|cnts?|(?:ccd )?cts",
     "": r"y|int|(?:\w+ )?intensit\w{1,3}|intensidad|signal|data|values?|processed|corrected"
     r"|spectrum|fluorescence|a\.?u|arb(?:itrary)?\.?(?: units?)?|unknown"

@@ -3,8 +3,9 @@
 import re
 import stat
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -209,10 +210,21 @@ def parse(
             raise InputError(contents.undecided)
     file = path.name.encode("utf-8", "replace").decode()
 
+    @cache
+    def duration_s() -> float:
+        with suppress(InputError):  # that spectrum is reported in its turn
+            return float(contents.load(contents.count - 1).meta.get("elapsed_s", 0))
+        return 0.0
+
     def load(index: int) -> Spectrum:
         with _naming_file(path):
+            spectrum = with_excitation(contents.load(index))
+            if spectrum.time is None and "elapsed_s" in spectrum.meta:
+                # Without a start, only the time at which the file was saved can date a series.
+                before_s = max(duration_s() - float(spectrum.meta["elapsed_s"]), 0.0)
+                spectrum = spectrum.replace(meta={**spectrum.meta, "before_last_s": before_s})
             name = f"{file}#{index + 1}" if contents.count > 1 else file
-            return _completed(with_excitation(contents.load(index)), contents.format, name, file)
+            return _completed(spectrum, contents.format, name, file)
 
     return replace(contents, load=load, cut=contents.cut and f"{path}: {contents.cut}")
 

@@ -62,6 +62,10 @@ def unattended(content, column=None):
         ("Rad. (Ref.);Rad. (Target);Reflect. %", "reference;sample;%T", "%T", "%R"),
         ("RawSpectrum;DarkSpectrum;raw-dark", "sample;dark;net", "net", ""),
         ("Processed;Raw;Dark;Reference", "A;sample;dark;reference", "A", "absorbance"),
+        ("tank_dark;tank_ref;tank_sample", "dark;reference;sample", "sample", ""),
+        ("Dark1;Ref1;Sample1", "dark;reference;sample", "sample", ""),
+        ("Sample;Dark;Reference;Scope", "sample;dark;reference;sample", "sample", ""),
+        ("I0;I", "reference;sample", "sample", ""),
         ("%T;Abs", "%T;A", "A", "absorbance"),
         ("p;q;r;s", "dark;reference;sample;%T", "%T", "%T"),
         ("p;q;r;s;u", "A;sample;%T;dark;reference", "A", "absorbance"),
@@ -115,6 +119,7 @@ def test_names_that_only_sound_like_steps_are_samples(headings):
         ("tank;Reference", "sample;reference"),
         ("Dark;Reference", "dark;reference"),
         ("Dark", "dark"),
+        ("tank 1;Background", "sample;dark"),
         ("%T;%R", "%T;plain ratio"),
         ("p;q;r", "net;dark;sample"),
         ("p;q;r", "%T;A;sample"),
@@ -138,6 +143,11 @@ def test_the_user_may_choose_any_column(column):
 def test_a_column_that_is_not_there_is_refused(content):
     with pytest.raises(InputError, match="no column is headed 'Abs'; the file has"):
         unattended(content, "Abs")
+
+
+def test_a_column_that_is_left_out_still_shows_the_decimal_mark():
+    (spectrum,) = unattended("nm;Sample;Dark\n400.125;1.250;0.500\n401.125;2.500;0.250\n")
+    assert spectrum.y.tolist() == [1.25, 2.5]
 
 
 def pairs(key):

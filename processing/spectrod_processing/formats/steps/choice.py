@@ -11,7 +11,7 @@ import numpy as np
 from spectrod_processing.errors import InputError
 from spectrod_processing.formats.contents import Contents
 from spectrod_processing.formats.steps import arithmetic
-from spectrod_processing.formats.steps.words import Step, is_named, step_of
+from spectrod_processing.formats.steps.words import Step, is_named, step_of, without_labels
 from spectrod_processing.formats.text import clean, fold
 from spectrod_processing.spectrum import Floats, Spectrum
 
@@ -58,6 +58,14 @@ def matching(headings: Headings, numbers: Sequence[int], column: str) -> list[in
 def choose(headings: Headings, values: Callable[[list[int]], Floats] | None) -> Choice:
     """Find the results among columns. `values` gives some rows of the columns at some positions."""
     steps = [step_of(texts) for texts in headings]
+    if len(steps) <= arithmetic.MAX_COLUMNS and not all(steps):
+        found = [step_of(texts) for texts in without_labels(headings)]
+        if (
+            all(found)
+            and {Step.DARK, Step.REFERENCE} & set(found)
+            and len(by_heading(found)) < len(found)
+        ):
+            steps = found
     kept = by_heading(steps)
     choice = Choice(kept)
     tried = list(range(len(steps))) if len(kept) == 1 else kept
@@ -86,6 +94,8 @@ def by_heading(steps: Sequence[Step | None]) -> list[int]:
 
 
 def _by_arithmetic(kept: list[int], tried: list[int], values: Floats, headings: Headings) -> Choice:
+    if (values == values[0]).all() and values.size and all(map(step_of, headings)):
+        return Choice(kept[:1])  # a step that changed nothing
     relations = arithmetic.find_relations(values)
     if len(kept) == 1:
         return Choice(kept, {tried[r.result]: r.unit for r in relations if tried[r.result] in kept})

@@ -28,28 +28,28 @@ class Step(IntEnum):
 _WORDS = {
     Step.DARK: (
         r"dark(?:ness)?|drk|dunkel(?:spektrum|strom|messung|signal|wert)?|noir|obscurit[ée]"
-        r"|obscuridad|oscur(?:o|idad)|escuro|buio|donker|ciemn[ye]|т[её]мнов\w+",
-        r"ダーク|暗(?:電流|电流|背景|噪声)?|다크",
+        r"|obscuridad|oscur(?:o|idad)|escuro|buio|donker|ciemn[ye]|т[её]мнов\w+|background|bk?g"
+        r"|baseline(?: \d+ ?%t)?|basislinie|hintergrund|untergrund|achtergrond|fond|f[ou]ndo|фон",
+        r"ダーク|暗(?:電流|电流|噪声)?|다크|バックグラウンド|ベースライン|背景|基线",
     ),
     Step.REFERENCE: (
         r"ref|r[ée]f[ée]r[eê]n(?:ces?|cia|tie)|referenz(?:spektrum|messung|signal)?|riferimento"
-        r"|i0|baseline \d+ ?%t|опорн\w+|эталон\w*",
+        r"|odniesienie|i0|опорн\w+|эталон\w*",
         r"リファレンス|レファレンス|参照|参比|参考|레퍼런스|기준",
     ),
     Step.BLANK: (
-        r"blank|blanc|blanco|bianco|branco|white|weiss|background|bk?g|baseline|lamp|fond|fondo"
-        r"|fundo|hintergrund|untergrund|leerwert|blindwert|basislinie|achtergrond|фон",
-        r"ブランク|バックグラウンド|ベースライン|空白|背景|基线",
+        r"blank|blanc|blanco|bianco|branco|white|weiss|lamp|light|leerwert|blindwert",
+        r"ブランク|空白",
     ),
     Step.RAW: (
         r"raw|sample|scope|target|tgt|measured|roh(?:daten|spektrum|signal|werte)?|probe|messung"
         r"|brute?s?|[ée]chantillon|mesure|muestra|brut[oa]|campione|grezzo|amostra|monster|ruw"
-        r"|radiance|rad|образец|проба",
+        r"|radiance|rad|i|pr[óo]bka|образец|проба",
         r"サンプル|試料|生データ|样品|样本|原始|시료|샘플",
     ),
     Step.CORRECTED: (
         r"corrected|subs?tracted|minus|net|korrigiert|corrig[ée]e?|corregid[oa]|corrett[oa]"
-        r"|corrigid[oa]|gecorrigeerd|скорректированн\w+",
+        r"|corrigid[oa]|gecorrigeerd|smoothed|normali[sz]ed|despiked|derivative|скорректированн\w+",
         r"補正|校正|扣除|보정",
     ),
     Step.PROCESSED: (
@@ -98,6 +98,15 @@ def is_named(headings: Sequence[str]) -> bool:
         and (len(text.strip()) == 1 or labels.signal_unit(text) is None)
         for text in headings
     )
+
+
+def without_labels(headings: Sequence[Sequence[str]]) -> list[list[str]]:
+    """Strip numbers, and the words that all columns share: "tank 1 dark" becomes "dark"."""
+    words = [[re.findall(r"[^\W\d_]+", fold(text)) for text in texts] for texts in headings]
+    shared = set.intersection(*({word for text in texts for word in text} for texts in words))
+    return [
+        [" ".join(word for word in text if word not in shared) for text in texts] for texts in words
+    ]
 
 
 def step_of(headings: Sequence[str]) -> Step | None:

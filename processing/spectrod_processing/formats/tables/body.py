@@ -97,6 +97,10 @@ def read_values(grid: Grid, body: Body, columns: list[int], ragged: bool) -> Flo
     probes = map(grid.cells, subsample(body.rows, 200))
     evidence = (cells[n] for cells in probes for n in columns if n < len(cells))
     notation = Notation.of(evidence, grid.delimiter)
+    if not notation.mark:  # the columns that are left out may show it
+        notation = Notation.of(
+            chain.from_iterable(map(grid.cells, subsample(body.rows, 200))), grid.delimiter
+        )
     values = np.empty((len(body.rows), len(columns)))
     step = max(_CHUNK_CELLS // body.width, 1)
     for start in range(0, len(body.rows), step):

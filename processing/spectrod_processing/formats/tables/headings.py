@@ -36,8 +36,8 @@ def find_headings(grid: Grid, body: Body, after: int, vendor: str) -> tuple[list
 
 def _vendors_headings(grid: Grid, above: range, width: int, vendor: str) -> list[list[str]]:
     """The headings of exports whose settings, a cell for each scan, would pass for more of them."""
-    if vendor == "svc" and width == 4:
-        return [["wavelength", "reference", "target", "reflectance (%)"]]
+    if vendor == "svc" and width in (3, 4):
+        return [["wavelength", "reference", "target", "reflectance (%)"][:width]]
     if not above or vendor not in ("edinburgh", "enlighten", "ocean"):
         return []
     nearest, *rows = ((grid.cells(index) + [""] * width)[:width] for index in above[:-100:-1])

@@ -29,7 +29,8 @@ _VENDORS = {
     "edinburgh": r"^fixed/offset",
     "cary": r"_ex_\d{3}|_syn_\d|cary eclipse",
     "avantes": r"^data measured with spectrometer",
-    "svc": r"\A/\*+ spectra vista",
+    "svc": r"\A/\*+ spectra vista|\A///ger signatur",
+    "sed": r"^columns \[\d+\]:",
 }
 ENTRY = re.compile(r'[#"\s]*+([^=:;,\t"]*+)"?\s*[=:;,\t][\s=:;,"]*+(.*)')
 _DATA_MARK = re.compile(r"(?i)#data|data=|xydata|data points|\[data\]|>>>>>.*")
@@ -108,6 +109,9 @@ class Metadata:
             x, centre = spectra[0].x, self.number(r"wavelength \(nm\)") or -1e9
             x_unit = "nm" if abs((x[0] + x[-1]) / 2 - centre) < 0.05 * (x[-1] - x[0]) else ""
         y_unit = y_unit or self._unit_by_mode(spectra[0].y)
+        if y_unit in ("reflectance", "%R") and spectra[0].y_unit == "%T" and self.vendor:
+            # Arithmetic finds a ratio, but not whether the light passed through or came back.
+            spectra = [spectrum.replace(y_unit="%R") for spectrum in spectra]
         exposure_s = exposure.exposure_s(self.entries, self.vendor)
         if exposure_s and not (spectra[0].y_unit or y_unit) and self._is_ratio(spectra[0].y):
             exposure_s = None
@@ -162,8 +166,9 @@ class Metadata:
             stamp = re.search(r"\d+/\d+/\d+\s+\d+:\S+", " ".join(self.lines[:8]))
             return read_time(stamp[0], order, notes) if stamp else None
         order = order or date_order(self.entries.values())
-        if self.vendor == "svc":  # the reference's time comes first
-            return read_time(self.get("time").rpartition(",")[2], order, notes)
+        if self.vendor in ("svc", "sed"):  # the reference's time comes first
+            stamp_parts = (self.get(key).rpartition(",")[2] for key in ("date", "time"))
+            return read_time(" ".join(stamp_parts), "mdy" if self.vendor == "sed" else order, notes)
         clock = f"{self.get('time|uhrzeit|heure|hora')} {self.get('time ?zone')}"
         texts = [f"{self.get(key)} {clock}" for key in WHEN.split("|") if self.get(key)] or [clock]
         best = next((text for text in texts if parse_time(text, order)), texts[0])

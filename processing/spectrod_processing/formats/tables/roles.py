@@ -119,7 +119,8 @@ def assign_roles(
         replace(curve, y_unit=curve.y_unit or found.units.get(n, ""))
         for n, curve in zip(found.kept, _curves(axes, kept, headings, texts), strict=True)
     ]
-    if len(kept) == 1 < len(signals) and (column is None or step_of(own[found.kept[0]])):
+    is_step = len(kept) == 1 and step_of(own[found.kept[0]])
+    if (is_step and vendor) or (len(kept) == 1 < len(signals) and (column is None or is_step)):
         curves = [replace(curves[0], name="")]  # a step's name is no name for the sample
     return Roles(
         curves,
@@ -268,7 +269,10 @@ def _results(
         # BWSpec lists every column that it knows, in use or not.
         steps = [step_of(texts) for texts in headings]
         order = [Step.PROCESSED] * (vendor == "enlighten") + [Step.CORRECTED, Step.RATIO, Step.RAW]
-        if best := next((step for step in order if step in steps), None):
+        best = next((step for step in order if step in steps), None)
+        # Beside a reference, what ENLIGHTEN processed may be a ratio that it does not name.
+        may_be_ratio = best == Step.PROCESSED and Step.REFERENCE in steps and all(steps)
+        if best and not may_be_ratio:
             return choice.Choice([n for n, step in enumerate(steps) if step == best])
     if any("microamps" in fold(text) for texts in headings for text in texts[:2]):
         headings = [[_fluoressence_step(texts[-1])] if texts else [] for texts in headings]
