@@ -254,3 +254,18 @@ def test_a_wholly_saturated_frame_is_over_range(inbox, level, ripple, expected, 
     box.save(0, y=level + ripple * (np.arange(AXIS.size) % 2), saved=-age_s)
     box.collect()
     assert box.log("btex.over-range") == expected
+
+
+def test_an_old_spill_is_not_taken_for_the_start_of_todays(inbox):
+    box = inbox()
+    box.feed([9])
+    box.save(1, 9, stamps=[-WEEK - 60, -WEEK])
+    box.collect()
+    assert box.ages_s("alarms", happening="raised") == [0, WEEK]
+
+
+def test_a_clock_set_back_into_a_past_spill_hides_no_new_one(inbox):
+    box = inbox()
+    box.feed([1, 9, 9, 1, 1])
+    box.feed([9], error_s=-210)
+    assert box.log() == ["raised", "cleared", "raised"]

@@ -119,6 +119,8 @@ def test_a_loop_of_crashes_is_no_silence(stepped, crashed, expected):
 def test_lasting_doubt_is_an_alarm(stepped):
     station = stepped(STATION + '[watch]\nsuspect_after = "30s"')
     for n in range(4):
+        if n == 2:
+            station.restart(crashed=True)
         station.feed(1, status="suspect")
         station.supervise()
         assert station.state("btex.suspect") == (RAISED if n == 3 else "normal")

@@ -31,6 +31,7 @@ class Monitor:
         self.watched = {analyte for limit in limits for analyte in limit.analytes}
         self.reach_s = max((limit.reach_s for limit in limits), default=0.0)
         self._measurement = measurement
+        self._stale_s = max((limit.stale_s for limit in limits), default=0.0)
 
     def status_of(self, results: Sequence[Result]) -> Status:
         """The worst status among the watched analytes; without any, among the valid results."""
@@ -65,7 +66,7 @@ class Monitor:
         """Find the exceedances that late data reveal. It never finds an alarm clear.
 
         The limits run twice, with and without the late points. An exceedance was reported before
-        if both runs are in it at some point that they share.
+        if both runs are in it at some point that they share. An outage ends it.
 
         Parameters
         ----------
@@ -79,9 +80,12 @@ class Monitor:
         was_active: dict[str, bool] = {}
         running: dict[str, tuple[Origin, Finding] | None] = {}
         found: list[tuple[Origin, Finding] | None] = []
-        cause, time = None, float("-inf")
+        cause, last = None, 0.0
         for time, results, origin in points:
-            cause = origin or cause
+            if time - last > self._stale_s:
+                found += running.values()
+                running.clear()
+            cause, last = origin or cause, time
             for finding in after.add(time, results):
                 if finding.present:
                     start = cause and (cause._replace(time=time), replace(finding, is_past=True))
@@ -91,6 +95,6 @@ class Monitor:
             if origin is None:
                 was_active.update((each.alarm, each.present) for each in before.add(time, results))
                 running.update((name, None) for name in running if was_active.get(name))
-        if time > newest - 1e-5:
+        if last > newest - 1e-5:
             self.take_over(after)
         return sorted(filter(None, [*found, *running.values()]), key=lambda pair: pair[0].time)

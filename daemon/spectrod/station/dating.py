@@ -4,6 +4,7 @@ That time is the spectrum's own stamp, else its file's modification time, else t
 reading. Either of the first two may come from a wrong clock, which `ForeignClock` follows.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
@@ -12,6 +13,8 @@ from spectrod.station.foreign_clock import SLACK_S, ForeignClock, Lead, Sample
 
 _TOGETHER_S = 0.3
 """Files saved closer together than this are one arrival."""
+_MAX_SET_BACK_S = 26 * 3600.0
+"""The widest difference between two time zones."""
 _TICK_S = 2e-6
 """Keeps spectra of one time in order. The database holds microseconds."""
 
@@ -52,12 +55,15 @@ class Dates:
         By how much all earlier spectra were dated too late.
     held, held_by_s
         The last `held` spectra before the batch were dated too early, by this much.
+    doubtful_from
+        History after this time may really be from now, stamped by a clock that was set back.
     """
 
     times: list[float]
     overrun_s: float = 0.0
     held: int = 0
     held_by_s: float = 0.0
+    doubtful_from: float = math.inf
 
 
 @dataclass
@@ -78,6 +84,8 @@ class Dater:
     stamps: ForeignClock = field(default_factory=ForeignClock)
     files: ForeignClock = field(default_factory=ForeignClock)
     newest: tuple[float, float, str] = (0.0, 0.0, "")
+    watched_since: float | None = None
+    """When a spectrum first came while the station was watching."""
     error_s: float = 0.0
     """How far the clock that dated the newest spectrum is ahead of the station's."""
 
@@ -95,7 +103,18 @@ class Dater:
             held = _convert(self.stamps, stamped, tolerance_s)
         overrun_s = self._overrun_s([entry for entry in entries if entry.is_led])
         self._put_in_order(entries, self.newest[0] - overrun_s)
-        return Dates([entry.time for entry in entries], overrun_s, *held)
+        dates = Dates([entry.time for entry in entries], overrun_s, *held)
+        if live := [each.seen for each in batch if each.after is not None]:
+            self.watched_since = self.watched_since or min(live)
+        if self.watched_since and (self.stamps if stamped else self.files).run:
+            dates.doubtful_from = max(self.watched_since, batch[-1].seen - _MAX_SET_BACK_S)
+        return dates
+
+    def date_again(self, batch: Sequence[Sighting], tolerance_s: float) -> list[float]:
+        """Date spectra that it has dated before, so none after its newest. It learns nothing."""
+        times = Dater(replace(self.stamps), replace(self.files)).date(batch, tolerance_s).times
+        excess_s = max(max(times) - self.newest[0], 0.0) if self.newest[0] else 0.0
+        return [time - excess_s for time in times]
 
     def _overrun_s(self, led: Sequence[_Entry]) -> float:
         """A series in the future that is read in parts: each part pushes the ones before back."""
@@ -129,6 +148,7 @@ class Dater:
         """The station's clock has stepped."""
         self.stamps.clock_stepped(step_s)
         self.files.clock_stepped(step_s)
+        self.watched_since = self.watched_since and self.watched_since + step_s
         self.newest = self.newest[0] + step_s, *self.newest[1:]
 
 

@@ -116,8 +116,10 @@ class Recorder:
             if not (batch and mine[0].is_source):
                 return now, [now] * len(batch)
             tolerance_s = min(_MAX_LAG_S, *(each.stale_s(0.0) / 2 for each in mine))
-            dates = self.timekeeper.date(mine[0].settings.instrument, batch, tolerance_s)
+            source, is_restored = mine[0].settings.instrument, self.trackers[names[0]].is_restored
+            dates = self.timekeeper.date(source, batch, tolerance_s, is_restored)
             for tracker in (self.trackers[name] for name in names):
+                tracker.doubtful_from = dates.doubtful_from
                 if dates.overrun_s:
                     tracker.clock_stepped(-dates.overrun_s)
                 if dates.held_by_s:

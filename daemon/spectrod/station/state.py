@@ -39,6 +39,8 @@ DATER = Keys("dater/", Dater)
 LATEST = Keys("latest/", Latest)
 VALID = Keys("valid/", float)
 """When each measurement last had valid data."""
+SUSPECT = Keys("suspect/", float)
+"""Since when each measurement's valid results have all been suspect."""
 PAUSED = Keys("paused/", bool)
 SAMPLE = Keys("sample/", str)
 """The name that a measurement's acquisitions get from now on."""

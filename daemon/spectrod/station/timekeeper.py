@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from copy import deepcopy
+from dataclasses import replace
 from typing import NamedTuple
 
 from spectrod.station.dating import Dater, Dates, Sighting
@@ -78,15 +79,29 @@ class Timekeeper:
         self._last = max(now, self._last + 2e-6) if now > self._last - 1 else now
         return self._last
 
-    def date(self, source: str, batch: Sequence[Incoming], tolerance_s: float) -> Dates:
-        """Give a time to each of the spectra that a source has delivered together."""
-        sightings = []
-        for each in batch:
-            came = each.arrival or Arrival(None, None, self._clock.monotonic())
-            after = None if came.after is None else came.after + self._offset_s
-            seen = came.seen + self._offset_s
-            sightings.append(Sighting(each.stamp, _possible(came.modified), after, seen, came.rank))
-        return self.daters.setdefault(source, Dater()).date(sightings, tolerance_s)
+    def date(
+        self, source: str, batch: Sequence[Incoming], tolerance_s: float, is_restored: bool
+    ) -> Dates:
+        """Give a time to each of the spectra that a source has delivered together.
+
+        If the database `is_restored`, those that come again are history and teach nothing.
+        """
+        dater = self.daters.setdefault(source, Dater())
+        is_old = [is_restored and each.is_repeat for each in batch]
+        old, new = (
+            [self._sighting(each) for each, was in zip(batch, is_old, strict=True) if was == wanted]
+            for wanted in (True, False)
+        )
+        earlier = iter(dater.date_again(old, tolerance_s) if old else ())
+        dates = dater.date(new, tolerance_s) if new else Dates([])
+        later = iter(dates.times)
+        return replace(dates, times=[next(earlier if was else later) for was in is_old])
+
+    def _sighting(self, incoming: Incoming) -> Sighting:
+        came = incoming.arrival or Arrival(None, None, self._clock.monotonic())
+        after = None if came.after is None else came.after + self._offset_s
+        modified, seen = _possible(came.modified), came.seen + self._offset_s
+        return Sighting(incoming.stamp, modified, after, seen, came.rank)
 
     def take_step_s(self) -> float:
         """By how much the wall clock has stepped since the last call, or 0."""

@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from heapq import merge
 
@@ -9,8 +10,9 @@ from spectrod.alarms.alarm import Finding, Origin
 from spectrod.alarms.limit import Limit
 from spectrod.alarms.monitor import Monitor, Point
 from spectrod.alarms.rule import Timers
-from spectrod.station.state import ALARM, LATEST, RULE, STEPS, VALID, Latest
+from spectrod.station.state import ALARM, LATEST, RULE, STEPS, SUSPECT, VALID, Latest
 from spectrod.station.timeline import Timeline, time_of
+from spectrod.store.connect import StoreError
 from spectrod.store.records import Acquisition, Record
 from spectrod.store.writer import Store
 from spectrod_drivers.clock import Clock
@@ -29,17 +31,26 @@ class Tracker:
     ----------
     newest
         The time of the newest results, on today's clock.
-    last_valid, data_at, suspect_since
-        On the monotonic clock: since when it waits for data that its alarms can use; the time of
-        the last such data in this run; and the first of a run of suspect ones.
+    last_valid, data_at
+        On the monotonic clock: since when it waits for data that its alarms can use, and the
+        time of the last such data in this run.
+    doubtful_from
+        See `Dates`.
+    is_restored
+        Whether the database lacked the latest results at the start, as a backup does.
+    suspect_s
+        For how long those data have been suspect, or None if they are good.
     """
 
     def __init__(self, name: str, limits: Sequence[Limit], store: Store, clock: Clock) -> None:
         self.name = name
         self.monitor = Monitor(name, limits)
         self.newest = self.data_at = float("-inf")
+        self.doubtful_from = float("inf")
+        self.is_restored = False
         self.last_valid = clock.monotonic()
-        self.suspect_since: float | None = None
+        self.suspect_s: float | None = None
+        self._suspect_since: float | None = None
         self._store, self._clock = store, clock
         self._timeline = Timeline(name, self.monitor.watched, store.reader)
         self._latest: Latest | None = None
@@ -51,6 +62,7 @@ class Tracker:
         """Read what the last run remembered."""
         store, now = self._store, self._clock.now()
         self._valid = store.get(VALID[self.name]) or now
+        self._suspect_since = store.get(SUSPECT[self.name])
         self._timeline.steps = list(store.get(STEPS[self.name]) or ())
         for rule in self.monitor.rules:
             rule.timers = store.get(RULE[rule.limit.name]) or Timers()
@@ -58,6 +70,8 @@ class Tracker:
                 self.newest = max(self.newest, min(alarm.since or now, now))
         if latest := store.get(LATEST[self.name]):
             self._latest, self._last_uid = latest, latest.acquisition
+            with suppress(StoreError):
+                self.is_restored = not store.has_acquisition(latest.acquisition)
             self.newest = latest.time + latest.stepped_s
 
     def resume(self, carry_on: bool) -> list[tuple[Origin, Finding]]:
@@ -93,14 +107,20 @@ class Tracker:
         """Take acquisitions in order of time, and say what they mean for the alarms."""
         late = [each for each in samples if each.time <= self.newest and not each.in_order]
         yield from self._review(list(map(_point, late)))
+        # What lands in a spill that is long over would count as reported, but may be a new one.
+        if doubtful := [each for each in late if each.time >= self.doubtful_from]:
+            alone = self.monitor.fresh()
+            for each in doubtful:
+                found = alone.add(each.time, each.results)
+                yield from ((_origin(each), finding) for finding in found if finding.present)
         for sample in samples[len(late) :]:
             self.newest = max(sample.time, self.newest)
             name = sample.sample or sample.uid
             self._latest = Latest(sample.uid, name, sample.time, tuple(sample.results))
             self._note_freshness(sample)
             self._timeline.unstored.append(Point(sample.time, sample.results))
-            origin = Origin(sample.time, sample.uid, sample.sample)
-            yield from ((origin, each) for each in self.monitor.add(self.newest, sample.results))
+            found = self.monitor.add(self.newest, sample.results)
+            yield from ((_origin(sample), finding) for finding in found)
         self._recent.extend(_point(each) for each in samples if not each.in_order)
         self._last_uid = samples[-1].uid
 
@@ -138,13 +158,14 @@ class Tracker:
         self.data_at = self._clock.monotonic() - max(self._clock.now() - sample.time, 0.0)
         self.last_valid = max(self.last_valid, self.data_at)
         self._valid = max(self._valid, sample.time)
-        if status == "good" or self.suspect_since is None:
-            self.suspect_since = None if status == "good" else self.data_at
+        self._suspect_since = None if status == "good" else self._suspect_since or sample.time
+        self.suspect_s = self._suspect_since and sample.time - self._suspect_since
 
     def clock_stepped(self, step_s: float) -> None:
         """Move all that it has seen by a step of the clock."""
         self.newest += step_s
         self._valid = min(self._valid + step_s, self._clock.now())
+        self._suspect_since = self._suspect_since and self._suspect_since + step_s
         self._recent.clear()
         self._timeline.clock_stepped(step_s, self._last_uid)
         if self._latest:
@@ -157,10 +178,15 @@ class Tracker:
         return [
             LATEST[self.name].set(self._latest),
             VALID[self.name].set(self._valid),
+            SUSPECT[self.name].set(self._suspect_since),
             STEPS[self.name].set(self._timeline.steps or None),
             *(RULE[rule.limit.name].set(rule.timers) for rule in self.monitor.rules),
         ]
 
 
+def _origin(sample: Acquisition) -> Origin:
+    return Origin(sample.time, sample.uid, sample.sample)
+
+
 def _point(sample: Acquisition) -> Point:
-    return Point(sample.time, sample.results, Origin(sample.time, sample.uid, sample.sample))
+    return Point(sample.time, sample.results, _origin(sample))

@@ -67,10 +67,9 @@ def for_measurement(
         return f"none for {format_duration(silent_s)}" + (f"; {cause}" if cause else "")
 
     def suspect() -> str | None:
-        if tracker.suspect_since is None:
+        if (lasted_s := tracker.suspect_s) is None:
             return healthy()
-        lasted_s = tracker.data_at - tracker.suspect_since
-        return f"for {format_duration(lasted_s)}" if lasted_s >= after_s else None
+        return f"for {format_duration(lasted_s)}" if lasted_s > after_s - 1e-3 else None
 
     def coverage(rule: Rule) -> Watch:
         return Watch(

@@ -32,7 +32,7 @@ def check(
     if record and record.exists():
         raise InputError(f"{record} exists; choose another name, or move that file away")
     plan = make_plan(load_settings(station))
-    try_building(plan)
+    plan = try_building(plan)
     settings = plan.settings
 
     def say(text: str) -> None:
