@@ -1,0 +1,1 @@
+"""Mixed histories of data and faults, run through a real station and a reference model."""
