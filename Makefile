@@ -17,10 +17,11 @@ lint: .venv/lint.stamp
 	$(BIN)/lint-imports
 
 # Nothing runs on Windows here. The types are checked against its standard library alone, which
-# takes a quarter of the time. crcmod, which wasatch needs, is published only as source.
+# takes a quarter of the time; the two disabled errors need the other packages' types.
+# crcmod, which wasatch needs, is published only as source.
 windows: .venv/lint.stamp
 	$(BIN)/mypy --platform win32 --config-file= --cache-dir .mypy_cache/win32 --no-site-packages \
-		--ignore-missing-imports --disable-error-code var-annotated \
+		--ignore-missing-imports --disable-error-code var-annotated --disable-error-code call-arg \
 		daemon/spectrod drivers/spectrod_drivers processing/spectrod_processing
 	$(BIN)/uv pip compile --quiet --python-platform windows --python-version 3.11 \
 		--only-binary :all: --no-binary crcmod pyproject.toml \
