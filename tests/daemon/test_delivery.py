@@ -79,7 +79,10 @@ def test_urls_are_split_into_their_recipients(url, count):
 @pytest.mark.parametrize("status", [400, 500])
 @pytest.mark.parametrize(
     ("refused", "values", "arrived"),
-    [("cleared", (9, 1, 9), ["high raised"] * 2), ("raised", (9, 1), ["high cleared"])],
+    [
+        ("cleared", (9, 1, 9), ["high raised"] * 2),
+        ("raised", (9, 1), ["high cleared", "station.undelivered raised"]),
+    ],
 )
 def test_a_message_that_is_refused_for_good_is_set_aside_and_reported(
     stepped, status, refused, values, arrived
@@ -91,8 +94,9 @@ def test_a_message_that_is_refused_for_good_is_set_aside_and_reported(
             station.feed(value)
         keep_sending(station, 15)
         send_all(station)
-    assert titles(hook) == [*arrived, "station.undelivered raised"]
-    assert f"did not get high {refused}" in hook.messages[-1]["message"]
+    assert titles(hook) == arrived
+    (report,) = (row for row in station.rows("events") if row["kind"] == "undelivered")
+    assert f"notify.duty did not get high {refused}" in report["message"]
     assert sender(station).status().model_dump() == {
         "name": "notify.duty",
         "fault": "",

@@ -156,9 +156,9 @@ class Outbox:
                         records.append(message)
             for each in transitions if loss else ():
                 what = f"{each.alarm} {each.happening} at {iso(each.time, 'seconds')}"
-                records.append(
-                    notice("undelivered", f"notify.{receiver} did not get {what}: {loss}")
-                )
+                detail = f"notify.{receiver} did not get {what}: {loss}"
+                # Who misses an all-clear errs on the safe side, so that is only an event.
+                records.append(notice("undelivered", detail, is_alarm=each.active))
             self._store.commit(*records, Dequeued(receiver, complete))
 
     def remove(self, receiver: str, transitions: Sequence[Transition]) -> None:

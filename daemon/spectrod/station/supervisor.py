@@ -72,7 +72,9 @@ class Supervisor(Loop):
         for name, notice in store.all(NOTICES).items():
             event = events.new(notice.kind, "station", notice.detail)
             pulse = partial(self._alarms.table.pulse, f"station.{notice.kind}", event.message)
-            self._alarms.apply(pulse, event, NOTICES[name].set(None))
+            self._alarms.apply(
+                pulse if notice.is_alarm else lambda _now: [], event, NOTICES[name].set(None)
+            )
         if store.fault:
             self._outage = self._outage or (self.clock.now(), store.fault)
             return
