@@ -48,6 +48,7 @@ class MeasurementStatus(BaseModel):
     model: str | None = None
     paused: bool = False
     next_sample: str = Field("", description="The name given to acquisitions from now on.")
+    next_sample_only: bool = Field(False, description="Only the next one gets that name.")
     acquisition: str | None = None
     sample: str | None = None
     time: Time | None = None

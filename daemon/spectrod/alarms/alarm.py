@@ -155,10 +155,16 @@ class Alarm(BaseModel):
             active=self.active,
             severity=self.severity,
             measurement=self.measurement,
-            message=f"{self.message}: {self.detail}" if self.detail else self.message,
+            message=with_detail(self.message, self.detail),
             by=by,
             reason=reason,
         )
+
+
+def with_detail(message: str, detail: str) -> str:
+    """Put a detail after an alarm's condition, ahead of any advice that follows it."""
+    condition, stop, advice = message.partition(". ")
+    return f"{condition}: {detail}{stop}{advice}" if detail else message
 
 
 def by_urgency(alarms: Iterable[Alarm]) -> list[Alarm]:

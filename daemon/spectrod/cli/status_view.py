@@ -10,6 +10,7 @@ from rich.file_proxy import FileProxy
 from rich.live import Live
 from rich.text import Text
 
+from spectrod.alarms.alarm import with_detail
 from spectrod.cli.streams import Spool
 from spectrod.cli.terminal import make_table, print_table, printable
 from spectrod.status import AlarmStatus, StationStatus
@@ -46,7 +47,7 @@ def alarm_table(alarms: Sequence[AlarmStatus]) -> Table:
             alarm.severity,
             None if alarm.since is None else iso(alarm.since, "seconds"),
             alarm.value,
-            f"{alarm.message}: {alarm.detail}" if alarm.detail else alarm.message,
+            with_detail(alarm.message, alarm.detail),
         ]
         for alarm in alarms
     ]

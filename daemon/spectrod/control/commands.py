@@ -163,11 +163,13 @@ class Commands:
                 self._station.withdraw(name)
 
     @validate_call
-    def name_sample(self, measurement: str, sample: Person, by: Person = "") -> None:
-        """Name a measurement's acquisitions from now on; "" ends that."""
+    def name_sample(
+        self, measurement: str, sample: Person, by: Person = "", only_next: bool = False
+    ) -> None:
+        """Name a measurement's next acquisition, or all from now on; "" ends that."""
         name, sample = self._measurement(measurement), sample.strip()
-        self._runtime.name_sample(name, sample)
-        self._log("sample", name, f"the sample is {sample or 'unnamed'}", by)
+        self._runtime.name_sample(name, sample, only_next)
+        self._log("sample", name, f"the {'next ' * only_next}sample is {sample or 'unnamed'}", by)
 
     @validate_call
     def note(self, measurement: str, text: Remark, by: Person = "") -> None:

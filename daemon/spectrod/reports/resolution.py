@@ -59,7 +59,11 @@ def components_table(found: Resolution) -> Table:
 
 
 def _unit(component: Component) -> str:
-    return (component.identity.unit or "× entry") if component.identity else "relative"
+    return (
+        (component.identity.unit or "multiples of the library spectrum")
+        if component.identity
+        else "relative"
+    )
 
 
 def _axis_label(found: Resolution) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from spectrod.station.assembly import worst
 from spectrod.station.plan import Measurement, Plan
-from spectrod.station.state import LATEST, PAUSED, SAMPLE
+from spectrod.station.state import LATEST, NEXT_SAMPLE, PAUSED, SAMPLE
 from spectrod.station.timekeeper import MIN_STEP_S
 from spectrod.station.worker import Worker
 from spectrod.status import InstrumentStatus, LatestResult, MeasurementStatus
@@ -21,7 +21,8 @@ def stored_status(
         name=name,
         instrument=instrument,
         paused=bool(state.get(PAUSED[name])),
-        next_sample=state.get(SAMPLE[name]) or "",
+        next_sample=state.get(NEXT_SAMPLE[name]) or state.get(SAMPLE[name]) or "",
+        next_sample_only=bool(state.get(NEXT_SAMPLE[name])),
     )
     if latest := state.get(LATEST[name]):
         status.acquisition, status.sample = latest.acquisition, latest.sample

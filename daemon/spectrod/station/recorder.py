@@ -8,7 +8,7 @@ from spectrod.station.plan import Plan
 from spectrod.station.quantify import quantify
 from spectrod.station.renewals import Renewals
 from spectrod.station.runtime import Runtime
-from spectrod.station.state import ALIVE, SAMPLE
+from spectrod.station.state import ALIVE, NEXT_SAMPLE, SAMPLE
 from spectrod.station.timekeeper import MIN_STEP_S, Incoming
 from spectrod.station.tracker import Tracker
 from spectrod.store.records import Acquisition, Record
@@ -103,10 +103,16 @@ class Recorder:
             received=received,
             spectra=[spectrum],
             results=quantify(model, spectrum, corrections) if model else [],
-            sample=self._store.get(SAMPLE[name]) or spectrum.name,
+            sample=self._sample_name(name) or spectrum.name,
             model=model,
             corrections=corrections,
         )
+
+    def _sample_name(self, measurement: str) -> str | None:
+        """The name that a person gave. One that is for the next acquisition only is used up."""
+        if once := self._store.get(NEXT_SAMPLE[measurement]):
+            self._store.commit(NEXT_SAMPLE[measurement].set(None))
+        return once or self._store.get(SAMPLE[measurement])
 
     def _date(self, names: Sequence[str], batch: Sequence[Incoming]) -> tuple[float, list[float]]:
         """The time now, and that of each spectrum."""

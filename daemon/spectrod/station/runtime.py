@@ -7,7 +7,7 @@ from pathlib import Path
 from spectrod.outputs.outbox import Outbox
 from spectrod.settings import StationSettings
 from spectrod.station.alarm_manager import AlarmManager
-from spectrod.station.state import ALIVE, PAUSED, RUNNING, SAMPLE, SERIES, VALID
+from spectrod.station.state import ALIVE, NEXT_SAMPLE, PAUSED, RUNNING, SAMPLE, SERIES, VALID
 from spectrod.station.timekeeper import Timekeeper
 from spectrod.status import VERSION
 from spectrod.store.events import Events
@@ -61,9 +61,10 @@ class Runtime:
     def pause(self, measurement: str, paused: bool) -> None:
         self.store.commit(PAUSED[measurement].set(paused or None))
 
-    def name_sample(self, measurement: str, sample: str) -> None:
-        """Name a measurement's acquisitions from now on; "" ends that."""
-        self.store.commit(SAMPLE[measurement].set(sample or None))
+    def name_sample(self, measurement: str, sample: str, only_next: bool = False) -> None:
+        """Name a measurement's next acquisition, or all from now on; "" ends that."""
+        named, other = (NEXT_SAMPLE, SAMPLE) if only_next else (SAMPLE, NEXT_SAMPLE)
+        self.store.commit(named[measurement].set(sample or None), other[measurement].set(None))
 
     def series_on(self, instrument: str) -> str | None:
         """The measurement whose standard additions are under way on an instrument."""

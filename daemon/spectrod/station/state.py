@@ -44,5 +44,7 @@ SUSPECT = Keys("suspect/", float)
 PAUSED = Keys("paused/", bool)
 SAMPLE = Keys("sample/", str)
 """The name that a measurement's acquisitions get from now on."""
+NEXT_SAMPLE = Keys("next-sample/", str)
+"""The name that only its next acquisition gets."""
 SERIES = Keys("series/", str)
 """For each instrument, the measurement whose standard additions are under way."""

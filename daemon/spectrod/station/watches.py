@@ -74,7 +74,10 @@ def for_measurement(
     def coverage(rule: Rule) -> Watch:
         return Watch(
             built_in(
-                f"{rule.limit.name}.coverage", "medium", f"{rule.limit.name} cannot tell", name
+                f"{rule.limit.name}.coverage",
+                "medium",
+                f"too few valid values to check the limit {rule.limit.name}",
+                name,
             ),
             lambda: "too little of its window has valid data" if rule.is_blind else healthy(),
             measurement.stale_s(0.0),
@@ -98,9 +101,23 @@ def for_instrument(worker: Worker, after_s: float) -> Watch:
     return Watch(alarm, failed, after_s)
 
 
+def _failure_of(service: str) -> str:
+    """Say in plain words what it means that a service fails."""
+    if service.startswith("notify."):
+        return f"messages do not reach the receiver {service.removeprefix('notify.')}"
+    return {
+        "unknowns": "the search for unknown compounds is failing",
+        "storage.backup": "backups are failing",
+        "storage.check": "the check of the database is failing",
+        "storage.retention": "old data cannot be dropped",
+        "heartbeat": "the heartbeat cannot be sent",
+        "web": "the dashboard is not served",
+    }.get(service, f"the output {service} is failing")
+
+
 def for_service(service: Service, clock: Clock, after_s: float) -> Watch:
     tried_by = clock.monotonic() + min(after_s, 30.0)
-    alarm = built_in(f"{service.name}.failing", "medium", f"{service.name} does not work")
+    alarm = built_in(f"{service.name}.failing", "medium", _failure_of(service.name))
     return Watch(
         alarm,
         lambda: service.status().fault or ("" if clock.monotonic() > tried_by else None),

@@ -4,6 +4,7 @@ import json
 import math
 from typing import Any, TypeAlias
 
+from spectrod.alarms.alarm import with_detail
 from spectrod.outputs.health import health_of
 from spectrod.status import VERSION, AlarmStatus, StationStatus
 from spectrod.store.queries import AnyRow
@@ -114,7 +115,7 @@ def _standing(alarm: AlarmStatus) -> Document:
         "since": None if alarm.since is None else iso(alarm.since),
         "value": alarm.value,
         "unit": alarm.unit,
-        "message": f"{alarm.message}: {alarm.detail}" if alarm.detail else alarm.message,
+        "message": with_detail(alarm.message, alarm.detail),
     }
 
 

@@ -87,10 +87,19 @@ def _neighbour(connection: Connection, row: AnyRow, earlier: bool) -> str | None
 
 
 def acquisitions_page(
-    connection: Connection, window: Window, measurement: str | None, sample: str | None
+    connection: Connection,
+    window: Window,
+    measurement: str | None,
+    sample: str | None,
+    search: str | None,
 ) -> Page[Summary]:
-    """One page of samples and checks, each with its results."""
+    """One page of samples and checks with their results. `search` is part of a name or file."""
     chosen = matching(schema.acquisitions, measurement=measurement, sample=sample)
+    if search:
+        taken = schema.acquisitions.c
+        # A sample without a name bears its id, in which short searches would match by chance.
+        named = (taken.sample != taken.uid) & taken.sample.contains(search, autoescape=True)
+        chosen.append(named | taken.file.contains(search, autoescape=True))
     rows, following = read_rows(connection, select(schema.acquisitions).where(*chosen), window)
     return Page(items=_summaries(connection, rows), next=following)
 

@@ -28,6 +28,7 @@ class AlarmChange(BaseModel):
     by: str
     reason: str
     acquisition: str | None = Field(validation_alias="acquisition_uid")
+    sample: str | None = Field(description="That acquisition's, while it is kept.")
 
 
 class Event(BaseModel):
@@ -80,7 +81,12 @@ def audit_page(connection: Connection, window: Window, what: str | None) -> Page
 
 def alarm_changes(connection: Connection, window: Window, alarm: str | None) -> Page[AlarmChange]:
     """One page of the alarm log."""
-    chosen = select(schema.alarm_log).where(*matching(schema.alarm_log, alarm=alarm))
+    taken = schema.acquisitions.c
+    chosen = (
+        select(schema.alarm_log, taken.sample)
+        .outerjoin(schema.acquisitions, taken.uid == schema.alarm_log.c.acquisition_uid)
+        .where(*matching(schema.alarm_log, alarm=alarm))
+    )
     return read_page(connection, chosen, window, AlarmChange)
 
 

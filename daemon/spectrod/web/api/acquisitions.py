@@ -24,6 +24,7 @@ _MAX_LISTED = 500
 
 class AcquisitionListing(OfMeasurement, Listing):
     sample: Word | None = None
+    search: Word | None = Field(None, description="Part of a sample's or a file's name.")
     limit: int = Field(100, ge=1, le=_MAX_LISTED)
 
 
@@ -52,7 +53,9 @@ class Detail(Summary):
 @query
 def acquisitions(asked: Annotated[AcquisitionListing, Query()], site: TheSite) -> Page[Summary]:
     """Samples and checks, each with its results."""
-    return site.control.read(acquisitions_page, asked.window(site), asked.name(site), asked.sample)
+    return site.control.read(
+        acquisitions_page, asked.window(site), asked.name(site), asked.sample, asked.search
+    )
 
 
 def _explained(

@@ -38,6 +38,7 @@ class OnMeasurement(StrictBody):
 
 class Naming(OnMeasurement):
     sample: Person = Field(description='"" ends the naming.')
+    only_next: bool = Field(False, description="Name one acquisition, not all from now on.")
 
 
 class Note(OnMeasurement):
@@ -97,8 +98,10 @@ def resume(body: OnMeasurement, visitor: Visitor, site: TheSite) -> None:
 @router.post("/sample", status_code=204)
 @command
 def name_sample(body: Naming, visitor: Visitor, site: TheSite) -> None:
-    """Name a measurement's acquisitions from now on."""
-    site.control.commands_of(visitor).name_sample(body.measurement, body.sample, body.by)
+    """Name a measurement's next acquisition, or all from now on."""
+    site.control.commands_of(visitor).name_sample(
+        body.measurement, body.sample, body.by, body.only_next
+    )
 
 
 @router.post("/notes", status_code=204)

@@ -7,6 +7,7 @@ import { live } from "./live.js";
 import { changePassword } from "./pages/users.js";
 import { badge, isUrgent } from "./parts/badges.js";
 import { icon } from "./parts/icons.js";
+import { sound } from "./sound.js";
 
 const MENU = {
   overview: "Overview",
@@ -34,6 +35,7 @@ function troubles({ status, isLost }) {
     status &&
       !status.alive && ["The station has stalled.", "Values and alarms may not follow the sample."],
     status?.storage_fault && ["Data are not being stored.", sentence(status.storage_fault)],
+    sound.isBlocked && ["The sound is off until you click on the page.", "", "mild"],
     status?.settings_changed && [
       "The station file has changed.",
       ["The old settings are still in force. ", h("a", { href: link("settings") }, "Apply it")],
@@ -61,6 +63,11 @@ async function logOut(event) {
   event.preventDefault();
   await send("session", undefined, "DELETE");
   location.reload();
+}
+
+function toggleSound(event) {
+  event.preventDefault();
+  sound.toggle();
 }
 
 function account({ user, needs_login: needsLogin, has_users: hasUsers }) {
@@ -100,6 +107,11 @@ export function drawFrame(current) {
     h("span", `spectrod ${status.version}`),
     h("span", `Times in ${Intl.DateTimeFormat().resolvedOptions().timeZone}`),
     h("a", { href: "/api/v1/openapi.json" }, "API"),
+    h(
+      "a",
+      { href: "#/", onclick: toggleSound },
+      sound.isOn ? "Switch sound off" : "Switch sound on",
+    ),
     account(layout),
   );
 }

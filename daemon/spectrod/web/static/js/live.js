@@ -82,6 +82,18 @@ class Live extends EventTarget {
     );
   }
 
+  /** Whether a result is past one of today's limits, alone or in a sum with `others`. */
+  isPast(measurement, result, others) {
+    const valueOf = (analyte) =>
+      others.find((each) => each.analyte === analyte && each.unit === result.unit)?.value ?? NaN;
+    return this.limitsOf(measurement, result).some(
+      ({ above, below, analytes, average_s: averageS }) => {
+        const sum = analytes.map(valueOf).reduce((a, b) => a + b);
+        return !averageS && ((above !== null && sum > above) || (below !== null && sum < below));
+      },
+    );
+  }
+
   limitsOf(measurement, { analyte, unit }) {
     const { limits } = this.planOf(measurement);
     return limits.filter((limit) => limit.analytes.includes(analyte) && limit.unit === unit);

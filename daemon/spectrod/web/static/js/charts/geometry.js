@@ -70,3 +70,9 @@ export function valueRange(points, levels, reach) {
   const [low, high] = [Math.min(least, ...near), Math.max(most, ...near)];
   return high > low ? [low, high] : [low - span, high + span];
 }
+
+/** The points that a line cannot show: those of stretches that last under `briefS`. */
+export const isolated = (points, briefS) =>
+  stretches(points)
+    .filter((stretch) => points.time_s[stretch.at(-1)] - points.time_s[stretch[0]] < briefS)
+    .flat();

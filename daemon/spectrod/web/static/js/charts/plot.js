@@ -2,6 +2,9 @@
 
 import { ApiError, link } from "../api.js";
 import { h, patch } from "../dom.js";
+import { live } from "../live.js";
+import { button } from "../parts/blocks.js";
+import { savePicture } from "./picture.js";
 
 const DARK = matchMedia("(prefers-color-scheme: dark)");
 const CONFIG = { displayModeBar: false, showTips: false };
@@ -106,12 +109,24 @@ export class Chart {
     });
   }
 
-  /** `figure` takes the width and returns traces and a layout. It is called again for another theme. */
-  show(title, remarks, figure) {
+  /** `figure` takes the width and returns traces and a layout. It is called again for another theme.
+   * `context` is for a saved picture, which has no page around it. */
+  show(title, remarks, figure, context = "") {
+    const full = [live.status.station, context, title].filter(Boolean).join(": ");
+    const save = () =>
+      this.#visit.attempt(async () => {
+        await this.#draw();
+        await savePicture(this.#plot, full, remarks.filter(Boolean), colour);
+      });
     patch(
       this.#head,
       h("h2", title),
       remarks.filter(Boolean).map((remark) => h("span.small", remark)),
+      button("download", null, save, {
+        class: ["end", "quiet"],
+        title: "Save as a picture",
+        "aria-label": `Save ${title} as a picture`,
+      }),
     );
     this.#plot.setAttribute("aria-label", `Chart: ${title}`);
     this.#figure = figure;

@@ -1,9 +1,10 @@
 // A tile's recent course. It is plain SVG, so that the overview does not load plotly's 5 MB.
 
 import { h } from "../dom.js";
-import { bands, limitLevels, lines, valueRange } from "./geometry.js";
+import { bands, isolated, limitLevels, lines, valueRange } from "./geometry.js";
 
 const SIZE = 100;
+const MAX_DOTS = 20;
 
 function paths({ points, since, until }, limits) {
   const levels = limitLevels(limits).map(({ level }) => level);
@@ -19,6 +20,11 @@ function paths({ points, since, until }, limits) {
     path(runs.map((run) => run.map((n) => [points.time_s[n], points.value[n]])));
   const { good, doubtful } = lines(points);
   const shown = levels.filter((level) => level >= low && level <= high);
+  const dotted = isolated(
+    points,
+    points.value.length <= MAX_DOTS ? Infinity : (until - since) / 30,
+  );
+  const dots = (status) => along(dotted.filter((n) => points.status[n] === status).map((n) => [n]));
   return [
     h("path.band", { d: path(bands(points)) }),
     h("path.limit", {
@@ -31,6 +37,8 @@ function paths({ points, since, until }, limits) {
     }),
     h("path.doubt", { d: along(doubtful) }),
     h("path", { d: along(good) }),
+    h("path.dot", { d: dots("good") }),
+    h("path.dot.suspect", { d: dots("suspect") }),
   ];
 }
 

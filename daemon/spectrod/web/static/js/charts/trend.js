@@ -2,12 +2,13 @@
 
 import { h } from "../dom.js";
 import { interval, limitText, measured, moment, seconds, withUnit } from "../format.js";
-import { bands, limitLevels, lines, stretches, valueRange } from "./geometry.js";
+import { bands, isolated, limitLevels, lines, stretches, valueRange } from "./geometry.js";
 import { axis, colour, faded, literal } from "./plot.js";
 import { timeAxis } from "./time_axis.js";
 
-const MOST_DOTS = 90;
-const MOST_RULES = 40;
+const MAX_DOTS = 90;
+const MAX_RULES = 40;
+const VISIBLE_PX = 8;
 
 // Each kind of mark: its name, plotly's symbol, its colour, and the same symbol for the legend.
 const MARKS = {
@@ -54,7 +55,7 @@ function shapes(list, style) {
   };
 }
 
-function pointTraces({ points, unit, bucket_s: bucketS }) {
+function pointTraces({ points, unit, bucket_s: bucketS }, briefS) {
   const { time_s: time, value, status } = points;
   const describe = (n) => {
     if (value[n] === null) return `<b>Invalid</b><br>${moment(time[n])}`;
@@ -80,19 +81,19 @@ function pointTraces({ points, unit, bucket_s: bucketS }) {
       ...(marker ? { mode: "markers", marker } : { mode: "lines", line: { width: 0 } }),
     };
   };
-  const dot = { size: 5, color: colour("line") };
-  const lone = stretches(points).filter(
-    ([n, other]) => other === undefined && status[n] === "good",
-  );
+  const dot = { size: time.length <= MAX_DOTS / 3 ? 8 : 5, color: colour("line") };
+  const lone = isolated(points, briefS).filter((n) => status[n] === "good");
+  const whiskers = lone.map((n) => [points.low, points.high].map((ends) => [time[n], ends[n]]));
   return [
+    shapes(whiskers, { line: { width: 2, color: faded("line", 0.4) } }),
     shapes(
-      lone.map(([n]) => [[time[n], value[n]]]),
-      { mode: "markers", marker: dot },
+      lone.map((n) => [[time[n], value[n]]]),
+      { name: "isolated", mode: "markers", marker: { ...dot, size: 8 } },
     ),
-    dots("good", time.length <= MOST_DOTS && dot),
+    dots("good", time.length <= MAX_DOTS && dot),
     dots("suspect", {
       symbol: "diamond-open",
-      size: time.length <= MOST_DOTS ? 7 : 5,
+      size: time.length <= MAX_DOTS ? 7 : 5,
       color: colour("suspect"),
       line: { width: 1.4 },
     }),
@@ -108,7 +109,7 @@ function markTraces(marks) {
     const chosen = marks.filter((mark) => mark.kind === kind);
     const x = chosen.map((mark) => seconds(mark.time));
     const rules =
-      x.length > MOST_RULES
+      x.length > MAX_RULES
         ? []
         : x.map((time) => [
             [time, 0],
@@ -190,7 +191,7 @@ export function trendFigure(trend, { since, until, limits, marks }, width) {
       name: "value",
       line: { width: 1.7, color: colour("line") },
     }),
-    ...pointTraces(trend),
+    ...pointTraces(trend, (VISIBLE_PX * (until - since)) / width),
     ...markTraces(marks),
   ];
   const label = ({ limit, level }) => ({

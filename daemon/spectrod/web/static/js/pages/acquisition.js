@@ -24,7 +24,7 @@ import {
   withUnit,
 } from "../format.js";
 import { live } from "../live.js";
-import { statusBadge } from "../parts/badges.js";
+import { resultBadges } from "../parts/badges.js";
 import {
   button,
   card,
@@ -45,7 +45,11 @@ function resultsCard(visit, detail) {
   if (!results.length) return null;
   const columns = [
     ["Analyte", (r) => r.analyte],
-    ["Status", (r) => statusBadge(r.status)],
+    [
+      "Status",
+      (r) =>
+        resultBadges(r.status, kind === "sample" && live.isPast(detail.measurement, r, results)),
+    ],
     ["Value", (r) => h("strong", withUnit(measured(r.value, r), r.unit)), "number"],
     ["95 % interval", interval, "number"],
     ["LOD", (r) => number(r.lod, 2), "number"],

@@ -71,6 +71,7 @@ export function history(visit) {
     ["Time", (change) => acquisitionLink(change.acquisition, change.time), "time"],
     ["Change", (change) => happeningBadge(change.happening)],
     ["Alarm", (change) => change.alarm, "time"],
+    ["Sample", ({ sample, acquisition }) => sample !== acquisition && sample],
     ["Value", ({ value, unit }) => value !== null && withUnit(number(value), unit), "number"],
     ["Condition", (change) => change.message, "text"],
     [

@@ -70,7 +70,8 @@ function controlFigure(points, width) {
 
 function checkSection(visit, { name, kind, instrument, period_s: periodS }) {
   const [head, box, charts] = [h("div"), h("div.pair"), new Map()];
-  const run = () => act("measure", { name }, `${name} is queued.`);
+  const run = () =>
+    act("measure", { name }, `The check ${name} starts as soon as its instrument is free.`);
   visit.keepFresh(async () => {
     const { items } = await visit.get("checks", {
       check: name,

@@ -20,7 +20,7 @@ import {
 import { addNote } from "../parts/commands.js";
 import { chosenPeriod, periodTools } from "../parts/period.js";
 
-const MOST_LISTED_MARKS = 20;
+const MAX_LISTED_MARKS = 20;
 
 const unique = (names) => [...new Set(names)];
 
@@ -47,12 +47,12 @@ function marksCard({ items, complete }) {
     ["What", (mark) => mark.text, "text"],
   ];
   const notes = [
-    items.length > MOST_LISTED_MARKS && `These are the newest ${MOST_LISTED_MARKS}.`,
+    items.length > MAX_LISTED_MARKS && `These are the newest ${MAX_LISTED_MARKS}.`,
     !complete && "The charts leave out older marks too; a shorter range shows them.",
   ].filter(Boolean);
   return card(
     "Marks",
-    table(columns, items.slice(-MOST_LISTED_MARKS).reverse()),
+    table(columns, items.slice(-MAX_LISTED_MARKS).reverse()),
     notes.length > 0 && h("p.small", notes.join(" ")),
   );
 }
@@ -153,8 +153,11 @@ export async function trends(visit) {
     );
     drawn
       .get(key)
-      .show(trend.analyte, remarksOn(trend, limits), (width) =>
-        trendFigure(trend, { ...view, limits, marks }, width),
+      .show(
+        trend.analyte,
+        remarksOn(trend, limits),
+        (width) => trendFigure(trend, { ...view, limits, marks }, width),
+        `${measurement}, ${moment(view.since)} to ${moment(view.until)}`,
       );
   }
 

@@ -42,6 +42,7 @@ function alarmCard(alarm) {
     since && `${active ? "Raised" : "Ended"} ${ago(live.now - seconds(since))}`,
     alarm.shelved_until && `Shelved until ${moment(alarm.shelved_until)}`,
   );
+  const [condition, ...advice] = alarm.message.split(". ");
   const isSounding = state === "unacknowledged";
   const isHidden = active && !state.endsWith("acknowledged");
   return h(
@@ -52,7 +53,12 @@ function alarmCard(alarm) {
       "div.stack",
       h(
         "div.row",
-        h("strong", alarm.message, reading && `: ${reading}`),
+        h(
+          "strong",
+          condition,
+          reading && `: ${reading}`,
+          advice.length > 0 && `. ${advice.join(". ")}`,
+        ),
         isSounding ? badge(tone, "alarms", "Unacknowledged", true) : alarmBadge(state),
         isHidden && badge(tone, "alarms", "Active"),
       ),

@@ -53,3 +53,11 @@ export const happeningBadge = from(HAPPENINGS);
 export const alarmBadge = from(ALARM_STATES);
 
 export const isUrgent = (alarm) => alarm.severity === "high" || alarm.severity === "critical";
+
+export const pastBadge = () => badge("warn", "alarms", "Past limit");
+
+/** "Good" speaks of the measurement, so it is left out wherever it could be read as "safe". */
+export const resultBadges = (status, isPastLimit) => [
+  isPastLimit && [pastBadge(), " "],
+  !(isPastLimit && status === "good") && statusBadge(status),
+];

@@ -74,12 +74,21 @@ export function addNote(measurement) {
 }
 
 export function nameSample({ name, next_sample: value }) {
+  const reach = [
+    h("option", { value: "next" }, "The next spectrum only"),
+    h("option", { value: "all" }, "Every spectrum, until someone ends that"),
+  ];
   ask({
     title: `Name the sample of ${name}`,
-    about: "Acquisitions carry this name from now on. Leave it empty to end that.",
-    fields: [field("Sample", { name: "sample", value, maxlength: 80 }), whoField()],
+    about: "It takes the place of the name in the spectrum's file. Leave it empty to name none.",
+    fields: [
+      field("Sample", { name: "sample", value, maxlength: 80 }),
+      field("For", { name: "reach" }, "select", reach),
+      whoField(),
+    ],
     verb: "Save",
-    submit: (values) => send("sample", { measurement: name, ...values }),
+    submit: ({ reach, ...values }) =>
+      send("sample", { measurement: name, only_next: reach === "next", ...values }),
     done: "The name is saved.",
   });
 }

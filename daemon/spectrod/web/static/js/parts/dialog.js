@@ -8,7 +8,7 @@ import { button } from "./blocks.js";
 
 let toastTimer;
 
-function toast(text) {
+export function toast(text) {
   const box = document.getElementById("toast");
   patch(box, text);
   clearTimeout(toastTimer);

@@ -71,6 +71,7 @@ export function periodTools(visit, period) {
       title: "Range",
       fields,
       verb: "Show",
+      role: "viewer",
       submit: (given) => go(seconds(given.since), seconds(given.until)),
     });
   };

@@ -5,19 +5,14 @@ import { sparkline } from "../charts/sparkline.js";
 import { h } from "../dom.js";
 import { ago, interval, limitText, measured, number } from "../format.js";
 import { live } from "../live.js";
-import { badge, statusBadge } from "./badges.js";
-
-function isPast({ above, below, analytes, average_s: averageS }, value) {
-  if (value === null || averageS || analytes.length > 1) return false;
-  return (above !== null && value > above) || (below !== null && value < below);
-}
+import { badge, pastBadge, statusBadge } from "./badges.js";
 
 /** "Good" speaks of the measurement, so it is left out wherever it could be read as "safe". */
-function badges(measurement, result, limits, isAlarmed) {
+function badges(measurement, result, isAlarmed) {
   if (live.isLost) return badge("plain", "offline", "Last known");
   const warning = isAlarmed
     ? badge("bad", "alarms", "Alarm", true)
-    : limits.some((limit) => isPast(limit, result.value)) && badge("warn", "alarms", "Past limit");
+    : live.isPast(measurement.name, result, measurement.results) && pastBadge();
   if (measurement.time === null) return [warning, badge("plain", "clock", "No data")];
   if (live.isStale(measurement)) return [warning, badge("warn", "clock", "Stale")];
   if (result.status !== "good") return [warning, statusBadge(result.status)];
@@ -46,7 +41,7 @@ export function tile(measurement, result, recent) {
       class: [isOld && "old", isAlarmed && "alarmed", isBelowLod && !isAlarmed && "faint"],
       "data-key": analyte,
     },
-    h("div.row", h("h3", analyte), h("span.row", badges(measurement, result, limits, isAlarmed))),
+    h("div.row", h("h3", analyte), h("span.row", badges(measurement, result, isAlarmed))),
     h(
       "p.value",
       h("span", { class: value !== null && "figure" }, measured(value, result)),
