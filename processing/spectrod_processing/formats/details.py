@@ -17,6 +17,8 @@ from spectrod_processing.formats.text import clean, decode
 from spectrod_processing.spectrum import Spectrum
 
 SIDE_SUFFIX = ".json"
+RESTORED = "restored"
+"""The key of `meta` that tells the reading step that these details are spectrod's own."""
 _MARK = "spectrod-details"
 
 
@@ -42,7 +44,7 @@ def with_details(spectrum: Spectrum, details: dict[str, Any]) -> Spectrum:
     if "saturated" in details:
         saturated = np.zeros(spectrum.x.size, dtype=np.bool_)
         saturated[details["saturated"]] = True
-    meta = {**spectrum.meta, **details.get("meta", {})}
+    meta = {**spectrum.meta, **details.get("meta", {}), RESTORED: True}
     return spectrum.replace(
         name=clean(details.get("name", spectrum.name)),
         x_unit=str(details.get("x_unit", spectrum.x_unit)),

@@ -33,7 +33,7 @@ from spectrod_processing.formats.contents import (
     cut_short,
     no_axis,
 )
-from spectrod_processing.formats.details import side_details
+from spectrod_processing.formats.details import RESTORED, side_details
 from spectrod_processing.formats.jcamp import reader as jcamp
 from spectrod_processing.formats.steps.choice import narrow
 from spectrod_processing.formats.tables import grid, reference, spectra, workbook
@@ -115,12 +115,14 @@ def read_spectra(path: Path | str, column: str | None = None) -> list[Spectrum]:
     return read_file(path, column).spectra
 
 
-def read_matrices(path: Path | str) -> list[Spectrum]:
+def read_matrices(path: Path | str, column: str | None = None) -> list[Spectrum]:
     """Read a file of emission scans as excitation-emission matrices.
 
     Parameters
     ----------
     path : Path or str
+    column : str, optional
+        As in `read_spectra`.
 
     Returns
     -------
@@ -132,7 +134,7 @@ def read_matrices(path: Path | str) -> list[Spectrum]:
     InputError
         If the file cannot be read, or does not give the excitation of each scan.
     """
-    return join_scans(read_spectra(path), Path(path).stem)
+    return join_scans(read_spectra(path, column), Path(path).stem)
 
 
 def read_reference(path: Path | str, names: Collection[str] = ()) -> ReferenceTable:
@@ -235,7 +237,9 @@ def _completed(spectrum: Spectrum, form: str, name: str, file: str) -> Spectrum:
         raise no_axis()
     y = np.where(np.isfinite(spectrum.y), spectrum.y, np.nan)
     meta, exposure_s = {**spectrum.meta, "file": file}, spectrum.exposure_s
-    if not grows_with_exposure(spectrum.y_unit) or not 0 < (exposure_s or 0) < np.inf:
+    # What spectrod wrote itself keeps its exposure, also in a unit of the user's own.
+    grows = meta.pop(RESTORED, False) or grows_with_exposure(spectrum.y_unit)
+    if not grows or spectrum.y_unit in labels.RATIOS or not 0 < (exposure_s or 0) < np.inf:
         exposure_s = None
     if form in _STATE_EXPOSURE and not exposure_s and grows_with_exposure(spectrum.y_unit):
         meta["exposure_missing"] = True

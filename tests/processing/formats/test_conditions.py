@@ -6,8 +6,10 @@ import numpy as np
 import pytest
 
 from spectrod_processing.errors import InputError
+from spectrod_processing.formats import read_spectra, write_spectra
 from spectrod_processing.formats.contents import IncompleteFileError
 from spectrod_processing.formats.dates import parse_time
+from spectrod_processing.spectrum import Spectrum
 from tests.processing.formats.forms import text
 
 X = np.arange(400.0, 460, 2)
@@ -55,6 +57,13 @@ def test_a_lost_exposure_is_marked_where_the_format_has_one(read):
     assert read(lost).spectra[0].meta["exposure_missing"]
     for content in (pairs(9000 * BAND), VIEW.format("Absorbance") + pairs(BAND)):
         assert "exposure_missing" not in read(content).spectra[0].meta
+
+
+@pytest.mark.parametrize("name", ["a.csv", "a.jdx"])
+def test_a_unit_of_the_users_own_keeps_the_exposure_that_was_written(tmp_path, name):
+    write_spectra(tmp_path / name, [Spectrum(X, BAND, "a", y_unit="ADU", exposure_s=2.0)])
+    (spectrum,) = read_spectra(tmp_path / name)
+    assert (spectrum.y_unit, spectrum.exposure_s, spectrum.meta) == ("ADU", 2.0, {"file": name})
 
 
 def test_each_column_or_row_has_its_own_exposure(read):
