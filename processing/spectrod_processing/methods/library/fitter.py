@@ -105,12 +105,14 @@ class Fitter:
         blur_sd = min(part * templates.sigma**2, limit) + part * abs(templates.blur_at(fit.point))
         blur_prior = 1 / (blur_sd**2 + fit.variances.jitter**2)
         priors = np.concatenate((self._priors, [blur_prior], priors))
-        gram += np.diag(priors + 1e-10 * gram.diagonal())
+        diagonal = np.einsum("ii->i", gram)
+        diagonal += priors + 1e-10 * diagonal
         moments[self.count] -= priors[self.count] * templates.shift_at(fit.point)
-        moments[own:] += priors[own:] * means
-
-        active = np.concatenate((fit.solution.active, np.ones(len(terms), np.bool_)))
-        min_t = np.concatenate((self._min_t, np.full(len(terms), -np.inf)))
+        active, min_t = fit.solution.active, self._min_t
+        if len(terms):
+            moments[own:] += priors[own:] * means
+            active = np.r_[active, np.ones(len(terms), np.bool_)]
+            min_t = np.r_[min_t, np.full(len(terms), -np.inf)]
         solution = select(gram, moments, active, min_t)
         return replace(fit, solution=solution, weights=weights), columns, weighted
 

@@ -80,9 +80,15 @@ def running_mean(values: Floats) -> Floats:
 
 
 def trimmed_mean(squares: Floats) -> Floats:
-    """Return the variance behind each row of squares, of which a quarter may be outliers."""
-    kept = max(3 * squares.shape[-1] // 4, 1)
-    return np.asarray(np.sort(squares)[..., :kept].sum(axis=-1) / (kept * _TRIMMED_MEAN))
+    """Return the variance behind each row of squares, a quarter of them outliers. Sorts them."""
+    squares.sort()
+    return squares @ _trim_weights(squares.shape[-1])
+
+
+@lru_cache(maxsize=128)
+def _trim_weights(size: int) -> Floats:
+    kept = max(3 * size // 4, 1)
+    return (np.arange(size) < kept) / (kept * _TRIMMED_MEAN)
 
 
 @lru_cache(maxsize=16)

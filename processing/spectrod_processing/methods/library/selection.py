@@ -53,6 +53,9 @@ def select(gram: Floats, moments: Floats, active: Bools, min_t: Floats) -> Solut
 
 def _solve(gram: Floats, moments: Floats, active: Bools) -> Solution:
     """Do a principal pivot transform. An inactive column's diagonal is what the others leave."""
+    if active.all():
+        inverse = np.asarray(np.linalg.inv(gram), dtype=np.float64)
+        return Solution(active, inverse @ moments, np.sqrt(np.abs(inverse.diagonal())), inverse)
     identity = np.eye(active.size)
     fitted, others = np.where(active, gram, identity), np.where(active, identity, gram)
     solved = np.linalg.solve(fitted, np.concatenate((others, moments[:, None]), axis=1))

@@ -21,13 +21,13 @@ class Starter:
 
     def __init__(self, templates: Templates) -> None:
         self._templates = templates
-        self._in_bands = templates.level <= templates.band_level(GridPoint()) + 1
+        self._in_bands = 1.0 * (templates.level <= templates.band_level(GridPoint()) + 1)
         self._solver = lru_cache(templates.cache_size)(self._build_solver)
 
     def candidates(self, sample: Sample) -> list[Fit]:
         """Return a start near the library's own bands and, if it is poor, one from the search."""
         templates, start = self._templates, self._guess(sample, GridPoint())
-        if (near := templates.nearest(start.shift, 0)).shift:
+        if start.shift and (near := templates.nearest(start.shift, 0)).shift:
             start = self._guess(sample, near)
         if self._is_poor(start):
             point = self._search(sample.y)
@@ -60,7 +60,8 @@ class Starter:
         target = sample.coefficients[templates.first :]
         amounts = solver @ target
         residual, slope = target - amounts @ raw, amounts @ slopes
-        along, size = float(weights * slope @ residual), float(weights @ slope**2)
+        weighted = weights * slope
+        along, size = float(weighted @ residual), float(weighted @ slope)
         # A shift that explains little of the residual may be due to noise or to an unknown band.
         is_clear = along * along > tuning.CLEAR_SHIFT * size * float(weights @ residual**2)
         shift = min(max(along / size, -templates.sigma), templates.sigma) if is_clear else 0.0
@@ -88,8 +89,10 @@ class Starter:
         templates, squares = self._templates, start.variances.squares
         of_bands, of_noise = tuning.POOR_START
         left = (squares - of_bands * start.target**2) @ self._in_bands
+        if left <= 0:
+            return False
         whole = np.concatenate((start.sample.coefficients[: templates.first] ** 2, squares))
-        noise = trimmed_mean(whole[templates.noise.blocks]).mean() if left > 0 else 0
+        noise = trimmed_mean(whole[templates.noise.blocks]).mean()
         return bool(left > of_noise * noise * self._in_bands.sum())
 
     def _search(self, y: Floats) -> GridPoint:

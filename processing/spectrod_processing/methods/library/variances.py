@@ -65,21 +65,24 @@ class Variances:
         ray, its excess takes the sum's place.
         """
         templates, noise, squares = self._templates, self._templates.noise, self.squares
-        self.profile = noise.profile(self._all[self._noisy])
+        if self._steepest is None or not templates.first:  # else the finest level is as it was
+            self.profile = noise.profile(self._all[self._noisy])
         profile = self.profile[noise.block_of]
         factors = noise.factors((self._all / profile)[self._noisy])
         self.floor = profile[templates.first :] * factors[templates.level] + tuning.VARIANCE_FLOOR
 
-        steepness = running_mean(heights**2 * templates.frequency_squared + slopes**2) + 1e-100
+        energy = heights * heights
+        steepness = running_mean(energy * templates.frequency_squared + slopes**2) + 1e-100
         if self._steepest is None:
             count = min(tuning.JITTER_SAMPLE, squares.size // 4)
             self._steepest = (self.floor / steepness).argpartition(count)[:count]
         top = self._steepest
-        self.jitter_noise = float((self.floor[top] / steepness[top]).sum()) / top.size
-        self.jitter = max(float(trimmed_mean(squares[top] / steepness[top])) - self.jitter_noise, 0)
+        flatness = 1 / steepness[top]
+        self.jitter_noise = float(self.floor[top] @ flatness) / top.size
+        self.jitter = max(float(trimmed_mean(squares[top] * flatness)) - self.jitter_noise, 0)
 
         position = tuning.JITTER_WEIGHT * self.jitter
         position += (tuning.POSITION_ERROR * templates.sigma) ** 2
-        variance = self.floor + position * steepness + (tuning.HEIGHT_ERROR * heights) ** 2
+        variance = self.floor + position * steepness + tuning.HEIGHT_ERROR**2 * energy
         excess = tuning.OUTLIER_WEIGHT * (running_mean(squares) - variance)
         return np.asarray(1 / np.maximum(variance, excess))

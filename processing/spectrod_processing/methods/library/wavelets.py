@@ -23,6 +23,7 @@ _TAPS = 8
 _MOMENTS = 4
 _HEAD = _MOMENTS + _TAPS - 2
 _SHORTEST_SPLIT = 22
+_DENSE = 160  # coefficients from which one matrix is quicker than further levels
 _FREE_TERMS = 2
 """The offset and the slope of a baseline are dropped, so that no result depends on them."""
 
@@ -83,24 +84,33 @@ def transform_for(channels: int) -> Transform:
     ends.append(ends[0][:, ::-1])
     splits: list[_Split] = []
     sizes: list[int] = []
+    columns: list[Floats] = []
+    smooth = None
     while polynomials.shape[1] >= _SHORTEST_SPLIT:
+        if smooth is None and polynomials.shape[1] <= _DENSE:
+            smooth = np.eye(polynomials.shape[1])
         split = _build_split(*ends)
         polynomials, detail = split.of_rows(polynomials)
         ends = [split.of_rows(end)[0] for end in ends]
-        splits.append(split)
+        if smooth is None:
+            splits.append(split)
+        else:
+            smooth, detail = split.of_rows(smooth)
+            columns.append(detail[:, ::-1] if len(sizes) % 2 else detail)
         sizes.append(detail.shape[1])
 
     # What is too short to split is sorted by frequency, the polynomials last.
     left = polynomials.shape[1]
     cosines = np.cos(np.pi * np.arange(_MOMENTS, left) * (np.arange(left)[:, None] + 0.5) / left)
     basis = np.linalg.qr(np.column_stack([polynomials.T, cosines]))[0][:, : _FREE_TERMS - 1 : -1]
+    columns.append(basis if smooth is None else smooth @ basis)
     places = [
         ((np.arange(size) + 0.5) * channels / size)[:: -1 if i % 2 else 1]
         for i, size in enumerate(sizes)
     ]
     place = np.concatenate([*places, np.full(basis.shape[1], channels / 2)])
     level = np.repeat(np.arange(len(sizes) + 1), [*sizes, basis.shape[1]])
-    return Transform(tuple(splits), basis, level, place)
+    return Transform(tuple(splits), np.hstack(columns), level, place)
 
 
 def _build_split(from_head: Floats, from_tail: Floats) -> _Split:
