@@ -15,6 +15,7 @@ from spectrod_processing.preprocess.despike import despike
 from spectrod_processing.spectrum import Spectrum
 from tests.beds.library import (
     Bed,
+    at_half_light,
     computed_beds,
     data_folder,
     left_out,
@@ -24,8 +25,11 @@ from tests.beds.library import (
     plain_rows,
     read_all,
     relative_errors,
+    salts,
     six_solvents,
     sugars,
+    trust,
+    without,
 )
 
 
@@ -68,6 +72,19 @@ def unknowns(pure: Sequence[Spectrum]) -> None:
         print(f"{false.sum():6}/{false.size}")
 
 
+def intervals(folder: Path) -> None:
+    print("from pure spectra, %: error; results that are good; covered; good but wrong")
+    clear, noisy = sugars(folder), sugars(folder, noisy=True)
+    rows = {bed.name: trust(bed) for bed in (salts(folder), clear, noisy, at_half_light(noisy))}
+    for bed in (clear, noisy, at_half_light(noisy)):
+        rows[f"{bed.name}, over the total"] = trust(bed, internal_standard="total")
+    for i, one in enumerate(noisy.library):
+        if one.name in noisy.scored:
+            rows[f"noisy sugars without {one.name}"] = trust(without(noisy, i))
+    for name, row in rows.items():
+        print(f"  {name:46}", *(f"{100 * share:6.1f}" for share in row))
+
+
 def rays(folder: Path) -> None:
     scans = {one.name: one.y for one in read_spectra(folder / "raman/spike-repeats.csv")}
     with (folder / "raman/spike-labels.csv").open() as file:
@@ -96,6 +113,7 @@ def main() -> None:
     print("one of six left out; for the worst of the others, the error and the share of intervals")
     print("that hold the truth, %; flagged with it; flagged without")
     unknowns(six_solvents(folder))
+    intervals(folder)
     rays(folder)
     butadiene(folder)
     print("channels; ms a spectrum: AsLS + NNLS, library fit, their ratio, Model.apply")

@@ -11,6 +11,7 @@ from scipy.interpolate import CubicSpline
 from scipy.ndimage import gaussian_filter1d
 from scipy.optimize import nnls
 
+from spectrod_processing.calibration import calibrate, match_standards
 from spectrod_processing.formats import read_reference, read_spectra
 from spectrod_processing.methods.library import library_model
 from spectrod_processing.model import Model
@@ -155,12 +156,55 @@ def _binned(spectra: Sequence[Spectrum], by: int) -> list[Spectrum]:
     return [Spectrum(mean(one.x), mean(one.y), one.name) for one in spectra]
 
 
-def sugars(folder: Path, part: str = "test") -> Bed:
-    folder = folder / "sets/raman-sugars"
+def trust(bed: Bed, **options: str) -> tuple[float, float, float, float]:
+    """The mean relative error, and the shares of results: good, covered, good but wrong.
+
+    A wrong one misses the truth by over twice its interval's half-width.
+    """
+    model = calibrate(match_standards(bed.library, None), "library", Options(**options))
+    columns = [model.analytes.index(one.name) for one in bed.library]
+    results = [[row[i] for i in columns] for row in map(model.apply, bed.mixtures)]
+    numbers = [[(one.value, one.high, one.status == "good") for one in row] for row in results]
+    values, high, good = np.array(numbers, dtype=float).transpose(2, 0, 1)
+    off = np.abs(values - bed.truth) / (high - values)
+    scored = [one.name in bed.scored for one in bed.library]
+    shares = (float(part[:, scored].mean()) for part in (good, off <= 1, good * (off > 2)))
+    return float(relative_errors(bed, values).mean()), next(shares), next(shares), next(shares)
+
+
+def without(bed: Bed, column: int) -> Bed:
+    """The mixtures that hold one compound, and the library without it."""
+    holding = np.flatnonzero(bed.truth[:, column])
+    return replace(
+        bed,
+        library=[one for i, one in enumerate(bed.library) if i != column],
+        mixtures=[bed.mixtures[i] for i in holding],
+        truth=np.delete(bed.truth[holding], column, axis=1),
+    )
+
+
+def sugars(folder: Path, part: str = "test", *, noisy: bool = False) -> Bed:
+    folder = folder / ("more-sets/raman-sugars-noisy" if noisy else "sets/raman-sugars")
     table = read_reference(folder / f"{part}-reference.csv")
-    truth = np.column_stack([table.values, 1 - table.values.sum(axis=1)])
-    pure = read_spectra(folder / "pure.csv")
-    return Bed("sugars", pure, read_spectra(folder / f"{part}.csv"), truth, table.analytes)
+    amounts = dict(zip(table.analytes, table.values.T, strict=True))
+    pure, water = read_spectra(folder / "pure.csv"), 1 - table.values.sum(axis=1)
+    truth = np.column_stack([amounts.get(one.name, water) for one in pure])
+    name = "noisy sugars" if noisy else "sugars"
+    return Bed(name, pure, read_spectra(folder / f"{part}.csv"), truth, table.analytes)
+
+
+def salts(folder: Path) -> Bed:
+    """Broad ATR bands of seven anions. The amounts of the first three are known."""
+    folder = folder / "more-sets/ftir-nitrate"
+    table, pure = read_reference(folder / "test-reference.csv"), read_spectra(folder / "pure.csv")
+    truth = np.pad(table.values, ((0, 0), (0, len(pure) - len(table.analytes))))
+    return Bed("salts", pure, read_spectra(folder / "test.csv"), truth, table.analytes)
+
+
+def at_half_light(bed: Bed) -> Bed:
+    """For the sugars, whose detector has an offset of 505 counts."""
+    dim = [one.replace(y=(one.y + 505) / 2) for one in bed.mixtures]
+    return replace(bed, name=f"{bed.name}, half the light", mixtures=dim)
 
 
 def _sugar_beds(folder: Path) -> Iterator[Bed]:
@@ -233,6 +277,7 @@ def measured_beds(folder: Path) -> Iterator[Bed]:
     """Mixtures that were measured, some with noise, background or absent compounds added."""
     yield from _sugar_beds(folder)
     yield from _fluorescence_beds(folder)
+    yield salts(folder)
 
 
 def computed_beds(folder: Path) -> Iterator[Bed]:

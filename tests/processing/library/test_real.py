@@ -6,15 +6,20 @@ import numpy as np
 import pytest
 
 from spectrod_processing.formats import read_spectra
+from spectrod_processing.methods.library import tuning
 from tests.beds.library import (
+    at_half_light,
     left_out,
     model_of,
     peer_for,
     plain_rows,
     read_all,
     relative_errors,
+    salts,
     six_solvents,
     sugars,
+    trust,
+    without,
 )
 from tests.processing.library.compounds import library
 
@@ -51,6 +56,26 @@ def test_the_interval_covers_an_unknown_band_under_a_known_one(real_data):
     for mixture, truth in zip(bed.mixtures, bed.truth[:, 0], strict=True):
         benzene = model.apply(mixture)[0]
         assert benzene.low < truth < benzene.high < benzene.low + 0.15
+
+
+def test_broad_bands_of_salts_are_read_as_well_as_by_nnls(real_data):
+    error, good, covered, wrong = trust(salts(real_data))
+    assert (error < 0.12, good > 0.9, covered > 0.9, wrong) == (True, True, True, 0)
+
+
+def test_the_total_undoes_half_the_light_in_noisy_sugars(real_data):
+    bed = at_half_light(sugars(real_data, noisy=True))
+    error, good, covered, wrong = trust(bed, internal_standard="total")
+    assert (error < 0.12, good > 0.95, covered > 0.9, wrong < 0.01) == (True,) * 4
+
+
+@pytest.mark.usefixtures("exact_standards")
+def test_what_missing_maltose_leaves_in_noise_widens_the_intervals(real_data, monkeypatch):
+    bed = sugars(real_data, noisy=True)
+    bed = without(bed, [one.name for one in bed.library].index("maltose"))
+    wrong = trust(bed)[3]
+    monkeypatch.setattr(tuning, "ABSORBED_FRACTION", 0.0)
+    assert wrong < trust(bed)[3] / 3
 
 
 @pytest.mark.parametrize("pattern", ["nist-butadiene.jdx", "nist-*.jdx"])
