@@ -102,7 +102,7 @@ BROAD_NOISE = 2.0  # a residual of up to twice the noise's energy shows no alter
 
 # Errors that the fit does not show
 
-UNVALIDATED = 0.15  # relative SD of power, dosing and matrix. Fits three real sets of mixtures
+UNVALIDATED = 0.15  # relative SD of power, dosing and matrix. Chosen on real sugars and salts
 UNVALIDATED_RATIO = 0.08  # the same beside an internal standard. Real sugar mixtures err by 6 %
 ABSORBED_FRACTION = 0.7  # SD of an amount over the excess residual. From sugars left out in turn
 NOISE_ALLOWANCE = 1.3  # times the noise's energy. Complete sugar libraries stay under it 9 in 10
