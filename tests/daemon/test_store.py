@@ -13,11 +13,12 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from sqlalchemy import select
 
-from spectrod.store import codec, migrate, schema, writer
+from spectrod.store import codec, connect, migrate, schema, writer
 from spectrod.store.checkpoints import Checkpoint
 from spectrod.store.connect import StoreError, writing_engine
 from spectrod.store.lock import FolderInUseError
-from spectrod.store.queries import pages
+from spectrod.store.queries import between, pages
+from spectrod.store.records import Acquisition
 from spectrod.store.writer import Store
 from spectrod_processing.corrections import Corrections
 from spectrod_processing.formats import write_spectra
@@ -251,3 +252,20 @@ def test_an_acquisition_of_2000_channels_writes_at_most_50_kb(tmp_path):
     asked, in_blocks, kept = bytes_written(tmp_path, 60)
     assert 7000 < kept < asked < 50_000
     assert in_blocks < 50_000
+
+
+def test_a_late_page_costs_no_more_than_an_early_one(stepped, monkeypatch):
+    def counting(path):
+        connection = open_read_only(path)
+        steps.append(0)
+        connection.set_progress_handler(lambda: steps.append(steps.pop() + 1), 100)
+        return connection
+
+    station, steps, open_read_only = stepped(), [], connect.open_read_only
+    station.store.commit(*(Acquisition(str(n), "m", "i", n, n, [], []) for n in range(2000)))
+    monkeypatch.setattr(connect, "open_read_only", counting)
+    table = schema.acquisitions.c
+    query = select(table.id, table.time).where(*between(table.time, 0, 1e6))
+    reader = connect.Reader(station.store.data_dir)
+    assert sum(map(len, pages(reader, query, table.time, table.id, size=200))) == 2000
+    assert steps[-2] < 1.2 * steps[1]

@@ -48,7 +48,8 @@ def live_results(
             if last is not None and last > above:
                 ends = _widened(connection, measurement, span[0] - shift_s, span[1] - shift_s)
                 part = (
-                    _results.time.between(*ends),
+                    _results.time >= ends[0],
+                    _results.time <= ends[1],
                     _results.acquisition_id.between(above + 1, last),
                 )
                 parts.append(_acquisitions_of(reader, query.where(*part), shift_s))

@@ -31,7 +31,8 @@ def pages(
 ) -> Iterator[Sequence[AnyRow]]:
     """The rows of a query, each page from a short snapshot of its own.
 
-    `order` must be among the selected columns, and unique for each row.
+    `order` must be among the selected columns, and unique for each row. Bound it with
+    comparisons, never with SQL's BETWEEN, which SQLite would prefer to the place of the page.
     """
     page = query
     while True:
@@ -41,8 +42,16 @@ def pages(
             yield rows
         if len(rows) < size:
             return
-        last = tuple_(*(rows[-1]._mapping[c] for c in order), types=[c.type for c in order])
-        page = query.where(tuple_(*order) > last)
+        last = [rows[-1]._mapping[column] for column in order]
+        after = tuple_(*order) > tuple_(*last, types=[column.type for column in order])
+        # SQLite seeks by the first lower bound that it finds. Were that the query's own, each
+        # page would scan all those before it.
+        where = [
+            order[0] >= last[0],
+            after,
+            *([] if query.whereclause is None else [query.whereclause]),
+        ]
+        page = select(*query.selected_columns).select_from(*query.get_final_froms()).where(*where)
 
 
 def result_of(row: AnyRow) -> Result:
