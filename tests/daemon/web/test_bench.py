@@ -1,5 +1,6 @@
 """The page of whoever stands at the instrument, in real Chromium."""
 
+import os
 import struct
 
 from spectrod.alarms.alarm import with_detail
@@ -17,10 +18,12 @@ COUNT_NOTES = """
 
 def drop(api, *samples, after_s=600):
     """Save a file for each name and amount of benzene, and let the station take them."""
-    api.rig.clock.advance(after_s)
+    api.rig.supervise(after_s)
     before = len(api.rig.rows())
     for name, benzene in samples:
-        write_spectra(api.rig.folder / "inbox" / f"{name}.csv", [mixture(name, benzene=benzene)])
+        path = api.rig.folder / "inbox" / f"{name}.csv"
+        write_spectra(path, [mixture(name, benzene=benzene)])
+        os.utime(path, (api.rig.clock.now(),) * 2)
     eventually(lambda: api.rig.run() or len(api.rig.rows()) == before + 2 * len(samples))
 
 
@@ -56,7 +59,8 @@ def test_a_day_at_the_bench(served):
         assert tab.evaluate("notes") == 2  # the trial, and nothing since
         drop(api, ("second", 9))
         drop(api, ("third", 8))
-        tab.wait_for_function("() => notes > 2")
+        expect(tab.locator("#trouble")).to_be_empty()
+        eventually(lambda: tab.evaluate("notes") > 2)
         expect(tab.get_by_role("row", name="third")).to_contain_text("Past limit")
         expect(tab.get_by_role("row", name="batch 7")).not_to_contain_text("Good")
         expect(tab.get_by_role("row", name="first")).to_contain_text("Good")
