@@ -23,11 +23,15 @@ _MAX_BAND_LOST = 0.02
 
 
 class Compensated(NamedTuple):
-    """A spectrum as the model should read it, and `alternative` as it might be instead."""
+    """A spectrum as the model should read it, and `alternative` as it might be instead.
+
+    `usable` gains the channels that only a shift of the axis had left uncovered.
+    """
 
     y: Floats
     alternative: Floats | None
     flags: tuple[str, ...]
+    usable: Bools
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,15 +76,15 @@ class Drift:
         """
         if span is not None and self.signal and self.response != "divide":
             level = float(np.clip(self.signal.weights @ span, 0.01, 100))
-            _, other, raised = self.apply(y / level, usable, sample_at)
-            return Compensated(y, None if other is None else other * level, raised)
+            _, other, raised, _ = self.apply(y / level, usable, sample_at)
+            return Compensated(y, None if other is None else other * level, raised, usable)
         fit, flags = self.model.decompose(y, usable), list[str]()
         if self.aligns:
-            y, fit, flags = self._align(y, usable, fit, sample_at)
+            y, usable, fit, flags = self._align(y, usable, fit, sample_at)
         if self.ignored:
             y = np.where(usable, y, fit.cleaned)
         if self.signal is None:
-            return Compensated(self.levelled(y), None, tuple(flags))
+            return Compensated(self.levelled(y), None, tuple(flags), usable)
 
         strength, error = self.signal.strength(y, fit, max(fit.misfit / self.misfit, 1.0))
         limit = LIMITS[self.response]
@@ -108,7 +112,7 @@ class Drift:
             if not share and usual and size > usual:
                 share = 1 - (usual / size) ** 2
             alternative = self.levelled(y / gain - share * stray) if share else None
-        return Compensated(read, alternative, tuple(flags))
+        return Compensated(read, alternative, tuple(flags), usable)
 
     @cached_property
     def _ignored_shapes(self) -> Floats:
@@ -124,16 +128,16 @@ class Drift:
 
     def _align(
         self, y: Floats, usable: Bools, fit: Decomposition, sample_at: Callable[[Floats], Floats]
-    ) -> tuple[Floats, Decomposition, list[str]]:
+    ) -> tuple[Floats, Bools, Decomposition, list[str]]:
         """Gauss-Newton on a shift and a stretch. Kept only if it explains the excess residual."""
         axis = self.model.axis
         ramps = np.array([np.ones(axis.size), np.interp(axis, axis[[0, -1]], [-1, 1])])
         steps = np.gradient(axis)
         reach = max(_MAX_SHIFT_CHANNELS, _MAX_SHIFT_SHARE * axis.size) * float(np.median(steps))
-        moved, new, amounts = y, fit, np.zeros(2)
+        moved, there, new, amounts = y, usable, fit, np.zeros(2)
         for done in range(_ALIGNMENT_STEPS):
             slope = np.gradient(new.bands + new.background, axis)
-            effects = self.model.unexplained(ramps * slope) * usable
+            effects = self.model.unexplained(ramps * slope) * there
             # The prior keeps a spectrum without bands, or with one band and no stretch, in place.
             normal = effects @ effects.T + np.eye(2) * (new.misfit / reach) ** 2 + 1e-300
             step = -np.linalg.lstsq(normal, effects @ new.residual, rcond=None)[0]
@@ -141,17 +145,17 @@ class Drift:
                 break
             amounts += step
             moved = sample_at(axis + amounts @ ramps)
-            there = usable & np.isfinite(moved)
+            there = np.isfinite(moved)
             if there.mean() < usable.mean() / 2:
-                return y, fit, []
+                return y, usable, fit, []
             new = self.model.decompose(np.nan_to_num(moved), there)
-            moved = np.where(np.isfinite(moved), moved, new.cleaned)
+            moved = np.where(there, moved, new.cleaned)
         floor = max(self.misfit, noise_sd(new.residual)) ** 2
         if new is fit or new.misfit**2 - floor > (fit.misfit**2 - floor) / 2 > 0.1 * floor:
-            return y, fit, []
+            return y, usable, fit, []
         if np.abs(amounts).sum() > reach:
-            return y, fit, ["shift"]
-        return moved, new, []
+            return y, usable, fit, ["shift"]
+        return moved, usable | there, new, []
 
     def with_compound(self, y: Floats) -> "Drift":
         """The same, but blind to any amount of one more compound, whose spectrum is `y`."""

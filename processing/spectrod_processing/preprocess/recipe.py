@@ -214,11 +214,11 @@ class Recipe:
             y, spikes = despike(y, **{"sharpness": self.sharpness, **named["despike"].settings})
             if carry(spikes & known).any():
                 flags.append("spike-removed")
-        measured = y
+        measured = y, known
         y = y if on_axis else resample.resample(x, y, self.axis, keep_width=self.keeps_width)
         if np.ptp(y[usable]) == 0 and corrections.background is None:
             raise UnusableSpectrumError("the spectrum is flat over the model's range", "flat")
-        y, alternative, drifted = self._compensate(x, measured, y, usable, corrections)
+        y, alternative, drifted, usable = self._compensate(x, *measured, y, usable, corrections)
         flags += drifted
         for step in (step for step in steps if step.name in FILTERS):
             y = run_filter(step, self.axis, y)
@@ -232,16 +232,24 @@ class Recipe:
         return Prepared(self.axis, y, *marks, tuple(flags), source, scale, counts, alternative)
 
     def _compensate(
-        self, x: Floats, measured: Floats, y: Floats, usable: Bools, corrections: Corrections
+        self,
+        x: Floats,
+        measured: Floats,
+        known: Bools,
+        y: Floats,
+        usable: Bools,
+        corrections: Corrections,
     ) -> Compensated:
-        """`y` as the method should read it, its alternative, and flags. `measured` is on `x`."""
+        """`y` as the method should read it, from `measured` and `known` on `x`."""
 
         def sample_at(axis: Floats) -> Floats:
             found = resample.resample(x, measured, axis, keep_width=True)
+            there = resample.covered(x, axis) & ~resample.carry_marks(x, ~known, axis)
             slack = np.diff(x)[[0, -1]] / 10
-            return np.where((axis >= x[0] - slack[0]) & (axis <= x[-1] + slack[1]), found, np.nan)
+            there &= (axis >= x[0] - slack[0]) & (axis <= x[-1] + slack[1])
+            return np.where(there, found, np.nan)
 
-        found = Compensated(y, None, ())
+        found = Compensated(y, None, (), usable)
         if self.drift and np.isfinite(y @ y):
             found = self.drift.apply(y, usable, sample_at, self._span(corrections))
         was_widened = not self.keeps_width and resample.is_finer(x, self.axis)

@@ -22,7 +22,7 @@ MIN_BLOCK = 12
 MARGIN = 1.5
 _PART = 250
 _NOISE_MARGIN = 3.5  # at 2.25, a tenth of the noisy sugars at three times their noise were flagged
-_NOISE_BLOCK, _MAX_NOISE_BLOCKS = 64, 8
+_NOISE_BLOCK = 64
 UNUSUAL, STRANGE = 4.0, 12.0
 """Times the residual of nine standards in ten: one that sets no limit, and one that is named."""
 
@@ -146,7 +146,7 @@ def _white_noise(rows: Floats) -> Floats:
     The first scale is single channels. The second is sums of three, which still show the noise of a
     spectrum that interpolation or the instrument has smoothed.
     """
-    blocks = int(np.clip(rows.shape[1] // _NOISE_BLOCK, 1, _MAX_NOISE_BLOCKS))
+    blocks = int(np.clip(rows.shape[1] // _NOISE_BLOCK, 1, BLOCKS))
     sums = (rows[:, :-2] + rows[:, 1:-1] + rows[:, 2:]) / np.sqrt(3)
     bends = np.diff(rows, 2), sums[:, :-6] - 2 * sums[:, 3:-3] + sums[:, 6:]
     width = bends[1].shape[1] // blocks

@@ -7,7 +7,6 @@ import numpy as np
 from spectrod_processing.numerics import robust_sd
 from spectrod_processing.spectrum import Bools, Floats
 from spectrod_processing.validation.record import Figures
-from spectrod_processing.validation.splits import group_means
 
 LOD_FACTOR = 3.3  # 5 % false positives and 5 % false negatives
 LOQ_FACTOR = 10.0
@@ -16,7 +15,9 @@ FAR_ERROR = 5.0
 NOTABLE_SHARE = 0.02
 _USEFUL_ERROR = 0.2
 _MIN_LEVELS = 10
-_CHANCE_Z = 2.58  # one shuffled table in 200 correlates this well
+_CHANCE_Z, _FEW_SAMPLES = 2.58, 4
+"""The normal quantile of 0.5 %, and an allowance for small sets, whose cross-validation correlates
+more by chance: with 21 shuffled references, `auto` reached 2.6 once in 16 tries."""
 
 
 def rms(errors: Floats) -> float:
@@ -40,27 +41,28 @@ def far_errors(errors: Floats, actual: Floats) -> Bools:
 def no_better_than_mean(figures: Figures, regression: bool) -> str | None:
     """Why an analyte's validation shows no information in the spectra, or None if it shows some.
 
-    It does if it explains half of the variance, or if its predictions rise with the amounts by
-    more than chance allows. Ranks are compared, which a few wild predictions do not decide. A
-    method that is no `regression` reads from zero, so it is also of use where its errors are small
+    It does if it explains half of the variance. It also does if its errors are smaller than the
+    mean's and its predictions rise with the amounts by more than chance allows; absolute errors and
+    ranks are compared, which a few wild predictions do not decide. A method
+    that is no `regression` reads from zero, so it is also of use where its errors are small
     beside the amounts themselves.
     """
     if len(figures.actual) != len(figures.predicted):
         return None
     pairs = np.array([figures.actual, figures.predicted], dtype=np.float64)
     actual, predicted = pairs[:, np.isfinite(pairs).all(axis=0)]
-    levels, groups = np.unique(actual, return_inverse=True)
+    levels = np.unique(actual)
     if levels.size < 2:
         return None
     error = rms(predicted - actual)
     from_zero = figures.from_zero and not regression
     if error**2 < actual.var() / 2 or (from_zero and error < _USEFUL_ERROR * rms(actual)):
         return None
-    # Replicates share an amount and count once, unless the design has only a few levels.
-    if levels.size >= _MIN_LEVELS:
-        actual, predicted = levels, group_means(predicted, groups)
-    ranks = [_ranks(one) for one in (actual, predicted)]
-    if (correlation(*ranks) or 0.0) * np.sqrt(actual.size - 1) > _CHANCE_Z:
+    # Without a count of samples, equal amounts are replicates, unless there are only a few levels.
+    count = figures.groups or (levels.size if levels.size >= _MIN_LEVELS else actual.size)
+    z = (correlation(_ranks(actual), _ranks(predicted)) or 0.0) * np.sqrt(count - 1)
+    chance = _CHANCE_Z * (1 + _FEW_SAMPLES / count)
+    if z > chance and np.abs(predicted - actual).mean() < np.abs(actual - actual.mean()).mean():
         return None
     return (
         f"{figures.analyte}: the model predicts no better than the standards' mean amount (error "
@@ -97,4 +99,5 @@ def figures_of(
         samples=list(names),
         actual=actual.tolist(),
         predicted=predicted.tolist(),
+        groups=groups,
     )

@@ -51,6 +51,7 @@ class Figures:
     samples: Sequence[str] = ()
     actual: Sequence[float] = ()
     predicted: Sequence[float] = ()
+    groups: int | None = None  # the independent samples, where that is known
     from_zero: bool = True
 
 
