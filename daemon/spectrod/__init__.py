@@ -30,6 +30,8 @@ if TYPE_CHECKING:
     from spectrod_processing.shift_standard import measure as shift_standard  # noqa: F401
     from spectrod_processing.spectrum import Spectrum as Spectrum
     from spectrod_processing.standards import Standards as Standards
+    from spectrod_processing.updating import update as update
+    from spectrod_processing.updating import validate as validate
     from spectrod_processing.validation.splits import kennard_stone as kennard_stone
 
 # Each loads on first use: every command imports this package, and most need none of them.
@@ -50,6 +52,8 @@ _HOMES = {
     "match_standards": "calibration",
     "calibrate": "calibration",
     "calibrate_lines": "methods.lines",
+    "validate": "updating",
+    "update": "updating",
     "add_compound": "methods.library",
     "resolve": "methods.simplisma.mixtures",
     "Procedure": "methods.standard_addition",

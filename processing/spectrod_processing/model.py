@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from pkgutil import resolve_name
-from typing import Any, Protocol, cast
+from typing import Any, NamedTuple, Protocol, cast
 
 from spectrod_processing import model_file
+from spectrod_processing.adjustment import Adjustment, SpectralCorrection
 from spectrod_processing.basis import Basis
 from spectrod_processing.catalogue import METHODS
 from spectrod_processing.corrections import Corrections
@@ -19,6 +20,7 @@ from spectrod_processing.options import Options
 from spectrod_processing.preprocess import Prepared, Recipe
 from spectrod_processing.preprocess.darkness import is_dark
 from spectrod_processing.preprocess.matrix_recipe import MatrixRecipe
+from spectrod_processing.regression.domain import Novelty
 from spectrod_processing.result import Estimate, Explanation, Result
 from spectrod_processing.spectrum import Progress, Spectrum
 from spectrod_processing.standards import Standards
@@ -53,6 +55,14 @@ class Method(Protocol):
         """Rebuild a quantifier from its `to_data`, without importing scikit-learn."""
 
 
+class Analysis(NamedTuple):
+    """A prepared spectrum, an estimate for each analyte, and the flags that concern them all."""
+
+    prepared: Prepared
+    estimates: Sequence[Estimate]
+    flags: tuple[str, ...]
+
+
 def find_method(name: str) -> Method:
     """Load a method's module as a plug-in, by the name that a command or a model file gives."""
     if name not in METHODS:
@@ -74,6 +84,8 @@ class Model:
         Errors, detection limits, notes and charts from the calibration.
     basis : Basis or None
         How a gas's results are converted, in a model that `reporting` made.
+    adjustments : mapping of str to Adjustment
+        What `update` has added, by analyte.
     id : str
         The hash of the content, which names the model in a station's records.
     """
@@ -85,6 +97,7 @@ class Model:
     quantifier: Quantifier
     validation: Validation
     basis: Basis | None = None
+    adjustments: Mapping[str, Adjustment] = field(default_factory=dict)
 
     def apply(self, spectrum: Spectrum, corrections: Corrections | None = None) -> list[Result]:
         """Turn a spectrum into amounts.
@@ -101,22 +114,52 @@ class Model:
         list of Result
             One for each analyte. A spectrum that cannot be used gives `invalid` ones, not an error.
         """
-        corrections = self.recipe.in_force(corrections)
-        try:
-            prepared = self.recipe.prepare(spectrum, corrections)
-            estimates = self._estimates(prepared, corrections)
-        except UnusableSpectrumError as error:
-            return self.invalid(*error.flags)
-        flags = prepared.flags
+        analyses: dict[object, Analysis] = {}
+        results = []
+        for index, (analyte, unit) in enumerate(zip(self.analytes, self.units, strict=True)):
+            adjustment = self.adjustments.get(analyte)
+            spectral = adjustment.spectral if adjustment else SpectralCorrection()
+            key = (
+                spectral.shift,
+                spectral.gain,
+                spectral.offset is None or spectral.offset.tobytes(),
+            )
+            try:
+                if key not in analyses:
+                    analyses[key] = self.analyse(spectrum, corrections, spectral)
+            except UnusableSpectrumError as error:
+                return self.invalid(*error.flags)
+            prepared, estimates, flags = analyses[key]
+            estimate = estimates[index]
+            if adjustment:
+                estimate = adjustment.apply(estimate, self.novelty(prepared, index))
+                flags = tuple(flag for flag in flags if flag not in adjustment.replaced)
+            results.append(
+                _result(analyte, unit, estimate, (*flags, *self._standing_flags(analyte)))
+            )
+        return self.basis.convert(results) if self.basis else results
+
+    def analyse(
+        self,
+        spectrum: Spectrum,
+        corrections: Corrections | None,
+        spectral: SpectralCorrection | None = None,
+    ) -> Analysis:
+        """The method's own estimates, before any update. Raises `UnusableSpectrumError`."""
+        spectral = spectral or SpectralCorrection()
+        corrections = spectral.corrections(self.recipe.in_force(corrections))
+        prepared = spectral.corrected(self.recipe.prepare(spectrum, corrections))
+        estimates, flags = self._estimates(prepared, corrections), prepared.flags
         # Bands prove that there was light, unless subtracting a background may have made them.
         is_lit = corrections.background is None and any(one.saw_bands for one in estimates)
         if not is_lit and prepared.counts is not None and is_dark(prepared.counts):
             flags = (*flags, "no-light")
-        results = [
-            _result(analyte, unit, estimate, (*flags, *self._standing_flags(analyte)))
-            for analyte, unit, estimate in zip(self.analytes, self.units, estimates, strict=True)
-        ]
-        return self.basis.convert(results) if self.basis else results
+        return Analysis(prepared, estimates, flags)
+
+    def novelty(self, prepared: Prepared, analyte: int) -> Novelty | None:
+        """Where a spectrum lies among the standards, if the method is a regression on them."""
+        place = getattr(self.quantifier, "novelty", None)
+        return cast(Novelty, place(prepared, analyte)) if place else None
 
     def reporting(self, basis: Basis) -> "Model":
         """A model of its own id, whose results, units and figures are on another basis."""
@@ -173,8 +216,10 @@ class Model:
         SpectrodError
             For a spectrum that cannot be used.
         """
-        corrections = self.recipe.in_force(corrections)
-        return self.quantifier.explain(self.recipe.prepare(spectrum, corrections), corrections)
+        spectral = next((one.spectral for one in self.adjustments.values()), SpectralCorrection())
+        corrections = spectral.corrections(self.recipe.in_force(corrections))
+        prepared = spectral.corrected(self.recipe.prepare(spectrum, corrections))
+        return self.quantifier.explain(prepared, corrections)
 
     def invalid(self, *flags: str) -> list[Result]:
         """An `invalid` result for each analyte, with these flags as the reason."""
@@ -199,6 +244,7 @@ class Model:
             "quantifier": self.quantifier.to_data(),
             "validation": self.validation,
             **({"basis": self.basis} if self.basis else {}),
+            **({"adjustments": self.adjustments} if self.adjustments else {}),
         }
 
     def to_bytes(self) -> bytes:
@@ -218,6 +264,7 @@ class Model:
                 find_method(content["method"]).restore(content["quantifier"]),
                 _validation(content["validation"]),
                 Basis(**content["basis"]) if "basis" in content else None,
+                {k: Adjustment.from_data(one) for k, one in content.get("adjustments", {}).items()},
             )
         except (KeyError, TypeError, InputError) as error:
             # The hash has shown that the file is as it was written, so its writer knew more.

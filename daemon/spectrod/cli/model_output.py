@@ -20,7 +20,8 @@ def check_output(output: Path, inputs: Iterable[Path | None]) -> None:
     check_not_input(output, inputs)
 
 
-def save_and_describe(model: Model, output: Path) -> None:
+def save_and_describe(model: Model, output: Path, since: Model | None = None) -> None:
+    """Write the model and its report, and print its validation, or what is new `since` another."""
     from spectrod.reports import calibration
 
     model.save(output)
@@ -31,8 +32,9 @@ def save_and_describe(model: Model, output: Path) -> None:
         for f in validation.figures
     )
     columns = ("analyte", "unit", "RMSE", "bias", "R²", "LOD", "LOQ")
-    print_table(columns, rows, f"Validation: {validation.scheme}")
-    for table in validation.tables:
+    if since is None:
+        print_table(columns, rows, f"Validation: {validation.scheme}")
+    for table in validation.tables[: 1 if since else None]:
         print()
         print_table(table.columns, table.rows[:MAX_PRINTED_ROWS], table.title)
         if len(table.rows) > MAX_PRINTED_ROWS:
@@ -41,7 +43,8 @@ def save_and_describe(model: Model, output: Path) -> None:
             print(printable(table.caption))
     print(flush=True)
     for text in validation.notes:
-        note(text)
+        if since is None or text not in since.validation.notes:
+            note(text)
     report = output.with_name(f"{output.name.removesuffix('.model')}.html")
     report.write_text(calibration.render(model), encoding="utf-8")
     channels = f"{axis.size} channels from {axis[0]:g} to {axis[-1]:g} {model.recipe.x_unit}"

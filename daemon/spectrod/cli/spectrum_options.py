@@ -14,6 +14,7 @@ from spectrod_processing.errors import InputError
 if TYPE_CHECKING:
     from spectrod_processing.corrections import Corrections
     from spectrod_processing.spectrum import Spectrum
+    from spectrod_processing.standards import Standards
 
 Column = Annotated[
     str | None,
@@ -22,6 +23,10 @@ Column = Annotated[
         help="The column to read, by heading, wildcard or number. Default: the file's result.",
     ),
 ]
+KnownSamples = Annotated[
+    list[Path], typer.Argument(metavar="FILE...", help="Spectra of samples of known amounts.")
+]
+Reference = Annotated[Path, typer.Option(metavar="CSV", help="Their amounts, by sample or file.")]
 Laser = Annotated[
     float | None,
     typer.Option("--laser-nm", "--laser", help="Laser wavelength, for spectra saved in nm."),
@@ -113,6 +118,21 @@ def read_samples(
     each = _read_each(files, column, [*skip, *(absorbance or ())])
     found = [matrix for scans in each for matrix in join_scans(scans)]
     return correct_by_name(found, read_all(absorbance)) if absorbance else found
+
+
+def read_standards(arguments: Mapping[str, Any], matrices: bool) -> "Standards":
+    """Read a command's `files`, and pair them with the amounts in its `reference`."""
+    from spectrod_processing import calibration
+    from spectrod_processing.formats import read_reference
+
+    files, reference = arguments["files"], arguments["reference"]
+    skip = [reference, arguments["background"], arguments["span"]]
+    spectra = read_samples(files, matrices, arguments["absorbance"], arguments["column"], skip)
+    table = read_reference(reference, calibration.names_of(spectra)) if reference else None
+    try:
+        return calibration.match_standards(spectra, table)
+    except InputError as error:
+        raise InputError(f"{reference or files[0]}: {error}") from error
 
 
 def check_not_input(output: Path | None, inputs: Iterable[Path | None]) -> None:

@@ -1,7 +1,8 @@
 """A scheduled series of standard additions: the pump doses, and all scans give one result."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from pathlib import Path
 
 from spectrod.service import explain
 from spectrod.settings import StationSettings
@@ -48,7 +49,7 @@ class Addition(Job):
             table.measure, table.peak, table.lobe, 0, table.stock, table.factor
         )
         driver = runtime.settings.instruments[measurement.settings.instrument].settings
-        read = read_spectra
+        read: Callable[[Path], list[Spectrum]] = read_spectra
         if getattr(getattr(driver, "scan", None), "mode", None) == "matrix":
             check_for_matrices(self._procedure, table.interferents is not None)
             read = read_matrices

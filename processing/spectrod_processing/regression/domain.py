@@ -20,6 +20,7 @@ MAX_FITTED = 500
 BLOCKS = 24
 MIN_BLOCK = 12
 MARGIN = 1.5
+_RESIDUAL_WEIGHT = 0.3  # beside the weakest component; 0.1 to 1 updated a fermentation alike
 _PART = 250
 _NOISE_MARGIN = 3.5  # at 2.25, a tenth of the noisy sugars at three times their noise were flagged
 _NOISE_BLOCK = 64
@@ -40,6 +41,23 @@ class Placement:
     leverage: Floats
     residual: Floats
     added_noise: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Novelty:
+    """A spectrum in units of how little the standards say about each direction.
+
+    `features` are its scores over their `lengths`, and then `scale` times its `residual`. Their
+    sum of squares is a leverage. The other fields are the residual test's, and the two limits.
+    """
+
+    features: Floats
+    residual: Floats
+    scale: float
+    usable: Bools
+    added_noise: Floats
+    leverage_limit: float
+    residual_limit: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,8 +99,19 @@ class Domain:
             stretch = np.arange(left.shape[1]) * self.white.shape[1] // left.shape[1]
             added = excess[..., stretch] * usable
         # Only what is noise on both scales excuses a residual; either widens the interval.
-        residual, filled = _worst_block(left, added.min(axis=0)), np.where(usable, rows, fitted)
+        residual, filled = worst_block(left, added.min(axis=0)), np.where(usable, rows, fitted)
         return Placement(filled, fitted, leverage, residual, added.max(axis=0) * self.noise**2)
+
+    def novelty(self, row: Floats, usable: Bools) -> Novelty:
+        """Describe one spectrum for an update of the model."""
+        placed = self.place(row[None], usable)
+        scores = (placed.fitted[0] - self.centre) / self.noise @ self.basis.T
+        residual = (placed.rows[0] - placed.fitted[0]) / self.noise
+        scale = _RESIDUAL_WEIGHT / float(self.lengths[-1])
+        features = np.concatenate([scores / self.lengths, scale * residual])
+        added = placed.added_noise / self.noise**2
+        limits = self.leverage_limit, self.residual_limit
+        return Novelty(features, residual, scale, usable, added, *limits)
 
 
 def survey(samples: Samples) -> tuple[Domain, Bools]:
@@ -154,7 +183,7 @@ def _white_noise(rows: Floats) -> Floats:
     return np.asarray(MAD_TO_SD / np.sqrt(6) * np.partition(sizes, width // 2)[..., width // 2])
 
 
-def _worst_block(residuals: Floats, added: Floats) -> Floats:
+def worst_block(residuals: Floats, added: Floats) -> Floats:
     """The largest RMS over stretches of the axis; one over all of it would dilute a narrow band.
 
     The `added` variance of noise is taken off, with a margin for its own scatter.

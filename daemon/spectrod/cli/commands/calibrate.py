@@ -67,7 +67,6 @@ def calibrate(
     from spectrod.cli import model_output
     from spectrod.cli.terminal import progress_bar
     from spectrod_processing import calibration
-    from spectrod_processing.formats import read_reference
     from spectrod_processing.options import Options
 
     models = [value for value in own.values() if isinstance(value, Path)]
@@ -93,14 +92,7 @@ def calibrate(
             calibrate_lines([file for one in files for file in expand(one)], options), output
         )
         return
-    spectra = shared.read_samples(
-        files, matrices, absorbance, column, [reference, background, span]
-    )
-    table = read_reference(reference, calibration.names_of(spectra)) if reference else None
-    try:
-        standards = calibration.match_standards(spectra, table)
-    except InputError as error:
-        raise InputError(f"{reference or files[0]}: {error}") from error
+    standards = shared.read_standards(locals(), matrices)
     with progress_bar("Calibrating") as progress:
         model = calibration.calibrate(standards, method, options, progress)
     model_output.save_and_describe(model, output)

@@ -255,7 +255,8 @@ def add_compound(
     figures = [*old.figures, _unvalidated(wider, amount or 1.0)[-1]]
     tables = [table for table in old.tables if table.title != changes.TITLE]
     validation = replace(old, figures=figures, notes=notes, tables=tables)
-    return _model(model.method, wider, [*model.units, unit], recipe, validation)
+    widened = _model(model.method, wider, [*model.units, unit], recipe, validation)
+    return replace(widened, adjustments=model.adjustments)
 
 
 def _library_of(model: Model) -> Library:

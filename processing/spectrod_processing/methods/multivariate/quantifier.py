@@ -11,7 +11,7 @@ from spectrod_processing.corrections import Corrections
 from spectrod_processing.preprocess import Prepared, Recipe
 from spectrod_processing.preprocess.common_signal import SpectralModel, without_standards
 from spectrod_processing.preprocess.drift import Drift
-from spectrod_processing.regression.domain import Domain, Placement
+from spectrod_processing.regression.domain import Domain, Novelty, Placement
 from spectrod_processing.regression.pls import Predictor
 from spectrod_processing.result import Estimate, Explanation
 from spectrod_processing.spectrum import Bools, Floats
@@ -100,6 +100,12 @@ class RegressionQuantifier:
         # An absurd spectrum may overflow; the model turns a value that is not finite into invalid.
         with np.errstate(all="ignore"):
             return [one.estimate(row, usable, saturated) for one in self.regressions]
+
+    def novelty(self, prepared: Prepared, analyte: int) -> Novelty:
+        """Where a spectrum lies among one analyte's standards."""
+        one = self.regressions[analyte]
+        where = np.flatnonzero(self.channels)[one.watched]
+        return one.domain.novelty(prepared.y[where], prepared.usable[where])
 
     def explain(self, prepared: Prepared, corrections: Corrections) -> Explanation:
         """The fit is the nearest spectrum that the standards' components can make."""
