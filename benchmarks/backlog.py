@@ -9,6 +9,7 @@ from pathlib import Path
 
 from spectrod.control.daemon import Daemon
 from spectrod.station.plan import load_plan
+from spectrod.station.state import ALARM as ALARM_STATE
 from tests.daemon.harness import ALARM, AXIS, FOLDER_STATION, mixture, write_station
 from tests.support import eventually
 
@@ -36,8 +37,9 @@ def run(folder: Path, files: int) -> None:
         """Seconds on the clock, and of the daemon's CPU, until the alarm follows a new file."""
         wall, cpu = time.perf_counter(), time.process_time()
         (folder / f"inbox/{name}.csv").write_text(table(benzene))
-        alarms = daemon.runtime.alarms.table
-        eventually(lambda: alarms["high"].active == (benzene > 5), 600)
+        store = daemon.runtime.store
+        eventually(lambda: store.get(ALARM_STATE["high"]).active == (benzene > 5), 600)
+        store.flush()
         return time.perf_counter() - wall, time.process_time() - cpu
 
     with Daemon(load_plan(path)) as daemon:

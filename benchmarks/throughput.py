@@ -30,6 +30,8 @@ from spectrod_processing.spectrum import Spectrum
 from tests.beds.station import BTEX, raman_model
 
 COUNT, ROUNDS = 300, 5
+BATCH = 50
+"""Files that wait in a folder share a commit."""
 STATION = """
 [station]
 name = "bench"
@@ -48,11 +50,13 @@ xylenes = { measurement = "btex", analyte = ["o-xylene", "m-xylene", "p-xylene"]
 """
 
 
-def rates(take: Callable[[Spectrum], object], spectra: Sequence[Spectrum]) -> tuple[float, float]:
+def rates(
+    take: Callable[..., object], spectra: Sequence[Spectrum], size: int = 1
+) -> tuple[float, float]:
     """Spectra for each second on the clock, and for each second of CPU."""
     wall, cpu = time.perf_counter(), time.process_time()
-    for spectrum in spectra:
-        take(spectrum)
+    for start in range(0, len(spectra), size):
+        take(*spectra[start : start + size])
     return len(spectra) / (time.perf_counter() - wall), len(spectra) / (time.process_time() - cpu)
 
 
@@ -90,20 +94,24 @@ def acquisitions(folder: Path) -> None:
         station.prepare()
         recorder, peer = station.recorder, script(other)
 
-        def take(spectrum: Spectrum) -> None:
-            recorder.take(["btex"], [Incoming(as_stored(spectrum, Health()))])
+        def take(*batch: Spectrum) -> None:
+            recorder.take(["btex"], [Incoming(as_stored(each, Health())) for each in batch])
 
-        rounds = [(rates(take, spectra), rates(peer, spectra)) for _ in range(ROUNDS)]
+        rounds = [
+            (rates(take, spectra), rates(take, spectra, BATCH), rates(peer, spectra))
+            for _ in range(ROUNDS)
+        ]
         with runtime.store.reader.connect() as connection:
             stored, changes = connection.exec_driver_sql(
                 "SELECT count(*), (SELECT count(*) FROM alarm_log) FROM spectra"
             ).one()
-    ours, theirs = np.median(rounds, axis=0)
+    ours, batched, theirs = np.median(rounds, axis=0)
     size = (folder / "data/spectrod.db").stat().st_size / stored
     print(f"{stored} acquisitions of {spectra[0].x.size} points, {changes} alarm changes")
     print(f"spectrod: {ours[0]:.0f} a second ({ours[1]:.0f} a CPU second), {size:.0f} bytes each")
     print(f"script:   {theirs[0]:.0f} a second ({theirs[1]:.0f} a CPU second)")
     print(f"ratio:    {ours[0] / theirs[0]:.2f} ({ours[1] / theirs[1]:.2f})")
+    print(f"{BATCH} to a commit: {batched[0] / theirs[0]:.2f} ({batched[1] / theirs[1]:.2f})")
 
 
 def fastest_s(*arguments: str) -> float:

@@ -21,7 +21,7 @@ from spectrod_drivers.durations import format_duration
 from spectrod_drivers.errors import LinkError
 from spectrod_processing.spectrum import Spectrum
 
-_TURN_S = 1.5
+_TURN_S = 1.0
 """About how long it works on a backlog before it looks for new files again."""
 _MIN_BATCH, _FIRST_BATCH, _MAX_BATCH = 10, 250, 1000
 _MAX_BATCH_POINTS = 250_000

@@ -22,7 +22,9 @@ def _by_byte(array: np.ndarray[Any, Any]) -> bytes:
 def pack_array(values: Floats) -> bytes:
     """Pack an array (n,): a byte for its form (decimals, or a float width), then the numbers."""
     with np.errstate(over="ignore", invalid="ignore"):
-        for decimals in range(_MAX_DECIMALS + 1):
+        # A few values rule out most numbers of decimals, at a fraction of the cost.
+        some, scales = values[:8, None], 10.0 ** np.arange(_MAX_DECIMALS + 1)
+        for decimals in np.flatnonzero((np.rint(some * scales) / scales == some).all(0)).tolist():
             whole = np.rint(values * 10.0**decimals)
             if np.abs(whole).max() < 2**29 and np.array_equal(whole / 10.0**decimals, values):
                 steps = np.diff(whole, prepend=0).astype("<i4")

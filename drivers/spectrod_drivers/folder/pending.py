@@ -59,19 +59,20 @@ class PendingFiles:
         began = self._context.clock.monotonic()
         self._context.expect(LISTING_S + len(self._done) / 100)
         done, watched, fresh, older = set(), {}, [], []
-        for count, file in enumerate(listing, 1):
+        for number, file in enumerate(listing, 1):
             if hash(file) in self._done:
                 done.add(hash(file))
             elif (watch := self.watched.get(file.name)) and watch.file == file:
                 watched[file.name] = watch
             else:
                 (older if hash(file) in self._unknown else fresh).append(file)
-            if not count % 1000:
+            if not number % 1000:
                 self._context.expect(LISTING_S)
         # One time for all, so that files found together also settle together.
         now = self._context.clock.monotonic()
         files = [*_newest_first(fresh), *_newest_first(older)]
-        for file in files[:_MAX_LOOK_UPS]:
+        count = _MAX_LOOK_UPS if len(watched) < _MAX_LOOK_UPS else min(len(fresh), _MAX_LOOK_UPS)
+        for file in files[:count]:
             if is_done(file):
                 done.add(hash(file))
             else:
@@ -80,7 +81,7 @@ class PendingFiles:
         self.watched, self._done, self._listed = watched, done, began
         pending = {hash(watch.file) for watch in watched.values()}
         self.bad = {key: name for key, name in self.bad.items() if key in done or key in pending}
-        self._unknown = set(map(hash, files[_MAX_LOOK_UPS:]))
+        self._unknown = set(map(hash, files[count:]))
 
     def _watch(self, file: FileInfo, now: float, after: float | None) -> PendingFile:
         watch = self.watched.get(file.name)
