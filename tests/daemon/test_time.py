@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from spectrod.station import collect
+from spectrod.station.state import LATEST
 from spectrod_drivers.folder import pending
 from tests.daemon.harness import ALARM, AXIS, STATION
 from tests.daemon.inbox import HIGH, Inbox
@@ -269,3 +270,15 @@ def test_a_clock_set_back_into_a_past_spill_hides_no_new_one(inbox):
     box.feed([1, 9, 9, 1, 1])
     box.feed([9], error_s=-210)
     assert box.log() == ["raised", "cleared", "raised"]
+
+
+def test_an_older_file_clears_nothing_even_if_the_newest_result_is_forgotten(inbox):
+    box = inbox()
+    box.feed([9])
+    box.station.store.commit(LATEST["btex"].set(None))
+    box.station.restart()
+    box.save(1, saved=-600)
+    box.collect()
+    assert box.log() == ["raised"]
+    box.feed([1])
+    assert box.log() == ["raised", "cleared"]

@@ -76,6 +76,7 @@ class Alarm(BaseModel):
     """An alarm's definition and state.
 
     `present` is the condition, after its delays. `active` follows it, unless latched.
+    `raised_at` is the time of the data that raised it, moved with each step of the clock.
     """
 
     name: str
@@ -94,6 +95,7 @@ class Alarm(BaseModel):
     value: float | None = None
     detail: str = ""
     since: float | None = None
+    raised_at: float | None = None
 
     @property
     def condition(self) -> str:

@@ -79,8 +79,13 @@ class AlarmTable:
         return transitions
 
     def judge(self, finding: Finding, origin: Origin) -> list[Transition]:
-        """As `sense`, for a finding on an acquisition, which its transition names."""
+        """As `sense`, for a finding on an acquisition. None older than the raise can clear."""
         time, uid, sample = origin
+        alarm = self.alarms.get(finding.alarm)
+        if alarm is None or not (finding.present or time >= (alarm.raised_at or time)):
+            return []
+        if not (finding.present and alarm.present):
+            alarm.raised_at = time if finding.present else None
         found = self.sense([finding], time)
         return [replace(each, acquisition_uid=uid, sample=sample, measured=time) for each in found]
 
@@ -125,10 +130,11 @@ class AlarmTable:
         return transitions
 
     def clock_stepped(self, step_s: float) -> None:
-        """Move the ends of shelvings with the clock."""
+        """Move the ends of shelvings, and the times of raising, with the clock."""
         for alarm in self.alarms.values():
-            if alarm.shelved_until is not None:
-                alarm.shelved_until += step_s
+            if alarm.shelved_until or alarm.raised_at:
+                alarm.shelved_until = alarm.shelved_until and alarm.shelved_until + step_s
+                alarm.raised_at = alarm.raised_at and alarm.raised_at + step_s
                 self._changed.add(alarm.name)
 
     def _note(

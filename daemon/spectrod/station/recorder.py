@@ -159,7 +159,8 @@ class Recorder:
             for tracker in trackers:
                 tracker.load()
             now = self.now()
-            ahead_s = max((tracker.newest - now for tracker in trackers), default=0.0)
+            raised = (alarm.raised_at or now for alarm in self._alarms.table.alarms.values())
+            ahead_s = max([now, *raised, *(tracker.newest for tracker in trackers)]) - now
             if ahead_s > MIN_STEP_S:
                 # The clock went back while the station was down, for nobody knows how long.
                 stale_s = max(each.stale_s(0.0) for each in self._plan.measurements.values())

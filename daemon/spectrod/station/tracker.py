@@ -10,7 +10,7 @@ from spectrod.alarms.alarm import Finding, Origin
 from spectrod.alarms.limit import Limit
 from spectrod.alarms.monitor import Monitor, Point
 from spectrod.alarms.rule import Timers
-from spectrod.station.state import ALARM, LATEST, RULE, STEPS, SUSPECT, VALID, Latest
+from spectrod.station.state import LATEST, RULE, STEPS, SUSPECT, VALID, Latest
 from spectrod.station.timeline import Timeline, time_of
 from spectrod.store.connect import StoreError
 from spectrod.store.records import Acquisition, Record
@@ -66,8 +66,6 @@ class Tracker:
         self._timeline.steps = list(store.get(STEPS[self.name]) or ())
         for rule in self.monitor.rules:
             rule.timers = store.get(RULE[rule.limit.name]) or Timers()
-            if (alarm := store.get(ALARM[rule.limit.name])) and alarm.present:
-                self.newest = max(self.newest, min(alarm.since or now, now))
         if latest := store.get(LATEST[self.name]):
             self._latest, self._last_uid = latest, latest.acquisition
             with suppress(StoreError):
@@ -100,7 +98,7 @@ class Tracker:
                 replayed.add(time, results if is_whole else list(doubted))
         findings = replayed.add(newest, latest.results)
         self.monitor.take_over(replayed)
-        origin = Origin(latest.time, latest.acquisition, latest.sample)
+        origin = Origin(min(newest, now), latest.acquisition, latest.sample)
         return [(origin, finding) for finding in findings if finding.present]
 
     def add(self, samples: Sequence[Acquisition]) -> Iterator[tuple[Origin, Finding]]:
