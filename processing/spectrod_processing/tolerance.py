@@ -7,7 +7,7 @@ import numpy as np
 
 from spectrod_processing.errors import InputError
 from spectrod_processing.numerics import smooth
-from spectrod_processing.numerics.arrays import thin
+from spectrod_processing.numerics.arrays import equalising_gains, thin
 from spectrod_processing.preprocess import Recipe, common_signal
 from spectrod_processing.preprocess.background import orthonormal, smooth_shapes
 from spectrod_processing.preprocess.drift import Drift, Response
@@ -18,6 +18,8 @@ from spectrod_processing.validation.samples import Samples
 _MAX_LEARNT = 240  # spectra; more cost time and add little
 _MIN_CHANNELS = 16
 _MIN_BAND_CHANNELS = 5
+_BACKGROUND_TERMS = 4
+_UNEQUAL_LIGHT = 2.0  # unequal light is believed if it accounts for half of the misfit
 _INTERNAL_SCATTER = 0.5
 """An internal standard is there for a light that varies, so it may scatter in the standards."""
 
@@ -138,8 +140,15 @@ def learn_internal_standard(recipe: Recipe, standards: Standards, text: str) -> 
     samples, values = found
     weights = band_weights(recipe.axis, samples.rows.mean(axis=0), band) if band else None
     emits = standards.has_reference and recipe.emits(samples.rows)
+    rows = samples.rows
+    if InternalStandard.parse(text) == InternalStandard() and not np.isnan(values).any():
+        # Light that varies with the amounts by chance would pass for part of their spectra.
+        shapes = orthonormal(smooth_shapes(recipe.axis, _BACKGROUND_TERMS))
+        amounts = values / np.abs(values).max(axis=0).clip(1e-300)
+        gains = equalising_gains(rows - rows @ shapes.T @ shapes, amounts, _UNEQUAL_LIGHT)
+        rows = rows * gains[:, None]
     model, signal, misfit = common_signal.learn(
-        recipe.axis, samples.rows, values, samples.groups, emits, weights, _INTERNAL_SCATTER
+        recipe.axis, rows, values, samples.groups, emits, weights, _INTERNAL_SCATTER
     )
     if signal is None:
         raise InputError(

@@ -160,6 +160,13 @@ def test_an_internal_standard_undoes_half_the_light(method, internal):
     assert "weak-signal" in model.apply(measure((5, 5), 1, light=0.2))[0].flags
 
 
+def test_the_total_serves_when_the_light_varied_among_the_standards():
+    lights = np.linspace(0.6, 1.2, 12)[np.argsort(np.argsort(LEVELS[:12].sum(axis=1)))]
+    spectra = [measure(row, n, light=lights[n]) for n, row in enumerate(LEVELS[:12])]
+    known = replace(standards(LEVELS[:12]), spectra=spectra, analytes="ab", values=LEVELS[:12])
+    assert read(calibrate(known, "pls", Options(internal_standard="total")))[0] < 0.06
+
+
 def test_a_newer_top_standard_sets_the_light_that_the_guard_expects():
     top = LEVELS[LEVELS[:, 0].argmax()]
     span = Corrections(span=measure(top, 8, light=0.3))

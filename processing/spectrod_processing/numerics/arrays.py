@@ -36,6 +36,37 @@ def channel_noise(rows: Floats, components: int) -> Floats:
     return np.asarray(np.hypot(scatter, 0.5 * np.median(scatter)) + floor)
 
 
+def equalising_gains(bands: Floats, amounts: Floats, improvement: float) -> Floats:
+    """The factors that bring standards to their mean light; all 1 unless that clearly varies.
+
+    At equal light, the spectra Y are linear in the amounts, whose hat matrix is H. So the gains g
+    minimise |(1 - H) diag(g) Y|², a quadratic form whose least eigenvector they are. Inverse
+    iteration from equal gains finds it, and leaves alone what the standards cannot tell.
+
+    Parameters
+    ----------
+    bands : ndarray, shape (spectra, channels)
+        The spectra without their backgrounds.
+    amounts : ndarray, shape (spectra, analytes)
+    improvement : float
+        The factor by which the gains must lower that sum of squares.
+    """
+    design, equal = np.column_stack([amounts, np.ones(len(amounts))]), np.ones(len(amounts))
+    products = bands @ bands.T
+    form = (np.eye(len(bands)) - design @ np.linalg.pinv(design, 1e-3)) * products
+    sizes, gains = products.diagonal(), equal
+    before = form.sum() / (sizes.sum() + 1e-300)
+    if before < 1e-9 or not sizes.all():
+        return equal
+    for _ in range(5):
+        gains = np.linalg.solve(form + np.diag(0.01 * before * sizes), sizes * gains)
+        gains /= gains.mean()
+    after = gains @ form @ gains / (sizes @ gains**2)
+    if improvement * after > before or gains.min() < 1 / 3:
+        return equal
+    return np.asarray(gains * np.mean(1 / gains))
+
+
 def thin(count: int, most: int) -> Bools:
     """Marks at most `most` of `count` items, evenly spread and with both ends."""
     keep = np.zeros(count, np.bool_)

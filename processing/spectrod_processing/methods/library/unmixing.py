@@ -16,6 +16,7 @@ from spectrod_processing.methods.library.quantifier import Entry, Library
 from spectrod_processing.methods.library.residuals import band_filter
 from spectrod_processing.methods.library.templates import bridged
 from spectrod_processing.numerics import band_sigmas, shift_rows
+from spectrod_processing.numerics.arrays import equalising_gains
 from spectrod_processing.preprocess import Prepared
 from spectrod_processing.spectrum import Bools, Floats
 
@@ -45,30 +46,11 @@ def aligned(names: Sequence[str], standards: Sequence[Prepared], amounts: Floats
 
 
 def at_equal_light(standards: Sequence[Prepared], amounts: Floats) -> list[Prepared]:
-    """Scale the standards to their mean light, if it clearly varies among them.
-
-    At equal light, the spectra Y are linear in the amounts, whose hat matrix is H. So the gains g
-    minimise |(1 - H) diag(g) Y|², a quadratic form whose least eigenvector they are. Inverse
-    iteration from equal gains finds it, and leaves alone what the standards cannot tell.
-    """
-    design = np.column_stack([amounts, np.ones(len(amounts))])
+    """Scale the standards to their mean light, if it clearly varies among them."""
     rows = np.array([one.y for one in standards])
     rows = bridged(rows, _usable_in_all(np.array([one.usable for one in standards])))
     sigma = float(np.median(band_sigmas(rows)))
-    bands = band_filter(rows, sigma)
-    products = bands @ bands.T
-    form = (np.eye(len(rows)) - design @ np.linalg.pinv(design, 1e-3)) * products
-    sizes, gains = products.diagonal(), np.ones(len(rows))
-    before = form.sum() / (sizes.sum() + 1e-300)
-    if before < 1e-9 or not sizes.all():
-        return list(standards)
-    for _ in range(5):
-        gains = np.linalg.solve(form + np.diag(0.01 * before * sizes), sizes * gains)
-        gains /= gains.mean()
-    after = gains @ form @ gains / (sizes @ gains**2)
-    if tuning.UNEQUAL_LIGHT * after > before or gains.min() < 1 / 3:
-        return list(standards)
-    gains *= np.mean(1 / gains)
+    gains = equalising_gains(band_filter(rows, sigma), amounts, tuning.UNEQUAL_LIGHT)
     return [replace(one, y=one.y * gain) for one, gain in zip(standards, gains, strict=True)]
 
 
