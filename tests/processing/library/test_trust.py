@@ -5,7 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from spectrod_processing.calibration import calibrate, match_standards
 from spectrod_processing.methods.library import restore
+from spectrod_processing.options import Options
 from spectrod_processing.spectrum import Spectrum
 from tests.processing.library.compounds import (
     AXIS,
@@ -104,3 +106,15 @@ def test_broad_bands_are_read_by_their_area_unless_there_is_a_baseline():
         sloping = plain.replace(y=plain.y + height * np.exp((1000 - X) / 300))
         assert values(model.apply(sloping)) == pytest.approx(truth, rel=0.02)
     assert not library(pure(x=AXIS)).quantifier.broad
+
+
+def test_a_guarded_library_names_the_components_of_mixtures_on_a_shorter_axis():
+    known = in_solvent(LEVELS)
+    assert known.recipe.drift is not None
+    spectra = [
+        mixture(dict(zip(KNOWN, row, strict=True)) | {"solvent": 1}, n, name=f"s{n}", x=AXIS[20:])
+        for n, row in enumerate(LEVELS)
+    ]
+    model = calibrate(match_standards(spectra, None), "simplisma", Options(library=known))
+    results = model.apply(mixture({"a": 0.5, "b": 0.3, "c": 0.8, "solvent": 1}, 99))
+    assert values(results) == pytest.approx([0.5, 0.3, 0.8], rel=0.03)

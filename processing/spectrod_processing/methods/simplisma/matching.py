@@ -112,7 +112,7 @@ def as_in_library(spectrum: Spectrum, library: Model) -> tuple[Floats, Bools]:
     """
     recipe = library.recipe
     steps = tuple(step for step in recipe.steps if not step.startswith("despike"))
-    plain = recipe.replace(steps=steps, own=Corrections(laser_nm=recipe.own.laser_nm))
+    plain = recipe.replace(steps=steps, own=Corrections(laser_nm=recipe.own.laser_nm), drift=None)
     low, high = spectrum.x[[0, -1]]
     shared = (recipe.axis >= low) & (recipe.axis <= high)
     if shared.sum() < 16:
