@@ -58,8 +58,10 @@ def _ridge(kind: str, features: Floats, missing: Floats, penalty: float) -> Corr
     return Correction(kind, float(missing.mean()), coefficients, errors, hat / (1 - hat))
 
 
-def corrections(values: Floats, actual: Floats, features: Floats | None) -> list[Correction]:
-    """The ways that these samples support, each with one row for a sample."""
+def corrections(
+    values: Floats, actual: Floats, features: Floats | None, usual: float
+) -> list[Correction]:
+    """The ways that these samples support. `usual` is the old model's error."""
     missing = actual - values
     found = [_ridge("bias", np.zeros((values.size, 1)), missing, 1.0)]
     if features is not None:
@@ -69,7 +71,7 @@ def corrections(values: Floats, actual: Floats, features: Floats | None) -> list
     spread = min(np.ptp(ordered[1:]), np.ptp(ordered[:-1]))
     if values.size >= 4 and spread > 0.1 * abs(actual).max():
         line = _ridge("slope", values[:, None], missing, 0.0)
-        if np.ptp(actual) > _SPREAD * line.rmse and line.coefficients[0] > -0.9:
+        if np.ptp(actual) > _SPREAD * max(line.rmse, usual) and line.coefficients[0] > -0.9:
             found.append(line)
     return found
 
@@ -79,7 +81,7 @@ def contradicting(values: Floats, actual: Floats, usual: float) -> int | None:
     count, worst = values.size, None
     for n in range(count):
         rest = np.arange(count) != n
-        ways = corrections(values[rest], actual[rest], None)
+        ways = corrections(values[rest], actual[rest], None, usual)
         # It has to contradict the others both as a bias and as a line.
         excesses = []
         for way in ways:

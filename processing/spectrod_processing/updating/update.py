@@ -189,7 +189,7 @@ def _fit(
     rows = np.flatnonzero(used).tolist()
     novelties = [n for row in rows if (n := model.novelty(analyses[row].prepared, index))]
     features = group_means(np.array([n.features for n in novelties]), groups) if novelties else None
-    best = min(choosing.corrections(values, actual, features), key=lambda way: way.score)
+    best = min(choosing.corrections(values, actual, features, usual), key=lambda way: way.score)
     raised = [
         {*analyses[row].flags, *estimates[row].flags} - {*HARMLESS, *RANGE_FLAGS} for row in rows
     ]
