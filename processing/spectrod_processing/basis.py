@@ -166,12 +166,13 @@ class Basis:
             dry = 1 - min(max(fraction, 0.0), _WETTEST)
             error = ((water.high or 0.0) - (water.low or 0.0)) / 2 * self.water_fraction / dry
             doubts = () if water.status == "good" and fraction < _WETTEST else ("no-water",)
-        return [
-            _scaled(one, factor, 0.0, ())
-            if i == self.water
-            else _scaled(one, factor / dry, error, doubts)
-            for i, (one, factor) in enumerate(zip(results, self.factors, strict=True))
-        ]
+        converted = []
+        for i, (one, factor, unit) in enumerate(
+            zip(results, self.factors, self.units, strict=True)
+        ):
+            how = (factor, 0.0, ()) if i == self.water else (factor / dry, error, doubts)
+            converted.append(_scaled(replace(one, unit=unit), *how))
+        return converted
 
 
 def _fraction(name: str, unit: str) -> float:

@@ -30,8 +30,9 @@ from spectrod_processing.preprocess.recipe import ABSORBANCE
 from spectrod_processing.spectrum import Bools, Floats
 
 # On nine real gases the error was 0.5 to 1.2 times the disagreement, give or take 3 % of the value.
+# Above the level the weak lines saturate too, and it was up to three times: there it counts twice.
 _MARGIN, _FLOOR = 0.8, 0.02
-_TOO_FAR = math.log(1.3)  # beyond this the weak lines have saturated too
+_TOO_FAR = math.log(1.25)  # beyond this the weak lines have saturated too
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +92,7 @@ class Bending:
             return relative, [("nonlinear",) if one else () for one in narrow]
         for i, ratio, sd in zip(present.tolist(), fit.parameters, fit.sd, strict=False):
             if narrow[i]:
-                relative[i] = math.hypot(_MARGIN * (ratio - 1), _FLOOR)
+                relative[i] = math.hypot(_MARGIN * (ratio * max(ratio, 1) - 1), _FLOOR)
                 if abs(math.log(max(ratio, 1e-3))) > _TOO_FAR and abs(ratio - 1) > 4 * sd:
                     dark = ratio > 1 and rows[i].max() > SATURATING
                     flags[i] = ("nonlinear", "saturated") if dark else ("nonlinear",)

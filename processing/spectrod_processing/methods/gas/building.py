@@ -14,6 +14,7 @@ from spectrod_processing.methods.gas.curve import (
     may_be_gas,
 )
 from spectrod_processing.methods.gas.cylinders import Cylinders
+from spectrod_processing.methods.gas.quantifier import in_cell
 from spectrod_processing.methods.gas.report import describe
 from spectrod_processing.methods.gas.solver import envelope
 from spectrod_processing.methods.gas.validating import Standard, errors_of, no_errors, read_back
@@ -29,7 +30,15 @@ from spectrod_processing.standards import Standards
 MAX_GASES = 40
 _SEVERAL = 1.3  # least ratio of a gas's highest level to its lowest that makes a curve
 _MAX_UNEXPLAINED = 1 / 3
+_UNLISTED = (
+    "The standards hold bands that the table does not list, such as water's, so each gas is taken "
+    "to follow Beer's law. For curves, use dry cylinders, or give those gases levels too."
+)
 _SAME_GAS = 0.9999  # the cosine between two gases' bands from which no fit can part them
+
+
+class UnlistedBandsError(InputError):
+    """Gas standards hold something besides their gas, which would become part of its curve."""
 
 
 def is_gas(recipe: Recipe, rows: Floats) -> bool:
@@ -58,7 +67,12 @@ def calibrate_levels(standards: Standards, options: Options, progress: Progress)
     Returns
     -------
     Model or None
-        None if these are not gases at several levels, or hold bands that the table does not list.
+        None if these are not gases at several levels.
+
+    Raises
+    ------
+    UnlistedBandsError
+        If they are, but hold bands that the table does not list.
     """
     usable = np.isfinite(standards.values).all(axis=1) & (np.array(standards.roles) != "check")
     gases = _assign(standards.values, usable)
@@ -75,11 +89,13 @@ def calibrate_levels(standards: Standards, options: Options, progress: Progress)
     listed.sort(key=lambda one: (tuple(np.nan_to_num(one.amounts)), one.prepared.y.tobytes()))
     curves = _curves(recipe.axis, listed, {})
     if any(map(_holds_a_background, curves)):
-        return None
+        raise UnlistedBandsError(_UNLISTED)
     known = np.all([_has(one.prepared) for one in listed if one.gas is not None], axis=0)
     units = [options.unit] * len(curves)
     model, unexplained = _model(recipe, standards.analytes, units, curves, known, listed, progress)
-    return None if unexplained > _MAX_UNEXPLAINED else model
+    if unexplained > _MAX_UNEXPLAINED:
+        raise UnlistedBandsError(_UNLISTED)
+    return model
 
 
 def add_gas(
@@ -159,7 +175,7 @@ def _curves(axis: Floats, standards: Sequence[Standard], curves: dict[int, Curve
 
 def _alone(standard: Standard, curves: dict[int, Curve]) -> Floats:
     prepared = standard.prepared
-    row = prepared.y / prepared.scale
+    row = in_cell(prepared)
     dark = prepared.saturated | (row >= DARK)
     for gas, curve in curves.items():
         if amount := standard.amounts[gas]:
@@ -175,8 +191,9 @@ def _holds_a_background(curve: Curve) -> bool:
     """Tell whether much of the lowest level's bands fails to grow with the amount."""
     ratio = curve.levels[-1] / curve.levels[0]
     clear = smooth(1.0 * (curve.rows[-1] >= 1), 20) < 0.01
-    low, high = (envelope(_bands(row)) * clear for row in curve.rows[[0, -1]])
-    stuck = (high < ratio**0.2 * low) & (low > 0.005)
+    low, high = (envelope(np.maximum(_bands(row), 0)) * clear for row in curve.rows[[0, -1]])
+    risen = curve.rows[-1] - curve.rows[0] > low  # as on the flank of a band that has gone dark
+    stuck = (high < ratio**0.2 * low) & (low > 0.005) & ~risen
     return bool(ratio >= 2 and low**2 @ stuck > 0.1 * low @ low)
 
 

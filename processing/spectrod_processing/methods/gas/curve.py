@@ -89,6 +89,10 @@ class Curve:
         """Return the index of the level nearest to a positive amount."""
         return int(np.abs(np.log(self.levels / amount)).argmin())
 
+    def gap_at(self, index: int) -> float:
+        """Return the wider gap, in ln(amount), between a level and its neighbours."""
+        return float(np.diff(np.log(self.levels[max(index - 1, 0) : index + 2])).max(initial=0))
+
     def without(self, index: int) -> "Curve":
         """Return the curve that lacks one level."""
         return Curve(np.delete(self.levels, index), np.delete(self.rows, index, 0), self.narrow)

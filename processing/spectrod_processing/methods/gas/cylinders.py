@@ -21,6 +21,10 @@ _CYLINDER = 0.01  # relative SD of a certified mixture, which no level left out 
 _ONE_LEVEL = 0.03  # that of a gas whose only level nothing has checked
 _PER_BEND = 0.3  # and the error that each unit of an unmeasured bend leaves
 _MAX_BEND = 0.5  # beyond this, such a gas is too far from its level
+_HALF_DARK = (
+    0.1  # lines bend with ln(this + their absorbance), as real CO does within a factor of 2
+)
+_MAX_AWAY = 0.7  # of that logarithm, above the level
 _RANGE_MARGIN = 1.1
 _PER_KELVIN, _PER_LN_PRESSURE = 0.0015, 0.25  # relative SD, as CO's lines give between cells
 _MAX_SHIFT, _MAX_STRETCH = 4.0, 1.2  # channels
@@ -99,9 +103,12 @@ class Cylinders(GasQuantifier):
                 flags += ["above-range", "saturated"] if strong else ["above-range"]
             return _CYLINDER, tuple(flags)
         bend, bend_sd = fit.parameters[len(self.names) + i], fit.sd[len(self.names) + i]
-        if abs(bend) > _MAX_BEND + 2 * bend_sd:
-            flags += ["nonlinear", "saturated"] if strong and bend > 0 else ["nonlinear"]
-        return math.hypot(_ONE_LEVEL, _PER_BEND * bend), ("fit-only", *flags)
+        peak, ratio = float(curve.rows[0].max()), max(amount, 0) / curve.levels[0]
+        away = curve.narrow * math.log((_HALF_DARK + peak * ratio) / (_HALF_DARK + peak))
+        # A trace reads too high by a bounded share, which the interval holds.
+        if bend > _MAX_BEND + 2 * bend_sd or away > _MAX_AWAY:
+            flags += ["nonlinear", "saturated"] if strong else ["nonlinear"]
+        return math.hypot(_ONE_LEVEL, _PER_BEND * bend, _PER_BEND * away), ("fit-only", *flags)
 
     def _unlike(self, cell: Cell) -> float:
         """The relative SD from conditions that change the lines' widths and strengths."""

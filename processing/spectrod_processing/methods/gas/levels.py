@@ -11,6 +11,7 @@ from spectrod_processing.spectrum import Floats
 
 _INSTRUMENT_SD = (0.5, 0.2, 0.3)  # of the shift, stretch and blur; they matter only without bands
 _MAX_STEP = 0.7  # of a bend, a shift or a blur, over which a derivative holds
+_MAX_BEND = 2.0  # a gas that is all but absent would otherwise bend into any shape
 _SHARPEST = -0.5  # the least blur; sharpening further would bring out the standards' noise
 
 
@@ -73,7 +74,7 @@ class Levels:
         instrument[-1] = max(instrument[-1], _SHARPEST)
         n = len(self.curves)
         bends = np.clip(new[n:-3], old[n:-3] - _MAX_STEP, old[n:-3] + _MAX_STEP)
-        return np.concatenate([new[:n], bends, instrument])
+        return np.concatenate([new[:n], np.clip(bends, -_MAX_BEND, _MAX_BEND), instrument])
 
 
 def fast_length(size: int) -> int:

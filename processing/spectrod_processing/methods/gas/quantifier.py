@@ -10,6 +10,7 @@ import numpy as np
 
 from spectrod_processing.corrections import Corrections
 from spectrod_processing.errors import UnusableSpectrumError
+from spectrod_processing.methods.gas.levels import fast_length
 from spectrod_processing.methods.gas.solver import (
     RELATIVE_ERROR,
     Absorber,
@@ -20,6 +21,7 @@ from spectrod_processing.methods.gas.solver import (
     solve,
 )
 from spectrod_processing.preprocess import Prepared
+from spectrod_processing.preprocess.resample import bridge
 from spectrod_processing.result import Estimate, Explanation
 from spectrod_processing.spectrum import Bools, Floats
 from spectrod_processing.validation.figures import LOD_FACTOR
@@ -30,10 +32,32 @@ COVERAGE = 2.0
 """The half-width of a 95 % interval, in standard deviations."""
 _FIT_FACTOR = 1.5  # apodisation ties neighbouring channels, so they count for less than one each
 _MIN_CHANNELS = 16
+_END_CHANNELS, _FILL = 6, 16
 _FAINTEST_BAND = 0.0015  # absorbance; windows and mirrors draw features of a few times this
 _STANDS_OUT = 6.0  # times the expected residual, at which a band is noticed
 _FALLS_SHORT = 8.0  # and a lack, which overlapping lines make: they absorb less than their sum
 _BLINDED = 10.0  # times the detection limit that noise alone would give
+
+
+def in_cell(prepared: Prepared) -> Floats:
+    """Return the absorbance (channels,) on the model's axis, as it was in the cell.
+
+    A curve follows what is in the beam, so the recipe's scaling is undone. And where the recipe has
+    interpolated lines of a few points each, which flattens them, that is done anew: on the
+    transmittance, by filling its Fourier transform with zeros.
+    """
+    x, steps = prepared.source.x, np.diff(prepared.source.x)
+    step, wanted = float(steps.mean()), float(np.median(np.diff(prepared.x)))
+    on_points = np.abs(np.interp(prepared.x, x, np.arange(x.size) + 0.5) % 1 - 0.5).max() < 0.01
+    if on_points or step < 0.4 * wanted or np.ptp(steps) > 0.1 * step:
+        return prepared.y / prepared.scale
+    y = prepared.source.y / prepared.scale
+    passed = 10 ** -np.clip(bridge(x, y, np.isfinite(y)), -1, 4)
+    length = fast_length(x.size + 64)
+    around = np.linspace(passed[-1], passed[0], length - x.size)
+    fine = _FILL * np.fft.irfft(np.fft.rfft(np.concatenate([passed, around])), _FILL * length)
+    seen = np.interp(prepared.x, x[0] + step / _FILL * np.arange(fine.size), fine)
+    return np.where(prepared.usable, -np.log10(np.maximum(seen, 1e-4)), prepared.y / prepared.scale)
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,10 +82,14 @@ class Sample:
 
     @classmethod
     def of(cls, prepared: Prepared, known: Bools | bool = True) -> "Sample":
-        """Undo a recipe's scaling: a curve follows what is in the beam, whatever the cell."""
-        y = prepared.y / prepared.scale
+        """Take a spectrum on a model's axis. `known` marks the channels that the model has."""
+        y = in_cell(prepared)
         opaque = (prepared.opaque | prepared.saturated | (prepared.usable & (y >= OPAQUE))) & known
         measured = prepared.usable & known & ~opaque
+        # At the very ends, a shift brings in what the model does not have.
+        ends = min(_END_CHANNELS, y.size // 50)
+        for marks in (measured, opaque):
+            marks[:ends] = marks[y.size - ends :] = False
         return cls(prepared.x, np.where(opaque, OPAQUE, y), measured, opaque, prepared.scale)
 
     def fit(self, absorber: Absorber, baseline: Baseline) -> GasFit:

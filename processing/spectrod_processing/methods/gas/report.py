@@ -1,5 +1,6 @@
 """The validation of a several-level model: figures, each gas's curve, and cross-interference."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -8,12 +9,12 @@ import numpy as np
 from spectrod_processing.methods.gas.cylinders import Cylinders
 from spectrod_processing.methods.gas.solver import envelope
 from spectrod_processing.methods.gas.validating import Readback
-from spectrod_processing.validation.figures import LOD_FACTOR, LOQ_FACTOR, figures_of
+from spectrod_processing.validation.figures import LOD_FACTOR, LOQ_FACTOR, figures_of, rms
 from spectrod_processing.validation.record import Chart, Figures, Series, Table, Validation
 
 _SCHEME = "each level of each gas is read by a model made without it"
 _NOTABLE_ERROR = 0.08  # several times what a certified mixture and its dilution err by
-_WIDEST_GAP = 5.0
+_WIDEST_GAP = 4.0  # ratio of neighbouring levels, beyond which errors pass 3 %
 
 
 def describe(library: Cylinders, units: Sequence[str], readbacks: Sequence[Readback]) -> Validation:
@@ -36,12 +37,17 @@ def _figures(library: Cylinders, gas: int, readbacks: Sequence[Readback]) -> Fig
         scatter = float(np.sqrt(np.mean([one.values[gas] ** 2 for one in blanks])))
         lod = max(lod, LOD_FACTOR * scatter)
     name, loq = library.names[gas], lod * LOQ_FACTOR / LOD_FACTOR
-    own = [one for one in readbacks if one.standard.amounts[gas] > 0]
-    actual, read = (
-        np.array(a) for a in ([r.standard.amounts[gas] for r in own], [r.values[gas] for r in own])
-    )
-    if library.curves[gas].levels.size == 1 or len(set(actual)) < 2:
-        return Figures(name, lod, loq)
+    curve, own = library.curves[gas], []
+    for one in readbacks:
+        if one.standard.amounts[gas] > 0 and curve.levels.size > 1:
+            k = curve.nearest(one.standard.level) if one.standard.gas == gas else None
+            # An end level far from the next was read far outside the range that was left.
+            if k not in (0, curve.levels.size - 1) or curve.gap_at(k or 0) < math.log(_WIDEST_GAP):
+                own.append(one)
+    actual = np.array([one.standard.amounts[gas] for one in own])
+    read = np.array([one.values[gas] for one in own])
+    if len(set(actual)) < 3:
+        return Figures(name, lod, loq, rms(read - actual) if own else None)
     samples = [one.standard.prepared.source.name for one in own]
     return replace(figures_of(name, samples, actual, read, len(own)), lod=lod, loq=loq)
 

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from spectrod_processing.numerics import MAD_TO_SD
 from spectrod_processing.preprocess.resample import GAP_STEPS
@@ -20,6 +21,7 @@ RELATIVE_ERROR = 0.015
 _KNOT_CM1 = 60.0  # follows a drifting source, but not a band of ethanol
 _MIN_KNOT_CHANNELS = 40
 _MIN_NOISE = 1e-5  # absorbance; below any instrument's, so that computed spectra have weights
+_MIN_NOISE_CHANNELS = 8
 _LOCAL_CHANNELS = 9  # a line with its flanks
 _MAX_STEPS = 30
 _FINE = 0.004  # a step of this fraction of an amount, plus its SD, ends the robust rounds
@@ -93,14 +95,14 @@ class Baseline:
         spacing = float(np.median(np.diff(axis)))
         length = max(round(_KNOT_CM1 / spacing), _MIN_KNOT_CHANNELS)
         holes = np.flatnonzero(np.diff(axis) > GAP_STEPS * spacing) + 1
-        self.segments: list[slice] = []
+        starts: list[int] = []
         knots: list[int] = []
         for hole, run in enumerate(np.split(np.arange(axis.size), holes)):
             for part in np.array_split(run, max(1, round(run.size / length))):
                 knots.append(len(knots) + hole)
-                self.segments.append(slice(part[0], part[-1] + 1))
+                starts.append(part[0])
         self._left, self.size = np.array(knots), knots[-1] + 2
-        self._starts = np.array([one.start for one in self.segments])
+        self._starts = np.array(starts)
         self._lengths = np.diff(self._starts, append=axis.size)
         self._rise = np.concatenate([np.arange(n) / n for n in self._lengths])
 
@@ -112,6 +114,15 @@ class Baseline:
     def spread(self, values: Floats) -> Floats:
         """Give each channel the value of its segment."""
         return np.repeat(values, self._lengths)
+
+    def quantiles(self, y: Floats, *shares: float) -> Floats:
+        """Return quantiles (shares, segments) of `y`'s numbers; NaN where a segment has too few."""
+        offsets = np.arange(self._lengths.max())
+        table = y[np.minimum(self._starts[:, None] + offsets, y.size - 1)]
+        table = np.sort(np.where(offsets < self._lengths[:, None], table, np.nan))
+        counts = np.isfinite(table).sum(axis=1)
+        found = table[np.arange(len(table)), np.outer(shares, counts).astype(int)]
+        return np.where(counts >= _MIN_NOISE_CHANNELS, found, np.nan)
 
     def project(self, rows: Floats) -> Floats:
         """Return the products (rows, knots) of some rows with each knot's triangle."""
@@ -146,7 +157,7 @@ def solve(absorber: Absorber, baseline: Baseline, y: Floats, usable: Bools) -> G
     """
     size = absorber.size
     parameters = change = np.zeros(size)
-    floor = baseline.spread(np.array([y[one].min() for one in baseline.segments]))
+    floor = baseline.spread(np.nan_to_num(baseline.quantiles(y, 0.0)[0]))
     noise, bands = _noise(baseline, y, usable, 3), y - floor
     robust = converged = False
     for _ in range(_MAX_STEPS):
@@ -169,9 +180,11 @@ def solve(absorber: Absorber, baseline: Baseline, y: Floats, usable: Bools) -> G
         tolerance = _FINE * np.abs(parameters) + sd
         small = np.abs(step[:size]) <= (1 if robust else _COARSE) * tolerance
         if small[:gases].all() and np.abs(change[2 * gases :]).max() < _SETTLED:
-            if converged := robust:
+            # Misfit passes for noise, so the fit goes on for as long as that falls.
+            before, noise = noise, _noise(baseline, residual * noise / dimmed, usable, 10)
+            if converged := robust and bool(np.mean(before > 2 * noise) < 0.1):
                 break
-            robust, noise = True, _noise(baseline, residual, usable, 10)
+            robust = True
     return GasFit(
         parameters, sd, prediction, floor, residual, dimmed, np.sqrt(doubt), weights, converged
     )
@@ -203,13 +216,16 @@ def _noise(baseline: Baseline, y: Floats, usable: Bools, cap: float) -> Floats:
     A forest of lines looks like noise. Points three channels apart are compared, since apodisation
     ties nearer ones together.
     """
-    steps = np.where(usable[3:] & usable[:-3], np.abs(y[3:] - y[:-3]), np.nan)
-    own = np.full(len(baseline.segments), np.inf)
-    for i, segment in enumerate(baseline.segments):
-        if (known := np.sort(steps[segment][~np.isnan(steps[segment])])).size > 4:
-            own[i] = MAD_TO_SD * known[known.size // 2] / 2**0.5
+    known = np.where(usable, y, np.nan)
+    (step,) = baseline.quantiles(np.abs(known - np.roll(known, 3)), 0.5)
+    low, high = baseline.quantiles(known, 0.05, 0.3)
+    # Lines point up, and leave the lower values alone; noise spreads those by 1.12 SD.
+    own = np.nan_to_num(np.minimum(MAD_TO_SD * step / 2**0.5, 2 * (high - low)), nan=np.inf)
     quiet = np.sort(own)[np.isfinite(own).sum() // 5] if np.isfinite(own).any() else 0.0
     own = np.maximum(np.clip(own, quiet, cap * quiet), _MIN_NOISE)
+    # An unknown gas's lines fill a few segments; a source or a detector fades over many.
+    around = np.median(sliding_window_view(np.pad(own, 3, "edge"), 7), axis=1)
+    own = np.minimum(own, 1.5 * around)
     if own.size > 2:  # towards a detector's cut-off, the noise goes on rising within a segment
         own[[0, -1]] *= np.sqrt(np.maximum(own[[0, -1]] / own[[1, -2]], 1))
     return baseline.spread(own)

@@ -39,7 +39,8 @@ def resolve_residuals(axis: Floats, analyses: Sequence[Analysis]) -> list[tuple[
     """
     if sum("unknown-compound" in misfit_flags(one.sample, one.fit) for one in analyses) < 2:
         return []
-    rest, sd, ratio, seen = np.array([_left(axis, one) for one in analyses]).transpose(1, 0, 2)
+    left = np.array([_left(axis, one) for one in analyses])
+    rest, sd, model_sd, ratio, seen = left.transpose(1, 0, 2)
     # A band counts if two spectra show it, which a burst of noise does not.
     everywhere = (seen > 0.99).all(axis=0)
     clear = ((ratio > _CLEAR).sum(axis=0) >= 2) & everywhere
@@ -52,7 +53,7 @@ def resolve_residuals(axis: Floats, analyses: Sequence[Analysis]) -> list[tuple[
     found = []
     for trend, y, weights in zip(trends.T, inverse @ rest, inverse, strict=True):
         # Under the known gases' strong lines, what is left says more about them than about this.
-        doubt = np.sqrt(weights**2 @ sd**2)
+        doubt = np.sqrt(weights**2 @ model_sd**2)
         limit = max(_TRUSTED * np.abs(weights @ bands)[clear].max(), 3 * np.quantile(doubt, 0.2))
         bridged = bridge(axis, y, clear | (everywhere & (doubt < limit)))
         found.append((bridged - floor_under(bridged, smoother, 4), trend))
@@ -60,11 +61,17 @@ def resolve_residuals(axis: Floats, analyses: Sequence[Analysis]) -> list[tuple[
 
 
 def _left(axis: Floats, found: Analysis) -> list[Floats]:
-    """Return what the known gases leave, its expected SD, its excess, and 1 where measured."""
+    """Return what the known gases leave, its SD, their part of that, its excess, 1 if seen."""
     sample, fit = found.sample, found.fit
     rest = sample.scale * bridge(sample.x, fit.residual + fit.baseline, sample.measured)
     sd = sample.scale * np.hypot(fit.noise, fit.model_sd)
-    rows = rest, sd, excess(sample, fit), sample.measured.astype(np.float64)
+    rows = (
+        rest,
+        sd,
+        sample.scale * fit.model_sd,
+        excess(sample, fit),
+        sample.measured.astype(np.float64),
+    )
     return [np.interp(axis, sample.x, row, left=0, right=0) for row in rows]
 
 

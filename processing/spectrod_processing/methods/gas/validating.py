@@ -1,5 +1,6 @@
 """Leaving each level of each gas out, and reading it with the rest."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -13,7 +14,7 @@ from spectrod_processing.methods.gas.quantifier import estimates
 from spectrod_processing.preprocess import Prepared
 from spectrod_processing.spectrum import Floats, Progress
 
-_HALF_THE_GAP = 0.7  # in use the nearest levels are twice as near; dosing errors do not shrink
+_DOSING = 0.03  # an error up to this may be the standard's own, whatever the gap
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +71,15 @@ def no_errors(curves: Sequence[Curve]) -> list[Floats]:
     return [np.zeros((curve.levels.size, len(curves))) for curve in curves]
 
 
+def _in_use(error: float, gap: float) -> float:
+    """Scale the relative error of a level left out to that of a sample between the levels.
+
+    An error of dosing falls by √2, as the sample has none. One of interpolation, which a wide gap
+    in ln(amount) makes the likelier, falls to a quarter or less with the level back in its place.
+    """
+    return 0.7 * min(error, _DOSING) + max(error - _DOSING, 0) * max(0.7 / (1 + 2 * gap**2), 0.15)
+
+
 def errors_of(library: Cylinders, readbacks: Sequence[Readback]) -> list[Floats]:
     """Turn readings into `Cylinders.errors`: at each level, the RMS over it and its neighbours."""
     tables = no_errors(library.curves)
@@ -78,11 +88,12 @@ def errors_of(library: Cylinders, readbacks: Sequence[Readback]) -> list[Floats]
         for one in readbacks:
             if one.standard.gas == gas:
                 k, amounts = curve.nearest(one.standard.level), one.standard.amounts
-                table[k] += ((one.values - amounts) / amounts[gas]) ** 2
+                off = (one.values - amounts) / amounts[gas]
+                off[gas] = _in_use(abs(math.log(max(1 + off[gas], 0.05))), curve.gap_at(k))
+                table[k] += off**2
                 counts[k] += 1
         near = sum((2 - abs(k)) * np.eye(len(table), k=k) for k in (-1, 0, 1))
         table[:] = np.sqrt(near @ table / (near @ counts + 1e-30)[:, None])
-        table[:, gas] *= _HALF_THE_GAP
     # A mixture that took no part shows what single gases cannot, such as a second supplier's error.
     checks = [one for one in readbacks if one.standard.gas is None]
     for gas, table in enumerate(tables):

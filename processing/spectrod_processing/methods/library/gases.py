@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,20 +13,24 @@ from spectrod_processing.errors import InputError, UnusableSpectrumError
 from spectrod_processing.methods.gas import building as gas
 from spectrod_processing.methods.gas.curve import Curve, has_narrow_lines
 from spectrod_processing.methods.gas.cylinders import Cylinders
-from spectrod_processing.methods.library import building, quantifier
+from spectrod_processing.methods.library import building, entries, quantifier
 from spectrod_processing.model import Model, Quantifier
 from spectrod_processing.options import Options
 from spectrod_processing.preprocess import Recipe
 from spectrod_processing.preprocess.cell import is_absorptivity
 from spectrod_processing.spectrum import Progress, Spectrum, no_progress
 from spectrod_processing.standards import Standards
-
-_FAINT = 0.1  # the peak absorbance at which a reference of unknown amount is taken to be
+from spectrod_processing.validation.figures import LOD_FACTOR
 
 
 def calibrate(standards: Standards, options: Options, progress: Progress = no_progress) -> Model:
     """Make a library model: of curves for gases at several levels, else of single spectra."""
-    curved = None if options.given else gas.calibrate_levels(standards, options, progress)
+    try:
+        curved = None if options.given else gas.calibrate_levels(standards, options, progress)
+    except gas.UnlistedBandsError as error:
+        model = building.calibrate(standards, options, progress)
+        notes = [str(error), *model.validation.notes]
+        return replace(model, validation=replace(model.validation, notes=notes))
     return curved or building.calibrate(standards, options, progress)
 
 
@@ -111,12 +116,18 @@ def _with_curves(model: Model) -> Cylinders:
         return library
     if not isinstance(library, quantifier.Library) or not gas.is_gas(recipe, library.spectra):
         raise InputError("only a library of gases takes several levels; give one spectrum")
+    if library.divisor:
+        raise InputError("a model of curves has no internal standard; give one spectrum")
     if len(library.matrix) or len(library.interferents):
         raise InputError(
             "its standards held bands that no table lists, which a model of curves cannot carry; "
             "calibrate anew with all the gases at their levels"
         )
-    levels = _FAINT / np.abs(library.spectra).max(axis=1, keepdims=True)
+    # The file holds each reference's amount only as a factor of its detection limit.
+    lods = np.array([one.lod for one in model.validation.figures])
+    shown = lods / (LOD_FACTOR * entries.blank_errors(library) + 1e-300)
+    pairs = zip(library.entries, shown, strict=True)
+    levels = np.array([[entry.highest or amount or 1.0] for entry, amount in pairs])
     rows, narrow = levels * library.spectra, has_narrow_lines(recipe.axis, library.spectra).tolist()
     curves = [Curve(*each) for each in zip(levels, rows[:, None], narrow, strict=True)]
     return Cylinders(recipe.axis, model.analytes, curves, [], library.known, recipe.cell)

@@ -109,7 +109,9 @@ class Lines(GasQuantifier):
         for i, part in enumerate(fit.prediction.parts):
             energy, own = slopes[i] ** 2, [*shared]
             dark = energy @ sample.opaque > energy.sum() / 2 and part.max() > OPAQUE / 2
-            if dark and (fit.sd[i] > _LOST * amounts[i] or not fit.converged):
+            # With half the range dark, only far wings are left, which are no Voigt profiles.
+            in_wings = np.mean(sample.opaque & (part > OPAQUE / 2)) > 0.5
+            if in_wings or (dark and (fit.sd[i] > _LOST * amounts[i] or not fit.converged)):
                 own.append("saturated")
             if amounts[i] * sample.scale > 1.1e6:
                 own.append("above-range")
