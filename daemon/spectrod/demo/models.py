@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -62,10 +63,16 @@ def _ethanol() -> Model:
 
 
 def _gases() -> Model:
-    levels = np.random.default_rng(0).uniform(0, 200, (24, 2))
-    amounts = [{"ethylene": ethylene, "ethanol": ethanol} for ethylene, ethanol in levels]
-    standards = _standards(amounts, gas_cell.measure, ["ethylene", "ethanol"])
-    return calibrate(standards, "pls", Options(range=(820, 1150), unit="ppm"))
+    levels = {
+        "ethylene": (10, 30, 90, 250),
+        "ethanol": (10, 30, 90, 250),
+        "water": (1000, 3000, 8000, 15_000, 30_000),
+        "carbon-dioxide": (100, 300, 800, 2000),
+    }
+    nitrogen = dict.fromkeys(levels, 0.0)
+    amounts = [nitrogen | {gas: ppm} for gas in levels for ppm in levels[gas]]
+    standards = _standards(amounts, partial(gas_cell.measure, scans=256), list(levels))
+    return calibrate(standards, "library", Options(range=(780, 3300), unit="ppm"))
 
 
 _MODELS = {

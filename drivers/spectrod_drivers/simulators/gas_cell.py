@@ -7,7 +7,14 @@ from functools import cache
 import numpy as np
 
 from spectrod_drivers.ftir.absorbance import opaque
-from spectrod_drivers.simulators.gases import AXIS, CARBON_DIOXIDE, WATER, absorptivity, band
+from spectrod_drivers.simulators.gases import (
+    AXIS,
+    CARBON_DIOXIDE,
+    WATER,
+    band,
+    through_instrument,
+    true_absorptivity,
+)
 from spectrod_processing.spectrum import Floats, Spectrum
 
 AIR_PPM = {WATER: 8000.0, CARBON_DIOXIDE: 420.0}
@@ -28,12 +35,17 @@ class Cell:
     temperature_c: float = 23.0
 
     def absorbance(self, ppm: Mapping[str, float]) -> Floats:
-        """Compute the absorbance of an ideal gas mixture by the Beer-Lambert law."""
-        density = self.pressure_kpa / 101.325 * 296.15 / (self.temperature_c + 273.15)
-        total = np.zeros_like(AXIS)
-        for gas, amount in ppm.items():
-            total += absorptivity(gas) * amount
-        return total * self.path_m * density
+        """Compute a mixture's absorbance as the instrument shows it.
+
+        Beer's law holds on the fine grid. The line shape then averages the transmittance.
+        """
+        atm, cooler = self.pressure_kpa / 101.325, 296.15 / (self.temperature_c + 273.15)
+        broadening = round(atm * cooler**0.7, 2)
+        parts = [amount * true_absorptivity(gas, broadening) for gas, amount in ppm.items()]
+        if not parts:
+            return np.zeros_like(AXIS)
+        passed = np.exp(-np.log(10) * self.path_m * atm * cooler * np.sum(parts, axis=0))
+        return -np.log10(np.maximum(through_instrument(passed), _DARKEST))
 
 
 def in_air(ppm: Mapping[str, float], random: np.random.Generator) -> dict[str, float]:

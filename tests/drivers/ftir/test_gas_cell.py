@@ -50,3 +50,26 @@ def test_the_bands_resemble_measured_ones(real_data, gas, ppm_m):
     ours, theirs = (np.histogram(real.x, edges, weights=y)[0] for y in (simulated, measured))
     assert np.corrcoef(ours, theirs)[0, 1] > 0.98
     assert np.polyfit(theirs, ours, 1)[0] == pytest.approx(1, abs=0.15)
+
+
+def test_narrow_lines_bend_as_a_real_gas_does(real_data):
+    """No constant of the simulator was taken from these spectra."""
+    levels = {one.name: one for one in read_spectra(real_data / "gas-cell/levels.csv")}
+    cell, real, simulated = Cell(5.11, 101.3, 191), [], []
+    for ppm in (19, 1425):
+        measured = levels[f"CO@{ppm}"]
+        real.append(np.sum(1 - 10 ** -measured.y[abs(measured.x - 2143) < 100]) / ppm)
+        y = cell.absorbance({"carbon-monoxide": ppm})
+        simulated.append(np.sum(1 - 10 ** -y[between(2043, 2243)]) / ppm)
+    assert simulated[1] / simulated[0] == pytest.approx(real[1] / real[0], rel=0.25)
+
+
+def test_narrow_lines_follow_a_square_root_and_broad_bands_beers_law():
+    def growth(gas, ppm):
+        lost = [np.sum(1 - 10 ** -Cell().absorbance({gas: n * ppm})) for n in (1, 4)]
+        return lost[1] / lost[0]
+
+    assert growth("carbon-monoxide", 0.01) == pytest.approx(4, rel=0.01)
+    assert growth("carbon-monoxide", 500) == pytest.approx(2, rel=0.1)
+    ethanol = [Cell().absorbance({"ethanol": ppm}).max() for ppm in (50, 200)]
+    assert ethanol[1] / ethanol[0] == pytest.approx(4, rel=0.005)

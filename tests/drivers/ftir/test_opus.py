@@ -8,12 +8,12 @@ from spectrod_drivers.simulators.gases import absorptivity
 
 
 def test_a_spectrum_has_its_bands_its_cell_and_its_opaque_channels(analyser):
-    analyser.sample.hold({"ethylene": 100})
+    analyser.sample.hold({"ethylene": 100, "carbon-dioxide": 5000})
     spectrum = analyser.open(path_m=10, temperature_c=23).acquire()
     x, y = spectrum.x, spectrum.y
     assert (x.size, x[0], x[-1]) == (8916, 700, 5000)
     assert (spectrum.x_unit, spectrum.y_unit) == ("cm-1", "absorbance")
-    assert x[np.argmax(np.where(x < 1200, y, 0))] == pytest.approx(949.4, abs=0.5)
+    assert x[np.argmax(np.where((x > 800) & (x < 1200), y, 0))] == pytest.approx(949.4, abs=0.5)
     assert spectrum.saturated[(x > 2330) & (x < 2370)].any()
     assert not spectrum.saturated[(x > 800) & (x < 1200)].any()
     assert (spectrum.meta["path_m"], spectrum.meta["temperature_c"]) == (10, 23)

@@ -1,12 +1,14 @@
 """Simulated ethylene and ethanol in humid air, read with reference spectra or with standards."""
 
 from functools import cache
+from unittest.mock import patch
 
 import numpy as np
 import pytest
 from scipy.ndimage import gaussian_filter1d
 
-from spectrod_drivers.simulators.gas_cell import Cell, measure
+from spectrod_drivers.simulators import gas_cell
+from spectrod_drivers.simulators.gas_cell import Cell
 from spectrod_drivers.simulators.gases import AXIS, CARBON_DIOXIDE, WATER, absorptivity
 from spectrod_processing.corrections import Corrections
 from spectrod_processing.errors import InputError
@@ -15,6 +17,17 @@ from tests.processing.library.compounds import flags, library, table_of
 
 PPM = {"ethylene": 150.0, "ethanol": 40.0}
 RANGE = (750, 2500)
+
+
+def measure(ppm, seed=0, cell=Cell()):  # noqa: B008
+    """As the simulator's, but by Beer's law, which is what one reference spectrum can follow."""
+    with patch.object(Cell, "absorbance", by_beers_law):
+        return gas_cell.measure(ppm, seed, cell=cell)
+
+
+def by_beers_law(cell, ppm):
+    density = cell.pressure_kpa / 101.325 * 296.15 / (cell.temperature_c + 273.15)
+    return cell.path_m * density * sum(amount * absorptivity(gas) for gas, amount in ppm.items())
 
 
 def references():
@@ -40,6 +53,15 @@ def test_reference_spectra_read_ppm_in_any_cell_and_humidity(cell, water):
     assert found == pytest.approx(PPM, rel=0.01)
     assert reasons <= {"fit-only", "masked"}
     assert set(reference_model().units) == {"ppm"}
+
+
+@pytest.mark.parametrize("water", [500, 20_000])
+def test_lines_that_bend_are_within_the_interval(water):
+    truth = PPM | {WATER: water, CARBON_DIOXIDE: 420}
+    for one in reference_model().apply(gas_cell.measure(truth)):
+        assert one.low < truth[one.analyte] < one.high or one.status == "suspect"
+        if one.analyte in PPM:
+            assert one.value == pytest.approx(truth[one.analyte], rel=0.05)
 
 
 def test_without_a_path_length_the_value_is_suspect():
