@@ -9,7 +9,7 @@ from contextlib import suppress
 import pytest
 
 from spectrod.alarms.alarm import Transition
-from spectrod.outputs import outbox
+from spectrod.outputs import deadline, outbox
 from spectrod.outputs.receivers import DeliveryError, apprise_recipients
 from tests.daemon.harness import ALARM, STATION
 from tests.daemon.test_notifications import ids_in, send_all, sender
@@ -138,6 +138,26 @@ def test_a_graver_alarm_overtakes_a_flood_and_its_cap(stepped):
         station.feed(20, after_s=0.1)
         send_all(station)
     assert titles(hook)[3:] == ["ceiling raised"]
+
+
+def test_a_graver_alarm_cuts_short_a_lesser_one_that_hangs(stepped, monkeypatch):
+    def answer(message):
+        if not hanging.is_set():
+            hanging.set()
+            station.feed(20)
+            ended.wait(60)
+        return 200
+
+    monkeypatch.setattr(deadline, "_GRACE_S", 0.1)
+    hanging, ended = threading.Event(), threading.Event()
+    with webhook() as hook:
+        hook.status, hook.handle_error = answer, lambda *_: None
+        station = notifying(stepped, f"{hook.url}?rto=600")
+        station.feed(9)
+        send_all(station)
+        arrived = titles(hook)
+        ended.set()
+    assert arrived == ["ceiling raised", "high raised"]
 
 
 def test_a_full_queue_drops_outdated_messages_and_says_so(stepped, monkeypatch):

@@ -8,11 +8,15 @@ shut it down when time is up: the library's call then fails, and no thread is le
 import socket
 import sys
 import threading
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
 from typing import Any
 
+_GRACE_S = 3.0
+"""How long an exchange may go on before it has to give way to a more urgent one."""
+_POLL_S = 0.1
 _thread = threading.local()
 
 
@@ -57,17 +61,27 @@ def _listen() -> None:
 
 
 @contextmanager
-def deadline(seconds: float) -> Iterator[Deadline]:
-    """Cut the connections that this thread makes in the block, once `seconds` have passed."""
+def deadline(seconds: float, must_yield: Callable[[], bool] = lambda: False) -> Iterator[Deadline]:
+    """Cut the connections that this thread makes in the block, once `seconds` have passed.
+
+    After the first few seconds they are also cut as soon as `must_yield()`.
+    """
+
+    def watch() -> None:
+        while not ended.wait(_POLL_S):
+            taken_s = time.monotonic() - began
+            if taken_s > seconds or (taken_s > _GRACE_S and must_yield()):
+                current.cut()
+
     _listen()
     _thread.deadline = current = Deadline()
-    timer = threading.Timer(seconds, current.cut)
-    timer.daemon = True
-    timer.start()
+    ended, began = threading.Event(), time.monotonic()
+    watcher = threading.Thread(target=watch, name="deadline", daemon=True)
+    watcher.start()
     try:
         yield current
     finally:
         _thread.deadline = None
-        timer.cancel()
-        timer.join()
+        ended.set()
+        watcher.join()
         current.close()

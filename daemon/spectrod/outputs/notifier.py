@@ -6,11 +6,12 @@ gravest goes first. A message that fails is passed over until the next round.
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 from spectrod.alarms.alarm import Transition
 from spectrod.outputs.outbox import Outbox
 from spectrod.outputs.receivers import DeliveryError, Recipient
-from spectrod.service import Backoff, Loop, ServiceStatus
+from spectrod.service import Backoff, Loop, ServiceStatus, explain
 from spectrod.settings.alarms import NotifySettings
 from spectrod.settings.fields import SEVERITIES
 from spectrod_drivers.clock import Clock
@@ -82,9 +83,7 @@ class Sender(Loop):
         """For each alarm, the message that has overtaken its stuck one."""
 
     def step(self) -> float:
-        waiting = self._outbox.waiting(
-            self._receiver, self._recipient.key, self._everyone, self.wake
-        )
+        waiting = self._waiting()
         uids = {each.uid for each in waiting}
         self._failures = Counter({uid: n for uid, n in self._failures.items() if uid in uids})
         self._refusals &= self._failures
@@ -154,13 +153,16 @@ class Sender(Loop):
                 self._settle(sent)
 
     def _deliver(self, batch: Sequence[Transition], is_overtaking: bool) -> Sequence[Transition]:
+        first = batch[0]
         try:
-            return self._recipient.deliver(batch)
-        except DeliveryError as error:
-            self.failure, first = str(error), batch[0]
+            return self._recipient.deliver(batch, partial(self._must_yield, batch))
+        except Exception as error:
+            if self._must_yield(batch) and not self._failures[first.uid]:
+                return ()
+            self.failure = explain(error)
             self._failures[first.uid] += 1
             if len(batch) == 1 and not is_overtaking:
-                self._refusals[first.uid] += error.is_refusal
+                self._refusals[first.uid] += isinstance(error, DeliveryError) and error.is_refusal
                 is_hopeless = self._failures[first.uid] >= _HOPELESS and first.uid in self._outlived
                 if (
                     is_hopeless
@@ -169,6 +171,20 @@ class Sender(Loop):
                 ):
                     self._set_aside(first)
             return ()
+
+    def _must_yield(self, batch: Sequence[Transition]) -> bool:
+        """Whether a new message has come that is graver than these, or these have failed before."""
+        rank = -1 if self._failures[batch[0].uid] else SEVERITIES.index(batch[-1].severity)
+        known = {each.uid for queue in self._queues.values() for each in queue}
+        return any(
+            each.uid not in known
+            and each.alarm != batch[0].alarm
+            and SEVERITIES.index(each.severity) > rank
+            for each in self._waiting()
+        )
+
+    def _waiting(self) -> list[Transition]:
+        return self._outbox.waiting(self._receiver, self._recipient.key, self._everyone, self.wake)
 
     def _settle(self, transitions: Sequence[Transition], loss: str = "") -> None:
         self._outbox.settle(self._receiver, transitions, self._recipient.key, self._everyone, loss)

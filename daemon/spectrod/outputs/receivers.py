@@ -6,7 +6,7 @@ import os
 import re
 import shutil
 import subprocess
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -27,6 +27,10 @@ _BAD_MESSAGE = ("400", "413", "414", "415", "422")
 _LEAST_ROOM = 140
 
 
+def _never() -> bool:
+    return False
+
+
 class DeliveryError(SpectrodError):
     """The recipient did not take the message. `is_refusal` if it found fault with that message."""
 
@@ -40,8 +44,13 @@ class Recipient(Protocol):
 
     key: str
 
-    def deliver(self, transitions: Sequence[Transition]) -> Sequence[Transition]:
-        """Pass on as many as one notification holds, and return those; or raise `DeliveryError`."""
+    def deliver(
+        self, transitions: Sequence[Transition], must_yield: Callable[[], bool] = _never
+    ) -> Sequence[Transition]:
+        """Pass on as many as one notification holds, and return those; or raise `DeliveryError`.
+
+        A slow exchange is broken off once `must_yield()`, if that can be done safely.
+        """
 
 
 def _split(url: str) -> "list[NotifyBase]":
@@ -80,14 +89,16 @@ class AppriseRecipient:
         self._apprise = apprise.Apprise(service)
         self.key = hashlib.sha256(service.url(privacy=False).encode()).hexdigest()[:12]
 
-    def deliver(self, transitions: Sequence[Transition]) -> Sequence[Transition]:
+    def deliver(
+        self, transitions: Sequence[Transition], must_yield: Callable[[], bool] = _never
+    ) -> Sequence[Transition]:
         text = compose(self._station, transitions, partial(self._fits, self._service.body_maxlen))
         while True:
             happenings = {transition.happening for transition in text.transitions}
             kind = "success" if happenings == {"cleared"} else "info"
             kind = "failure" if happenings & {"raised", "reminder"} else kind
             try:
-                self.send(text.title, text.body, kind)
+                self.send(text.title, text.body, kind, must_yield)
             except DeliveryError as error:
                 # A server may take less than Apprise says, so a refused text goes again, shorter.
                 room = max(len(text.body) // 2, _LEAST_ROOM)
@@ -112,13 +123,18 @@ class AppriseRecipient:
         # Some services count bytes, and Apprise puts a line end or a tag around the title.
         return len(sent.encode()) + 16 <= room
 
-    def send(self, title: str, body: str, kind: str = "info") -> None:
+    def send(
+        self, title: str, body: str, kind: str = "info", must_yield: Callable[[], bool] = _never
+    ) -> None:
         """Send one text, or raise `DeliveryError`. `kind` is one of Apprise's types."""
         import apprise
 
         service, lines = self._service, list[str]()
         limit_s = 2 * sum(service.request_timeout)
-        with deadline(limit_s + service.request_rate_per_sec) as limit, suppress(Exception):
+        with (
+            deadline(limit_s + service.request_rate_per_sec, must_yield) as limit,
+            suppress(Exception),
+        ):
             if self._apprise.notify(
                 body,
                 title,
@@ -166,7 +182,9 @@ class CommandRecipient:
         self._command = [program, *command[1:]]
         self._folder = folder
 
-    def deliver(self, transitions: Sequence[Transition]) -> Sequence[Transition]:
+    def deliver(
+        self, transitions: Sequence[Transition], must_yield: Callable[[], bool] = _never
+    ) -> Sequence[Transition]:
         said = fields(self._station, transitions[0])
         program, *arguments = self._command
         arguments = [re.sub(r"\{(\w+)\}", lambda m: said.get(m[1], m[0]), a) for a in arguments]

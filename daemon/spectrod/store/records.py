@@ -87,7 +87,7 @@ class Acquisition:
             measurement=self.measurement,
             origin="live" if self.kind == "sample" else "check",
             time=self.time,
-            model_id=self.model and put_model(connection, self.model),
+            model_id=put_model(connection, self.model) if self.model else None,
         )
 
 
