@@ -108,10 +108,10 @@ class Lines(GasQuantifier):
         flags, cross = [], np.zeros(count)
         for i, part in enumerate(fit.prediction.parts):
             energy, own = slopes[i] ** 2, [*shared]
-            dark = energy @ sample.opaque > energy.sum() / 2 and part.max() > OPAQUE / 2
+            dark = energy @ sample.opaque > energy.sum() / 2 and amounts[i] > 3 * fit.sd[i]
             # With half the range dark, only far wings are left, which are no Voigt profiles.
-            in_wings = np.mean(sample.opaque & (part > OPAQUE / 2)) > 0.5
-            if in_wings or (dark and (fit.sd[i] > _LOST * amounts[i] or not fit.converged)):
+            unsure = fit.sd[i] > _LOST * amounts[i] or not fit.converged
+            if dark and (unsure or sample.opaque.mean() > 0.5):
                 own.append("saturated")
             if amounts[i] * sample.scale > 1.1e6:
                 own.append("above-range")
