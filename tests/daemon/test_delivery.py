@@ -7,9 +7,11 @@ import threading
 from contextlib import suppress
 
 import pytest
+from apprise import plugins
 
 from spectrod.alarms.alarm import Transition
 from spectrod.outputs import deadline, outbox
+from spectrod.outputs.apprise_urls import plugin_of
 from spectrod.outputs.receivers import DeliveryError, apprise_recipients
 from tests.daemon.harness import ALARM, STATION
 from tests.daemon.test_notifications import ids_in, send_all, sender
@@ -74,6 +76,17 @@ def test_each_recipient_of_a_url_is_served_on_its_own_also_across_a_restart(step
 )
 def test_urls_are_split_into_their_recipients(url, count):
     assert len(apprise_recipients("well-7", url)) == count
+
+
+def test_a_plugin_found_by_its_source_is_the_one_that_apprise_would_take():
+    schemes = sorted(plugins.N_MGR.schemas())[::12]
+    found = {scheme: plugin for scheme in schemes if (plugin := plugin_of(scheme))}
+    assert found == {scheme: plugins.N_MGR[scheme] for scheme in found}
+    assert len(found) > 0.9 * len(schemes)
+    (native,) = apprise_recipients(
+        "well-7", f"https://discord.com/api/webhooks/{'1' * 18}/{'a' * 64}"
+    )
+    assert native._service.service_name == "Discord"
 
 
 @pytest.mark.parametrize("status", [400, 500])

@@ -53,32 +53,6 @@ class Recipient(Protocol):
         """
 
 
-def _split(url: str) -> "list[NotifyBase]":
-    """Return an Apprise service for each recipient that a URL names, or one for all of them."""
-    import apprise
-    from apprise.plugins import url_to_dict
-
-    # With a deadline it sends from a shared pool, where a hung receiver would hold up the
-    # others and the exit.
-    asset = apprise.AppriseAsset(async_mode=False, service_timeout=0)
-    if (whole := apprise.Apprise.instantiate(url, asset)) is None:
-        raise InputError("url is not one that Apprise knows; see its list of services")
-    options, parts = url_to_dict(url) or {}, list["NotifyBase | None"]()
-    targets = options.get("targets") or []
-    targets = [targets] if isinstance(targets, str) else targets
-    # One target may be a list with commas, which some services take apart only later.
-    for target in dict.fromkeys(
-        t.strip() for each in targets for t in each.split(",") if t.strip()
-    ):
-        copies = {name: () for name in ("cc", "bcc") if parts and name in options}
-        parts.append(apprise.Apprise.instantiate(options | copies | {"targets": [target]}, asset))
-    if getattr(whole, "targets", None):  # one that the whole ignores as malformed is no recipient
-        parts = [part for part in parts if getattr(part, "targets", None)]
-    # Some services keep a token or the sender among their targets. Those go on as a whole.
-    sound = [p for p in parts if p is not None and len(p) == 1 and p.url_id() == whole.url_id()]
-    return sound if len(sound) == len(parts) >= max(len(whole), 2) else [whole]
-
-
 class AppriseRecipient:
     """One recipient of any service that Apprise knows. No message repeats its secret URL."""
 
@@ -154,13 +128,11 @@ class AppriseRecipient:
 
 def apprise_recipients(station: str, urls: str) -> list[AppriseRecipient]:
     """Return every recipient of one or more Apprise URLs, or raise `InputError`."""
-    from apprise.utils.parse import parse_urls
+    from spectrod.outputs.apprise_urls import services_of
 
     # Its log lines quote URLs and the receivers' answers.
     logging.getLogger("apprise").propagate = False
-    found = [
-        AppriseRecipient(station, s) for url in parse_urls(urls) or [urls] for s in _split(url)
-    ]
+    found = [AppriseRecipient(station, service) for service in services_of(urls)]
     return list({recipient.key: recipient for recipient in found}.values())
 
 
