@@ -18,7 +18,7 @@ from spectrod_processing.spectrum import Floats
 
 # The columns of an array of cells. Times are in microseconds, which a float holds exactly.
 STATUS, COUNT, FIRST, LAST = range(4)
-LEAST, LEAST_TIME, LEAST_ID, MOST, MOST_TIME, MOST_ID, LOW, HIGH, LOD = range(4, 13)
+LEAST, LEAST_TIME, LEAST_ID, MOST, MOST_TIME, MOST_ID, LOW, HIGH, LOD, TOTAL = range(4, 14)
 GOOD, SUSPECT, INVALID = range(3)
 RESULTS = -1
 """The level of the results themselves, each a cell of its own."""
@@ -101,7 +101,7 @@ def read_cells(
         cursor.execute(statement, vars(series) | {"since": start, "until": stop, "level": grain})
         rows += cursor.fetchall()
     cursor.close()
-    return np.array(rows, dtype=np.float64).reshape(-1, LOD + 1)
+    return np.array(rows, dtype=np.float64).reshape(-1, TOTAL + 1)
 
 
 def merge_cells(cells: Floats, width_us: int) -> Floats:
@@ -114,6 +114,7 @@ def merge_cells(cells: Floats, width_us: int) -> Floats:
     merged[:, MOST : MOST_ID + 1] = by_most[starts, MOST : MOST_ID + 1]
     for column, combine in (
         (COUNT, np.add),
+        (TOTAL, np.add),
         (FIRST, np.fmin),
         (LAST, np.fmax),
         (LOW, np.fmin),

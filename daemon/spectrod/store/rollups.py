@@ -1,9 +1,9 @@
 """Summaries of the results at several widths of time, so that a year's trend reads few rows.
 
 A cell holds one series' results of one status in one bucket: their count, their first and last
-times, their extremes and the envelope of their intervals. Cells cover exactly the results up to
-the id in `rolled_up`; a reader adds the few after it. Folding in batches of ids costs a commit
-almost nothing, and late or reprocessed results need no path of their own.
+times, their sum, their extremes and the envelope of their intervals. Cells cover exactly the
+results up to the id in `rolled_up`; a reader adds the few after it. Folding in batches of ids costs
+a commit almost nothing, and late or reprocessed results need no path of their own.
 """
 
 from sqlalchemy import Connection
@@ -18,11 +18,12 @@ STATUSES = ("good", "suspect", "invalid")
 
 CELL = (
     "status, count, first, last, least, least_time, least_id, most, most_time, most_id, "
-    "low, high, lod"
+    "low, high, lod, total"
 )
 RESULT_AS_CELL = """
     CASE r.status WHEN 'good' THEN 0 WHEN 'suspect' THEN 1 ELSE 2 END, 1, r.time, r.time,
-    r.value, r.time, r.acquisition_id, r.value, r.time, r.acquisition_id, r.low, r.high, r.lod
+    r.value, r.time, r.acquisition_id, r.value, r.time, r.acquisition_id, r.low, r.high, r.lod,
+    r.value
 """
 POSITION = "(SELECT coalesce(max(position), 0) FROM rolled_up)"
 # A live series runs on through a change of model. Each reprocessing is a series of its own.
@@ -50,7 +51,8 @@ _MERGE = """
     most_id = iif(excluded.most > most, excluded.most_id, most_id),
     low = min(low, excluded.low),
     high = max(high, excluded.high),
-    lod = max(lod, excluded.lod)
+    lod = max(lod, excluded.lod),
+    total = total + excluded.total
 """
 _LEVELS = ", ".join(map(str, enumerate(WIDTHS_US)))
 _WAITING = f"SELECT coalesce(max(id), 0) - {POSITION} FROM results"

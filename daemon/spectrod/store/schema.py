@@ -129,7 +129,7 @@ rollups = Table(
     _required("status", Integer, primary_key=True),
     *(_required(name, Integer) for name in ("count", "least_id", "most_id")),
     *(_required(name, Instant) for name in ("first", "last", "least_time", "most_time")),
-    *(Column(name, Float) for name in ("least", "most", "low", "high", "lod")),
+    *(Column(name, Float) for name in ("least", "most", "low", "high", "lod", "total")),
 )
 
 rolled_up = Table(

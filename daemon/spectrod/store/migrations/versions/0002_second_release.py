@@ -17,11 +17,37 @@ def _give_row_ids(table: str) -> None:
     op.drop_table(f"old_{table}")
 
 
+def _sum_rollups() -> None:
+    """Give each cell the sum of its values: the finest from the results, the rest from those."""
+    op.add_column("rollups", sa.Column("total", sa.Float(), nullable=True))
+    op.execute("""
+        UPDATE rollups SET total = (
+            SELECT sum(r.value) FROM series s CROSS JOIN results r INDEXED BY results_by_time
+            WHERE s.id = rollups.series_id AND r.measurement = s.measurement
+            AND r.origin = s.origin AND r.analyte = s.analyte AND r.unit = s.unit
+            AND (r.origin = 'live' OR coalesce(r.model_id, '') = s.model)
+            AND r.time >= rollups.first AND r.time <= rollups.last
+            AND r.status = iif(rollups.status = 0, 'good', 'suspect')
+            AND r.id <= (SELECT max(position) FROM rolled_up)
+        ) WHERE level = 0 AND status < 2
+    """)
+    for level in range(1, 6):
+        op.execute(f"""
+            UPDATE rollups SET total = (
+                SELECT sum(f.total) FROM rollups f
+                WHERE f.series_id = rollups.series_id AND f.level = {level - 1}
+                AND f.start >= rollups.start AND f.start <= rollups.last
+                AND f.status = rollups.status
+            ) WHERE level = {level}
+        """)
+
+
 def upgrade() -> None:
     for table in ("ledger", "rollups"):
         _give_row_ids(table)
     op.drop_index("results_by_time", "results")
     op.create_index("results_by_time", "results", ["measurement", "origin", "time", "analyte"])
+    _sum_rollups()
     op.add_column("state", sa.Column("checksum", sa.Integer(), nullable=True))
     op.add_column("outbox", sa.Column("done", sa.JSON(), nullable=True))
     op.add_column("acquisitions", sa.Column("stamp", sa.BigInteger(), nullable=True))
