@@ -98,6 +98,7 @@ def test_a_limit_may_state_its_unit(stepped):
     ("limit", "cause"),
     [
         ('"5 ppm"', "g/L, which cannot be converted to ppm"),
+        ('"10 - 20 mg/L"', "is no amount"),
         ('"1,000 mg/L"', "is no amount"),
         ('"5 g/L"\nbelow = "1 mM"', "below is in mM"),
     ],
@@ -113,6 +114,8 @@ def test_a_unit_that_does_not_fit_is_refused(tmp_path, limit, cause):
         ("µg/L", "mg/l", 1e-3),
         ("μg/mL", "mg/L", 1),
         ("mg/m³", "ug / m^3", 1e3),
+        ("mg L-1", "µg·L⁻¹", 1e3),
+        ("mg m-3", "µg/L", 1),
         ("g/m3", "mg/L", 1),
         ("mM", "µmol/L", 1e3),
         ("%", "ppm", 1e4),

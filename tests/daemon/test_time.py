@@ -5,8 +5,10 @@ import random
 import numpy as np
 import pytest
 
+from spectrod.outputs.forwarding import documents
 from spectrod.station import collect
 from spectrod.station.state import LATEST
+from spectrod.store.streams import read_rows
 from spectrod_drivers.folder import pending
 from tests.daemon.harness import ALARM, AXIS, STATION
 from tests.daemon.inbox import HIGH, Inbox
@@ -265,10 +267,13 @@ def test_an_old_spill_is_not_taken_for_the_start_of_todays(inbox):
     assert box.ages_s("alarms", happening="raised") == [0, WEEK]
 
 
-def test_a_clock_set_back_into_a_past_spill_hides_no_new_one(inbox):
+@pytest.mark.parametrize("later_s", [0, WEEK])
+def test_a_clock_set_back_into_a_past_spill_hides_no_new_one(inbox, later_s):
     box = inbox()
-    box.feed([1, 9, 9, 1, 1])
-    box.feed([9], error_s=-210)
+    box.feed([1, 9, 9, 1])
+    box.clock.advance(later_s)
+    box.feed([1])
+    box.feed([9], error_s=-210 - later_s)
     assert box.log() == ["raised", "cleared", "raised"]
 
 
@@ -282,3 +287,14 @@ def test_an_older_file_clears_nothing_even_if_the_newest_result_is_forgotten(inb
     assert box.log() == ["raised"]
     box.feed([1])
     assert box.log() == ["raised", "cleared"]
+
+
+def test_outputs_can_tell_history_from_the_current_value(inbox):
+    box = inbox()
+    box.feed([1])
+    box.save(2, saved=-600)
+    box.collect()
+    box.clock.wall -= HOUR
+    box.feed([3], error_s=None)
+    rows = read_rows(box.station.store.reader, "acquisitions", 0, 9).rows
+    assert [documents.acquisition(row, []).get("history") for row in rows] == [None, True, None]

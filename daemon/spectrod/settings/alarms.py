@@ -49,7 +49,7 @@ class AlarmSettings(Settings):
         key = next((key for key in table if key.strip().casefold() == "unit"), "unit")
         for name, text in list(table.items()):
             is_amount = isinstance(text, str) and name.strip().casefold() in _AMOUNTS
-            if is_amount and not (amount := split_amount(text)):
+            if is_amount and not (amount := split_amount(text.replace("_", ""))):
                 raise InputError(f'{name} = {text!r} is no amount; write it like "0.5 mg/L"')
             if is_amount and amount and amount[1]:
                 unit = str(table.setdefault(key, amount[1]))

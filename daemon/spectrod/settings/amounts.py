@@ -7,7 +7,7 @@ from functools import lru_cache
 _POWERS = {"k": 3, "": 0, "d": -1, "m": -3, "u": -6, "n": -9, "p": -12}
 _PARTS = {"%": -2, "ppm": -6, "ppmv": -6, "ppb": -9, "ppbv": -9}
 _PART = re.compile(r"([kdmunp]?)(g|mol|[lL])")
-_AMOUNT = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([^\d\s.,].*?)?\s*")
+_AMOUNT = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*((?:[^\W\d_]|%).*?)?\s*")
 
 
 def split_amount(text: str) -> tuple[float, str] | None:
@@ -25,7 +25,8 @@ def _part(text: str) -> tuple[str, int] | None:
 
 def _dimension(unit: str) -> tuple[str, int]:
     """What a unit measures, and its power of ten. An unknown one measures only itself."""
-    unit = re.sub(r"[\s^]", "", unicodedata.normalize("NFKC", unit)).replace("μ", "u")
+    unit = unicodedata.normalize("NFKC", unit).replace("μ", "u").replace("^", "")
+    unit = re.sub(r"[\s·.*]+(\w+)[-−](?:1|(3))$", r"/\1\2", unit).replace(" ", "")
     if unit.lower() in _PARTS:
         return "mol/mol", _PARTS[unit.lower()]
     top, _, bottom = re.sub(r"^([munp]?)M$", r"\1mol/L", unit).partition("/")

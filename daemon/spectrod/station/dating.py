@@ -13,8 +13,6 @@ from spectrod.station.foreign_clock import SLACK_S, ForeignClock, Lead, Sample
 
 _TOGETHER_S = 0.3
 """Files saved closer together than this are one arrival."""
-_MAX_SET_BACK_S = 26 * 3600.0
-"""The widest difference between two time zones."""
 _TICK_S = 2e-6
 """Keeps spectra of one time in order. The database holds microseconds."""
 
@@ -107,7 +105,7 @@ class Dater:
         if live := [each.seen for each in batch if each.after is not None]:
             self.watched_since = self.watched_since or min(live)
         if self.watched_since and (self.stamps if stamped else self.files).run:
-            dates.doubtful_from = max(self.watched_since, batch[-1].seen - _MAX_SET_BACK_S)
+            dates.doubtful_from = self.watched_since
         return dates
 
     def date_again(self, batch: Sequence[Sighting], tolerance_s: float) -> list[float]:

@@ -86,7 +86,7 @@ class Phone:
     def __init__(self):
         self.messages, self.works = [], True
 
-    def deliver(self, transitions):
+    def deliver(self, transitions, must_yield):
         if not self.works:
             raise DeliveryError("no signal")
         self.messages.append(transitions[0])

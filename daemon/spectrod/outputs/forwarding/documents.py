@@ -52,6 +52,7 @@ def acquisition(row: AnyRow, results: list[AnyRow]) -> Document:
         "sample": row.sample,
         "model": results[-1].model_id if results else None,
         "results": [_result(each) for each in results],
+        **({"history": True} if getattr(row, "history", False) else {}),
     }
 
 

@@ -40,7 +40,10 @@ class ResultOf(BaseModel):
 
 
 class Summary(BaseModel):
-    """`kind` is "sample", or the kind of a check."""
+    """`kind` is "sample", or the kind of a check.
+
+    `stamp` is the time that its file bore, where a wrong clock made `time` differ from that.
+    """
 
     id: str
     measurement: str
@@ -49,6 +52,7 @@ class Summary(BaseModel):
     sample: str
     time: Time
     received: Time
+    stamp: Time | None = None
     results: list[ResultOf]
 
 
