@@ -9,16 +9,19 @@ calibrated on such sums of the other levels, since they cannot learn a mixture f
 import os
 import sys
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from spectrod_processing.calibration import calibrate
 from spectrod_processing.methods.library import building
+from spectrod_processing.methods.library.unmixing import unmix
 from spectrod_processing.options import Options
 from tests.beds.gases import REAL_CELL, exhausts, real_standards, standards_from
 
 SAMPLES, MIXED_STANDARDS = 30, 60
+LINEAR = ("linear", "one-level")
 OPTIONS = Options(unit="ppm", corrections=REAL_CELL)
 
 
@@ -36,6 +39,10 @@ def model_of(method, levels):
         return calibrate(levels, "library", OPTIONS)
     if method == "one-level":
         return building.calibrate(middle_levels(levels), OPTIONS)
+    if method == "linear":  # all levels in one straight line, without its slow validation
+        model = building.calibrate(middle_levels(levels), OPTIONS)
+        prepared = model.recipe.prepare_standards(levels.spectra)
+        return replace(model, quantifier=unmix(levels.analytes, prepared, levels.values))
     mixed = standards_from(*exhausts(levels, MIXED_STANDARDS, seed=2), levels.analytes)
     return calibrate(mixed, method, OPTIONS)
 
@@ -57,7 +64,7 @@ def main(methods):
         model = model_of(method, levels)
         model.apply(spectra[0])
         speeds[method], results = cpu_ms(model.apply, spectra)
-        if method == "one-level":  # its fit alone, without the check of the weak lines
+        if method in LINEAR:  # its fit alone, without the check of the weak lines
             prepared = [model.recipe.prepare(one) for one in spectra]
             speeds[method] = cpu_ms(model.quantifier.fit, prepared)[0]
         value, low, high = (
@@ -72,9 +79,9 @@ def main(methods):
             f"{covered:8.0%} {speeds[method]:14.1f}",
             flush=True,
         )
-    if {"levels", "one-level"} <= speeds.keys():
-        print(f"levels is {speeds['one-level'] / speeds['levels']:.1f} times as fast as one-level")
+    for peer in (one for one in LINEAR if {one, "levels"} <= speeds.keys()):
+        print(f"levels is {speeds[peer] / speeds['levels']:.1f} times as fast as {peer}")
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or ["levels", "one-level", "ipls-mc", "auto"])
+    main(sys.argv[1:] or ["levels", *LINEAR, "ipls-mc", "auto"])

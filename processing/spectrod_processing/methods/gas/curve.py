@@ -111,10 +111,10 @@ class Curve:
         mix: list[list[float]]
         k = int(np.searchsorted(levels, c)) - 1
         if levels.size == 1:
-            nodes, bend_sd = self._node(0), 1.0 if self.narrow else _BEND_SD
+            nodes, bend_sd = self._nodes[0], 1.0 if self.narrow else _BEND_SD
             mix = [[c, 0, 0, 0], [1, 0, 0, 0], [0, c, 0, 0], [0, c * bend_sd / 10, 0, 1]]
         elif k < 0 or k == levels.size - 1:
-            nodes, ratio = self._node(max(k, 0)), max(c / levels[max(k, 0)], 0.0)
+            nodes, ratio = self._nodes[max(k, 0)], max(c / levels[max(k, 0)], 0.0)
             far = max(ratio, 1 / max(ratio, 0.01)) ** 0.5 - 1  # what a square-root law would make
             # Towards zero the absorbance per amount levels off; above the top, its slope does.
             gain, rate = (c * (ratio - 1), 2 * ratio - 1) if k < 0 else (c - levels[k], 1)
@@ -123,7 +123,7 @@ class Curve:
         else:
             h = math.log(levels[k + 1] / levels[k])
             t = math.log(c / levels[k]) / h
-            nodes, u = np.vstack([self._node(k), self._node(k + 1)]), 1 - t
+            nodes, u = self._nodes[k : k + 2].reshape(8, -1), 1 - t
             # Hermite's weights for the value and the slope at each end, and their derivatives.
             value = np.array(
                 [[u * u * (1 + 2 * t), h * t * u * u], [t * t * (1 + 2 * u), -h * t * t * u]]
@@ -137,8 +137,8 @@ class Curve:
         return np.asarray(np.array(mix, np.float32) @ nodes), bend_sd
 
     @cached_property
-    def _nodes(self) -> dict[int, Floats]:
-        return {}
+    def _nodes(self) -> Floats:
+        return np.array([self._node(k) for k in range(self.levels.size)])
 
     def _node(self, k: int) -> Floats:
         """Return four rows for level k.
@@ -146,8 +146,6 @@ class Curve:
         They are the absorbance per amount, its slope against ln(amount), the slope that strong
         lines may have unseen, and 1 where the standard is dark.
         """
-        if k in self._nodes:
-            return self._nodes[k]
         levels, top = self.levels, envelope(self.rows[k])
         own, dark = self.rows[k] / levels[k], top >= DARK
         slope, total = np.zeros(own.size), np.full(own.size, 1e-30)
@@ -163,8 +161,7 @@ class Curve:
             # No bend was measured. It is taken to act on each line as that line is strong.
             line = envelope(top)
             slope = -own * line / (line + 0.3 * line[~dark].max(initial=0) + 1e-30)
-        self._nodes[k] = np.array([own, slope, -own * np.minimum(top, 1) / 2, dark], np.float32)
-        return self._nodes[k]
+        return np.array([own, slope, -own * np.minimum(top, 1) / 2, dark], np.float32)
 
 
 def _without_noise(row: Floats, top: Floats, ratio: float) -> Floats:

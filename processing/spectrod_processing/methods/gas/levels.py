@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
+from typing import cast
 
 import numpy as np
 
@@ -29,26 +31,37 @@ class Levels:
 
     def __init__(self, axis: Floats, curves: Sequence[Curve]) -> None:
         self.curves, self.size = curves, 2 * len(curves) + 3
-        self._place = (axis - axis.mean()) / np.ptp(axis)
+        self._place = ((axis - axis.mean()) / np.ptp(axis)).astype(np.float32)
         self._length = fast_length(axis.size + 64)
-        self._turn = -2j * np.pi * np.fft.rfftfreq(self._length)
+        self._turn = (-2j * np.pi * np.fft.rfftfreq(self._length)).astype(np.complex64)
 
     def predict(self, parameters: Floats) -> Prediction:
         """Compute the absorbance and its derivatives."""
+        return self._predict(parameters) if parameters.any() else self._empty
+
+    @cached_property
+    def _empty(self) -> Prediction:
+        return self._predict(np.zeros(self.size))
+
+    def _predict(self, parameters: Floats) -> Prediction:
         n, channels = len(self.curves), self._place.size
-        jacobian, parts = np.empty((self.size, channels)), np.empty((n, channels))
+        jacobian, parts = (
+            cast(Floats, np.empty((k, channels), np.float32)) for k in (self.size, n)
+        )
         prior_sd = np.concatenate([np.full(2 * n, np.inf), _INSTRUMENT_SD])
-        variance = np.zeros(channels)
+        total, variance = np.zeros((2, channels), np.float32)
         for i, curve in enumerate(self.curves):
-            rows, prior_sd[n + i] = curve.at(float(parameters[i]))
-            parts[i], jacobian[i], jacobian[n + i], doubt = rows
-            variance += doubt**2
-            if parameters[i]:
-                jacobian[i] += parameters[n + i] / parameters[i] * jacobian[n + i]
-        total = parts.sum(axis=0) + parameters[n:-3] @ jacobian[n:-3]
+            amount, multiple = float(parameters[i]), float(parameters[n + i])
+            (own, slope, bend, doubt), prior_sd[n + i] = curve.at(amount)
+            parts[i], jacobian[i], jacobian[n + i] = own, slope, bend
+            total += own
+            variance += doubt * doubt
+            if amount and multiple:
+                total += multiple * bend
+                jacobian[i] += multiple / amount * bend
         if abs(whole := round(parameters[-3])) >= 1:
             jacobian, parts, variance = (np.roll(a, whole, -1) for a in (jacobian, parts, variance))
-        absorbance, jacobian[-3:] = self._seen(total, *parameters[-3:])
+        absorbance, jacobian[-3:] = self._seen(cast(Floats, total), *parameters[-3:].tolist())
         return Prediction(absorbance, envelope(variance), jacobian, parts, prior_sd)
 
     def _seen(
@@ -56,7 +69,7 @@ class Levels:
     ) -> tuple[Floats, Floats]:
         """Move and blur the transmittance, which, unlike the absorbance, is band-limited."""
         passed, turn = np.exp(-math.log(10) * np.clip(total, -1, 4)), self._turn
-        around = np.linspace(passed[-1], passed[0], self._length - passed.size)
+        around = np.linspace(passed[-1], passed[0], self._length - passed.size, dtype=passed.dtype)
         transform = np.fft.rfft(np.concatenate([passed, around]))
         transform *= np.exp(shift * turn + blur / 2 * turn**2)
         rows = np.fft.irfft([transform, transform * turn, transform * turn**2], self._length)
@@ -65,7 +78,7 @@ class Levels:
         passed = np.maximum(level + further * (slope + further * curvature / 2), 1e-3)
         slope += further * curvature
         derivatives = np.array([slope, slope * self._place, curvature / 2])
-        return -np.log10(passed), derivatives / (-math.log(10) * passed)
+        return -np.log10(passed).astype(np.float64), derivatives / (-math.log(10) * passed)
 
     def limit(self, old: Floats, new: Floats) -> Floats:
         """Shorten a step that goes further than the derivatives hold."""

@@ -167,19 +167,23 @@ def estimates(found: Analysis) -> list[Estimate]:
     sample, fit, results = found.sample, found.fit, []
     shared = misfit_flags(sample, fit)
     used, quiet = fit.weights > 0, float(np.quantile(fit.noise, 0.25))
-    variance = 1 / np.where(used, fit.weights, 1e-30)
+    variance, floor = np.array([1 / np.where(used, fit.weights, 1e-30), fit.noise**2], np.float32)
+    weights = fit.weights.astype(np.float32)
     for i, part in enumerate(fit.prediction.parts):
         value, fit_sd = float(fit.parameters[i]), _FIT_FACTOR * float(fit.sd[i])
         # A blank would lack the errors that come with the gas's own bands.
-        energy, own = found.slopes[i] ** 2, (RELATIVE_ERROR * envelope(part)) ** 2
-        blank = energy @ (used / np.maximum(variance - own, fit.noise**2))
-        share = fit.prediction.jacobian[i] ** 2 @ fit.weights / (blank + 1e-300)
+        energy, own = (
+            found.slopes[i].astype(np.float32) ** 2,
+            (RELATIVE_ERROR * envelope(part)) ** 2,
+        )
+        blank = float(energy @ (1 / np.maximum(variance - own, floor)))
+        share = float(fit.prediction.jacobian[i] ** 2 @ weights) / (blank + 1e-300)
         lod = LOD_FACTOR * math.hypot(fit_sd * min(share, 1) ** 0.5, found.cross_sd[i])
         half = COVERAGE * math.hypot(fit_sd, found.own_sd[i], found.cross_sd[i])
         flags = [*shared, *found.flags[i]]
         if value < -2 * lod and not shared:
             flags.append("below-range")
-        clear = LOD_FACTOR * _FIT_FACTOR * quiet / math.sqrt(energy.sum() + 1e-300)
+        clear = LOD_FACTOR * _FIT_FACTOR * quiet / math.sqrt(float(energy.sum()) + 1e-300)
         if lod > max(_BLINDED * clear, found.lowest[i], value / 3):
             lost = {"saturated": sample.opaque, "missing-channels": ~sample.measured}
             hidden = (flag for flag, where in lost.items() if energy @ where > energy.sum() / 2)

@@ -7,7 +7,7 @@ lacks loses its say.
 """
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, cast
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -126,7 +126,8 @@ class Baseline:
 
     def project(self, rows: Floats) -> Floats:
         """Return the products (rows, knots) of some rows with each knot's triangle."""
-        whole, right = (np.add.reduceat(r, self._starts, axis=1) for r in (rows, rows * self._rise))
+        rising = rows * self._rise.astype(rows.dtype, copy=False)
+        whole, right = (np.add.reduceat(one, self._starts, axis=1) for one in (rows, rising))
         products = np.zeros((len(rows), self.size))
         products[:, self._left] = whole - right
         products[:, self._left + 1] += right
@@ -169,16 +170,19 @@ def solve(absorber: Absorber, baseline: Baseline, y: Floats, usable: Bools) -> G
         misfit = local_mean((residual - floor) ** 2 * usable, _LOCAL_CHANNELS) if robust else 0.0
         weights = usable / (dimmed**2 + doubt + misfit)
         gases, prior = len(prediction.parts), prediction.prior_sd**-2.0
-        if not robust:
-            prior[gases : 2 * gases] = 1e12  # a change of shape could stand in for a wrong amount
-        step, sd = _step(prediction.jacobian, baseline, residual, weights, prior, parameters)
+        # At first the shapes are held, since a change of one could stand in for a wrong amount.
+        free = slice(None) if robust else np.r_[:gases, 2 * gases : size]
+        step, sd = np.zeros(size), np.ones(size)
+        step[free], sd[free], heights = _step(
+            prediction.jacobian[free], baseline, residual, weights, prior[free], parameters[free]
+        )
         # Halving a step that undoes the last one stops a fit from circling between two points.
-        circling = (step[:size] * change / sd**2).sum() < -0.5 * (change**2 / sd**2).sum()
-        moved = absorber.limit(parameters, parameters + step[:size] / (2 if circling else 1))
-        change, parameters, floor = moved - parameters, moved, baseline.values(step[size:])
-        residual -= floor + change @ prediction.jacobian
+        circling = (step * change / sd**2).sum() < -0.5 * (change**2 / sd**2).sum()
+        moved = absorber.limit(parameters, parameters + step / (2 if circling else 1))
+        change, parameters, floor = moved - parameters, moved, baseline.values(heights)
+        residual -= floor + change.astype(prediction.jacobian.dtype) @ prediction.jacobian
         tolerance = _FINE * np.abs(parameters) + sd
-        small = np.abs(step[:size]) <= (1 if robust else _COARSE) * tolerance
+        small = np.abs(step) <= (1 if robust else _COARSE) * tolerance
         if small[:gases].all() and np.abs(change[2 * gases :]).max() < _SETTLED:
             # Misfit passes for noise, so the fit goes on for as long as that falls.
             before, noise = noise, _noise(baseline, residual * noise / dimmed, usable, 10)
@@ -197,17 +201,21 @@ def _step(
     weights: Floats,
     prior: Floats,
     now: Floats,
-) -> tuple[Floats, Floats]:
-    """Solve the normal equations for the step and the knots, and give the parameters' SD."""
-    weighted = jacobian * weights
-    cross = baseline.project(weighted)
-    own = weighted @ jacobian.T + np.diag(prior + 1e-30)
+) -> tuple[Floats, Floats, Floats]:
+    """Solve the normal equations for the step, the parameters' SD, and the knots' heights."""
+    # Single precision halves the time. It can slow the steps, but not move where they end.
+    rows = jacobian.astype(np.float32, copy=False)
+    weighted = rows * weights.astype(np.float32)
+    cross = baseline.project(cast(Floats, weighted))
+    own = weighted @ rows.T + np.diag(prior + 1e-30)
     normal = np.block([[own, cross], [cross.T, baseline.gram(weights)]])
-    pull = weighted @ residual - prior * now, baseline.project((weights * residual)[None])[0]
+    along = weighted @ residual.astype(np.float32) - prior * now
+    pull = along, baseline.project((weights * residual)[None])[0]
     scale = normal.diagonal() ** -0.5
-    inverse = np.linalg.inv(normal * np.outer(scale, scale) + 1e-12 * np.eye(scale.size))
+    inverse = np.linalg.inv(normal * np.outer(scale, scale) + 1e-9 * np.eye(scale.size))
     step = scale * (inverse @ (scale * np.concatenate(pull)))
-    return step, (scale * np.sqrt(np.abs(inverse.diagonal())))[: now.size]
+    sd = scale * np.sqrt(np.abs(inverse.diagonal()))
+    return step[: now.size], sd[: now.size], step[now.size :]
 
 
 def _noise(baseline: Baseline, y: Floats, usable: Bools, cap: float) -> Floats:
