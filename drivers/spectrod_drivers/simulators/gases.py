@@ -92,7 +92,7 @@ def band(centre: float, width: float, x: Floats = AXIS) -> Floats:
 def _ethylene() -> _Gas:
     # A near-symmetric top: combs of Q sub-branches, 7.9 cm⁻¹ apart, ride on two of the bands.
     k = np.concatenate([np.arange(-14, 0), np.arange(1, 15)])[:, None]
-    within = 0.35 * np.arange(-3, 4)
+    within = np.linspace(-1.05, 1.05, 7, dtype=np.float64)
     share = 2.13 * band(0, 2.0, within) / band(0, 2.0, within).sum()  # a height of 1, 2 cm⁻¹ wide
     combs = ((949.4, 0.9, 9.0), (3105.0, 0.25, 7.0))
     centres = np.ravel([centre + 7.9 * k + within for centre, _, _ in combs])
