@@ -15,7 +15,7 @@ from spectrod.cli import build_app
 from spectrod.demo.simulation import simulating
 from spectrod.demo.tour import with_free_ports
 from spectrod.settings import load_settings
-from spectrod_drivers.simulators.raman import NEAT, raman_spectrum
+from spectrod_drivers.simulators.raman import raman_spectrum
 from spectrod_processing.formats import write_spectra
 from tests.docs.pages import ROOT, blocks, commands
 from tests.process.running import running
@@ -103,21 +103,20 @@ def test_the_alarm_guide(stack, monkeypatch):
 
 
 def test_the_field_guide(stack):
-    samples = {}
-
     def at_the_bench(words):
         if words[1] == "check":
             text = with_free_ports(STATION.read_text()).replace('"1s"', '"10ms"')
             STATION.write_text(text.replace("speed = 20", "speed = 300"))
-            samples.update(stack.enter_context(simulating(load_settings(STATION))))
-        elif words[1] == "acquire":
-            name = words[words.index("--name") + 1]
-            samples["probe"].hold({name: NEAT[name]} if name in ("benzene", "toluene") else None)
+            stack.enter_context(simulating(load_settings(STATION)))
         elif words[1] == "run":
             STATION.write_text(STATION.read_text().replace("simulated-btex", "btex"))
 
     printed = follow("field.md", stack, at_the_bench)
     assert re.search(r"btex +benzene +\d", printed[-2])
+    results = rows(printed_by("export", "station.toml"))
+    assert {row["status"] for row in results} == {"good"}
+    benzene = next(row for row in results if row["analyte"] == "benzene")
+    assert float(benzene["value"]) == pytest.approx(15, abs=1.5)
     assert {(row["check"], row["verdict"]) for row in rows(printed[-1])} == {
         ("zero", "good"),
         ("axis", "good"),
