@@ -14,6 +14,8 @@ from spectrod_processing.errors import InputError, UnusableSpectrumError
 from spectrod_processing.formats import ReferenceTable
 from spectrod_processing.model import Model, find_method, lost_light_warning
 from spectrod_processing.options import Options
+from spectrod_processing.portraits import portrait_of
+from spectrod_processing.provenance import Origin
 from spectrod_processing.spectrum import Progress, Spectrum, no_progress
 from spectrod_processing.standards import Standards
 from spectrod_processing.tolerance import InternalStandard, learn_drift, relative_to
@@ -79,6 +81,7 @@ def match_standards(spectra: Sequence[Spectrum], reference: ReferenceTable | Non
         column_of(reference.roles, ["standard"] * len(rows)),
         notes=(*reference.notes, *notes),
         units=reference.units,
+        source=reference.source,
     )
 
 
@@ -193,7 +196,7 @@ def calibrate(
         For whatever the user has to correct, such as an option that the method does not take.
     """
     options = options or Options()
-    module = find_method(method)
+    module, given = find_method(method), standards
     check_options(method, options)
     _check_unit(standards, options.unit)
     if options.internal_standard is not None:
@@ -214,7 +217,9 @@ def calibrate(
     pairs = zip(model.analytes, model.units, strict=True)
     units = tuple(standards.units.get(analyte, unit) for analyte, unit in pairs)
     validation = replace(model.validation, notes=tuple(dict.fromkeys(notes)), tables=tables)
-    return replace(model, units=units, validation=validation)
+    portrait = portrait_of(model.recipe, standards)
+    origin = Origin.now("calibrate", {"method": method, "": options}, given, portrait=portrait)
+    return replace(model, units=units, validation=validation, origins=(origin,))
 
 
 def _typical(standards: Standards) -> list[Spectrum]:

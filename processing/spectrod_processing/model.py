@@ -20,6 +20,7 @@ from spectrod_processing.options import Options
 from spectrod_processing.preprocess import Prepared, Recipe
 from spectrod_processing.preprocess.darkness import is_dark
 from spectrod_processing.preprocess.matrix_recipe import MatrixRecipe
+from spectrod_processing.provenance import Origin
 from spectrod_processing.regression.domain import Novelty
 from spectrod_processing.result import Estimate, Explanation, Result
 from spectrod_processing.spectrum import Progress, Spectrum
@@ -86,6 +87,8 @@ class Model:
         How a gas's results are converted, in a model that `reporting` made.
     adjustments : mapping of str to Adjustment
         What `update` has added, by analyte.
+    origins : sequence of Origin
+        When and from what it was made, step by step. They have no part in the id.
     id : str
         The hash of the content, which names the model in a station's records.
     """
@@ -98,6 +101,7 @@ class Model:
     validation: Validation
     basis: Basis | None = None
     adjustments: Mapping[str, Adjustment] = field(default_factory=dict)
+    origins: Sequence[Origin] = ()
 
     def apply(self, spectrum: Spectrum, corrections: Corrections | None = None) -> list[Result]:
         """Turn a spectrum into amounts.
@@ -249,12 +253,13 @@ class Model:
 
     def to_bytes(self) -> bytes:
         """The content of the model's file."""
-        return model_file.encode(*vars(self).get("_as_read") or (self._content(),))
+        content, version = vars(self).get("_as_read") or (self._content(), model_file.VERSION)
+        return model_file.encode(content, version, self.origins)
 
     @classmethod
     def from_bytes(cls, data: bytes, source: str = "model") -> "Model":
         """As `load`, from a file's content. `source` names it in an error."""
-        content, stated_id, version = model_file.decode(data, source)
+        content, stated_id, version, origins = model_file.decode(data, source)
         try:
             model = cls(
                 content["method"],
@@ -265,6 +270,7 @@ class Model:
                 _validation(content["validation"]),
                 Basis(**content["basis"]) if "basis" in content else None,
                 {k: Adjustment.from_data(one) for k, one in content.get("adjustments", {}).items()},
+                tuple(map(Origin.from_data, origins)),
             )
         except (KeyError, TypeError, InputError) as error:
             # The hash has shown that the file is as it was written, so its writer knew more.

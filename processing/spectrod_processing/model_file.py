@@ -4,7 +4,7 @@ import base64
 import dataclasses
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -50,13 +50,18 @@ def content_id(content: Mapping[str, Any]) -> str:
     return hashlib.sha256(_canonical(content)).hexdigest()[:16]
 
 
-def encode(content: Mapping[str, Any], version: int = VERSION) -> bytes:
+def encode(
+    content: Mapping[str, Any], version: int = VERSION, origins: Sequence[object] = ()
+) -> bytes:
+    """A file's bytes. `origins` differ from run to run, so they have a hash of their own."""
     envelope = {"format": FORMAT, "version": version, "id": content_id(content), "model": content}
+    if origins:
+        envelope |= {"origins": origins, "origins_id": content_id({"origins": origins})}
     return _canonical(envelope) + b"\n"
 
 
-def decode(data: bytes, source: str) -> tuple[dict[str, Any], str, int]:
-    """The content, its id and its format, once the hash shows that it is whole."""
+def decode(data: bytes, source: str) -> tuple[dict[str, Any], str, int, list[Any]]:
+    """The content, its id, its format and its origins, once the hashes show that it is whole."""
     try:
         envelope = json.loads(data, object_hook=_unpack)
         kind, version = envelope["format"], int(envelope["version"])
@@ -67,6 +72,8 @@ def decode(data: bytes, source: str) -> tuple[dict[str, Any], str, int]:
     if version > VERSION:
         raise InputError(f"{source}: model format {version} needs a newer spectrod; upgrade it")
     content, stated_id = envelope.get("model"), envelope.get("id")
-    if not isinstance(content, dict) or content_id(content) != stated_id:
+    origins = envelope.get("origins", [])
+    is_whole = envelope.get("origins_id") == (content_id({"origins": origins}) if origins else None)
+    if not (is_whole and isinstance(content, dict) and content_id(content) == stated_id):
         raise InputError(f"{source}: the model was damaged or edited; restore it or calibrate anew")
-    return content, stated_id, version
+    return content, stated_id, version, origins

@@ -50,6 +50,8 @@ class Spectrum:
     excitation : array_like, shape (n_points,), optional
         Makes it a whole excitation-emission matrix: the excitation of each point, in nm. `x` is
         then the emission.
+    checksum : str
+        The SHA-256 of the file that it was read from, for a model's record of its standards.
 
     Raises
     ------
@@ -67,6 +69,7 @@ class Spectrum:
     saturated: Bools | None = None
     meta: Mapping[str, Scalar] = field(default_factory=dict)
     excitation: Floats | None = None
+    checksum: str = field(default="", repr=False)
 
     def __post_init__(self) -> None:
         x, y = np.asarray(self.x, dtype=np.float64), np.asarray(self.y, dtype=np.float64)

@@ -28,6 +28,8 @@ class Standards:
         Remarks on the table, for the report.
     units : mapping of str to str
         The units that the table states, by analyte.
+    source : (str, str), optional
+        The name and the SHA-256 of the table's file.
     """
 
     spectra: Sequence[Spectrum]
@@ -39,3 +41,4 @@ class Standards:
     has_reference: bool = True
     notes: Sequence[str] = ()
     units: Mapping[str, str] = field(default_factory=dict)
+    source: tuple[str, str] | None = None

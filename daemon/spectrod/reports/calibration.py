@@ -1,29 +1,58 @@
 """The report of a calibration, drawn from the validation record in its model."""
 
 import math
+import re
 from collections.abc import Iterator
+from dataclasses import replace
 
-from spectrod.reports import page
+from spectrod.reports import origins, page
+from spectrod.reports.charts import is_infrared
 from spectrod.reports.page import Heading, Note, Part
 from spectrod_processing.model import Model
 from spectrod_processing.validation.record import Chart, Figures, Series, Table
 
+# The names that model files give to the preprocessings of the default regression.
+_PREPROCESSINGS = {
+    "fine slope": "first derivative, narrow window",
+    "broad curvature": "second derivative, wide window",
+    "slope": "first derivative",
+    "curvature": "second derivative",
+    "peaks": "baseline removed",
+    "cosines": "cosine transform",
+}
+_PREPROCESSING = re.compile(rf"\b(?:{'|'.join(_PREPROCESSINGS)})\b")
+
 
 def render(model: Model, *, plotly_url: str | None = None) -> str:
+    """The whole report as one page. `plotly_url` is as for `page.render`."""
     validation = model.validation
     parts: list[Part] = [validation_table(model), *map(Note, validation.notes)]
+    parts += [*origins.history(model), _model_table(model)]
     for figures in validation.figures:
         parts += _analyte_parts(figures, _unit(model, figures))
     if validation.tables or validation.charts:
-        parts += [Heading("Details of the method"), *validation.charts, *validation.tables]
-    parts.append(_model_table(model))
+        charts = [_in_plain_words(c) if model.method == "auto" else c for c in validation.charts]
+        parts += [Heading("Details of the method"), *charts, *validation.tables]
+    parts += origins.standards(model)
+    dated = f". {origins.when(model.origins[-1])}" if model.origins else ""
     shown = ", ".join(model.analytes) if len(model.analytes) <= 4 else None
     return page.render(
         f"Calibration of {shown or f'{len(model.analytes)} analytes'}",
         parts,
-        subtitle=f"Method {model.method}, model {model.id}",
+        subtitle=f"Method {model.method}, model {model.id}{dated}",
         plotly_url=plotly_url,
+        infrared=is_infrared(model.recipe.y_unit),
     )
+
+
+def _in_plain_words(chart: Chart) -> Chart:
+    def plain(text: str) -> str:
+        return _PREPROCESSING.sub(lambda found: _PREPROCESSINGS[found[0]], text)
+
+    series = [
+        replace(one, name=plain(one.name), labels=[*map(plain, one.labels)]) for one in chart.series
+    ]
+    return replace(chart, series=series)
 
 
 def validation_table(model: Model) -> Table:
@@ -83,10 +112,13 @@ def _analyte_parts(figures: Figures, unit: str) -> Iterator[Part]:
 def _model_table(model: Model) -> Table:
     recipe = model.recipe
     axis = f"{recipe.axis[0]:g} to {recipe.axis[-1]:g} {recipe.x_unit}".strip()
+    steps = [str(step) for step in recipe.steps]
+    if model.method == "auto":
+        steps.append("a weighted choice for each analyte, shown under Details of the method")
     rows = [
         ("Axis", f"{axis}, {len(recipe.axis)} channels"),
         ("Intensity", recipe.y_unit or "unit not stated"),
-        ("Preprocessing", " → ".join(map(str, recipe.steps)) or "none"),
+        ("Preprocessing", " → ".join(steps) or "none"),
     ]
     return Table("What the model reads", ("Item", "Value"), rows)
 

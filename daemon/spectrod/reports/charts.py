@@ -2,6 +2,7 @@
 
 import html
 import math
+import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -16,10 +17,25 @@ _STYLES: dict[str, dict[str, Any]] = {
 }
 
 
-def chart_data(chart: Chart) -> dict[str, Any]:
+_INFRARED = re.compile(r"(?i)absor|transm|reflect|%[TR]|kubelka|single.?beam|ppm")
+_AXES = {"cm-1": "Wavenumber (cm⁻¹)", "cm⁻¹": "Wavenumber (cm⁻¹)", "nm": "Wavelength (nm)"}
+
+
+def is_infrared(y_unit: str) -> bool:
+    """Whether spectra of this signal have their wavenumbers drawn from high to low."""
+    return bool(_INFRARED.search(y_unit))
+
+
+def axis_title(unit: str) -> str:
+    """Name the quantity of a spectrum's axis that is given by its unit alone."""
+    return _AXES.get(unit, unit or "Axis")
+
+
+def chart_data(chart: Chart, infrared: bool = False) -> dict[str, Any]:
     return {
+        "reversed": infrared and bool(re.search(r"cm(-1|⁻¹)\)?$", chart.x_label)),
         "traces": [_trace(series) for series in chart.series],
-        "xLabel": _literal(chart.x_label),
+        "xLabel": _literal(_AXES.get(chart.x_label, chart.x_label)),
         "yLabel": _literal(chart.y_label),
     }
 

@@ -33,11 +33,17 @@ Part: TypeAlias = str | Heading | Note | Table | Chart
 
 
 def render(
-    title: str, parts: Sequence[Part], *, subtitle: str = "", plotly_url: str | None = None
+    title: str,
+    parts: Sequence[Part],
+    *,
+    subtitle: str = "",
+    plotly_url: str | None = None,
+    infrared: bool = False,
 ) -> str:
     """A whole page. A plain string is a paragraph, and all text is shown as text.
 
     The page carries plotly's script (5 MB) unless `plotly_url` says where its own server has it.
+    With `infrared`, wavenumbers run from high to low.
     """
     # Neighbouring charts share a grid, so that a wide screen shows them side by side.
     runs = [(kind, list(run)) for kind, run in groupby(parts, _kind)]
@@ -47,6 +53,7 @@ def render(
         title=title,
         subtitle=subtitle,
         runs=runs,
+        infrared=infrared,
         has_charts=has_charts,
         policy=content_security_policy(inline_plotly=inline),
         style=Markup(_asset("report.css")),

@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 
 from spectrod.reports import page
+from spectrod.reports.charts import is_infrared
 from spectrod.reports.page import Heading, Note, Part
 from spectrod_processing.methods.simplisma.matching import CONVINCING, entry_beside
 from spectrod_processing.methods.simplisma.mixtures import Component, Resolution
@@ -30,7 +31,9 @@ def render(found: Resolution, options: Options, source: str) -> str:
     method = "SIMPLISMA as published" if options.published else "SIMPLISMA, sharpened"
     extras = {", second derivative": options.second_derivative, ", MCR-ALS": options.refine}
     method += "".join(text for text, used in extras.items() if used)
-    return page.render(f"Components of {source}", parts, subtitle=method)
+    return page.render(
+        f"Components of {source}", parts, subtitle=method, infrared=is_infrared(found.recipe.y_unit)
+    )
 
 
 def summary(found: Resolution) -> str:

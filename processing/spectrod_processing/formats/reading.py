@@ -1,12 +1,14 @@
 """From a file to its spectra or reference values. A format is recognised by content alone."""
 
+import hashlib
 import re
 import stat
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 
@@ -36,7 +38,7 @@ from spectrod_processing.formats.contents import (
 from spectrod_processing.formats.details import RESTORED, side_details
 from spectrod_processing.formats.jcamp import reader as jcamp
 from spectrod_processing.formats.steps.choice import narrow
-from spectrod_processing.formats.tables import grid, reference, spectra, workbook
+from spectrod_processing.formats.tables import grid, laboratory, reference, spectra, workbook
 from spectrod_processing.formats.tables.matrix import with_excitation
 from spectrod_processing.formats.tables.notation import is_number
 from spectrod_processing.formats.tables.reference import ReferenceTable
@@ -54,6 +56,7 @@ _COMMENT_WITH_NULS = re.compile(
     rb"(?<![^\r\n])([^\d\r\n\0][^\r\n\0]*+)(\0[^\r\n]{0,4096}+)(?=[\r\n])"
 )
 _TEXT_BYTES = bytes([*b"\t\n\r\f\x1a\x1b", *range(32, 256)])
+TableT = TypeVar("TableT")
 
 
 @dataclass(frozen=True)
@@ -80,10 +83,12 @@ def read_file(path: Path | str, column: str | None = None) -> SpectrumFile:
     Parameters and errors are those of `read_spectra`.
     """
     path = Path(path)
-    contents = parse(read_bytes(path), path, column)
+    data = read_bytes(path)
+    contents, checksum = parse(data, path, column), hashlib.sha256(data).hexdigest()
+    del data
     if contents.cut:
         raise IncompleteFileError(contents.cut)
-    found = [contents.load(index) for index in range(contents.count)]
+    found = [contents.load(index).replace(checksum=checksum) for index in range(contents.count)]
     warnings = [*contents.warnings, *filter(None, [contents.undecided, contents.doubt])]
     if gaps := [spectrum.name for spectrum in found if np.isnan(spectrum.y).any()]:
         warnings.append(f"values are missing in {len(gaps)} spectra, first in {gaps[0]}")
@@ -160,24 +165,51 @@ def read_reference(path: Path | str, names: Collection[str] = ()) -> ReferenceTa
     data = read_bytes(path)
     notes: list[str] = []
     with _naming_file(path):
-        if workbook.recognises(data):
-            sheets = workbook.sheets(data)
-        else:
-            lines = grid.split_lines(_text(data, path.suffix.lower(), notes))
-            sheets = {"": grid.text_grid(lines, grid.regular_delimiter)}
-        tables, refusal = {}, NoTableError("the workbook has no visible sheet")
-        for title, sheet in sheets.items():
-            try:
-                tables[title] = reference.read_grid(sheet, names)
-            except NoTableError as error:
-                refusal = error
-        if not tables:
-            raise refusal
+        sheets = _sheets(data, path, notes)
+        tables = _tables_in(sheets, lambda sheet: reference.read_grid(sheet, names))
     # A sheet of spectra has a `sample` column too, but numbers for headings.
     title = min(tables, key=lambda title: is_number(tables[title].analytes[-1]))
     if len(tables) > 1:
         notes.append(f"of the sheets {', '.join(tables)}, only {title} is read")
+    return replace(tables[title], notes=notes + tables[title].notes, source=fingerprint(path, data))
+
+
+def parse_lab_table(data: bytes, path: Path) -> laboratory.LabTable:
+    """Read a laboratory's report from the bytes of delimited text or of an xlsx workbook."""
+    notes: list[str] = []
+    with _naming_file(path):
+        tables = _tables_in(_sheets(data, path, notes), laboratory.read_grid)
+    title = next(iter(tables))
+    if len(tables) > 1:
+        notes.append(f"of the sheets {', '.join(tables)}, only {title} is read")
     return replace(tables[title], notes=notes + tables[title].notes)
+
+
+def _sheets(data: bytes, path: Path, notes: list[str]) -> Mapping[str, grid.Grid]:
+    if workbook.recognises(data):
+        return workbook.sheets(data)
+    lines = grid.split_lines(_text(data, path.suffix.lower(), notes))
+    return {"": grid.text_grid(lines, grid.regular_delimiter)}
+
+
+def _tables_in(
+    sheets: Mapping[str, grid.Grid], read: Callable[[grid.Grid], TableT]
+) -> dict[str, TableT]:
+    """The table of each sheet that has one. There must be some."""
+    tables, refusal = {}, NoTableError("the workbook has no visible sheet")
+    for title, sheet in sheets.items():
+        try:
+            tables[title] = read(sheet)
+        except NoTableError as error:
+            refusal = error
+    if not tables:
+        raise refusal
+    return tables
+
+
+def fingerprint(path: Path, data: bytes) -> tuple[str, str]:
+    """A file's name, and the SHA-256 of its content."""
+    return path.name.encode("utf-8", "replace").decode(), hashlib.sha256(data).hexdigest()
 
 
 def read_bytes(path: Path) -> bytes:

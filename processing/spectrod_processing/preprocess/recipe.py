@@ -362,4 +362,5 @@ def _bad_standard(spectrum: Spectrum, error: UnusableSpectrumError) -> InputErro
 
 
 def _spectrum_data(spectrum: Spectrum) -> dict[str, Any]:
-    return vars(spectrum) | {"time": None, "meta": dict(spectrum.meta)}
+    data = vars(spectrum) | {"time": None, "meta": dict(spectrum.meta)}
+    return {name: value for name, value in data.items() if name != "checksum"}

@@ -13,6 +13,7 @@ from spectrod_processing.errors import InputError, UnusableSpectrumError
 from spectrod_processing.flags import HARMLESS
 from spectrod_processing.model import Analysis, Model
 from spectrod_processing.numerics import robust_sd, student_t
+from spectrod_processing.provenance import Origin
 from spectrod_processing.spectrum import Floats, Progress, no_progress
 from spectrod_processing.standards import Standards
 from spectrod_processing.updating import choosing
@@ -125,7 +126,14 @@ def update(
     if others := [name for name in model.analytes if name not in amounts]:
         notes.append(f"No amounts of {', '.join(others)} were given, so they are read as before.")
     notes.insert(0, f"Updated from model {model.id}; the validation figures are the standards'.")
-    return _described(replace(model, adjustments=adjustments), table, charts, notes)
+    shared = "each spectrum's own" if isinstance(corrections, Sequence) else corrections
+    origins = (
+        *model.origins,
+        Origin.now("update", {"corrections": shared}, samples, parent=model.id),
+    )
+    return _described(
+        replace(model, adjustments=adjustments, origins=origins), table, charts, notes
+    )
 
 
 def _usable(model: Model, samples: Sequence[Sample]) -> tuple[list[int], list[str]]:

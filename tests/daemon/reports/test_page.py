@@ -105,6 +105,7 @@ def test_the_calibration_report_shows_what_each_analyte_has():
     model = SimpleNamespace(
         id="abc",
         method="pls",
+        origins=(),
         analytes=["a", "b"],
         units=["ppm", "%"],
         recipe=SimpleNamespace(axis=[1, 2], x_unit="nm", y_unit="", steps=["despike"]),

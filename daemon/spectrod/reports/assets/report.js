@@ -14,7 +14,7 @@ function drawCharts() {
   });
 
   for (const plot of document.querySelectorAll(".plot")) {
-    const { traces, xLabel, yLabel } = JSON.parse(plot.nextElementSibling.textContent);
+    const { traces, xLabel, yLabel, reversed } = JSON.parse(plot.nextElementSibling.textContent);
     // The first dashed line is a guide, such as the ideal; it takes no colour from the data.
     const guide = traces.find((trace) => trace.line?.dash);
     let used = 0;
@@ -24,7 +24,7 @@ function drawCharts() {
       trace.marker = { ...trace.marker, color };
     }
     const layout = {
-      xaxis: axis(xLabel),
+      xaxis: { ...axis(xLabel), autorange: reversed ? "reversed" : true },
       yaxis: axis(yLabel),
       font: { color: colour("--text"), family: getComputedStyle(document.body).fontFamily },
       paper_bgcolor: colour("--card"),
@@ -32,14 +32,16 @@ function drawCharts() {
       margin: { l: 10, r: 10, t: 28, b: 10 },
       showlegend: traces.length > 1,
       legend: { orientation: "h", x: 0, y: 1.02, yanchor: "bottom" },
+      width: plot.clientWidth,
+      height: plot.clientHeight,
       barmode: "overlay",
+      uirevision: 1,
       hovermode: "closest",
       hoverlabel: { namelength: 40 },
       // A finger on a chart has to scroll the page.
       dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",
     };
     Plotly.react(plot, traces, layout, {
-      responsive: true,
       displaylogo: false,
       modeBarButtons: [["toImage", "resetScale2d"]],
     });
@@ -47,4 +49,12 @@ function drawCharts() {
 }
 
 drawCharts();
+addEventListener("resize", drawCharts);
+// The page is laid out for paper only after the charts have had their last chance to be drawn.
+const forPaper = (isOn) => () => {
+  document.documentElement.classList.toggle("paper", isOn);
+  drawCharts();
+};
+addEventListener("beforeprint", forPaper(true));
+addEventListener("afterprint", forPaper(false));
 matchMedia("(prefers-color-scheme: dark)").addEventListener("change", drawCharts);

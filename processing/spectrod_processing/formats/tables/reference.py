@@ -45,6 +45,8 @@ class ReferenceTable:
         What was left out, in words for the user.
     units : dict
         The unit of each analyte that states one.
+    source : (str, str), optional
+        The name and the SHA-256 of its file.
     """
 
     samples: list[str]
@@ -55,6 +57,7 @@ class ReferenceTable:
     roles: list[str] | None = None
     notes: list[str] = field(default_factory=list)
     units: dict[str, str] = field(default_factory=dict)
+    source: tuple[str, str] | None = field(default=None, compare=False)
 
     def row_of(self, name: str) -> int | None:
         """A spectrum's row: by its exact name, else whatever its case, spacing or file suffix."""
@@ -93,12 +96,12 @@ def read_grid(grid: Grid, names: Collection[str]) -> ReferenceTable:
     `names` are the spectra's, which show whether the samples run down or across.
     """
     top = _header_row(grid)
-    indices = [i for i in range(top + 1, len(grid)) if not _is_remark(grid, i)]
+    indices = [i for i in range(top + 1, len(grid)) if not is_remark(grid, i)]
     header = grid.cells(top)
     if len(indices) > MAX_SPECTRA or len(indices) * len(header) > 20 * MAX_SPECTRA:
         raise InputError(f"the table is over the limit of {MAX_SPECTRA:,} samples")
     width = max(filled(header)[-1] + 1, 2)
-    table = [header[:width], *(_row(grid, index, width) for index in indices)]
+    table = [header[:width], *(row_cells(grid, index, width) for index in indices)]
     places = [grid.place(index) for index in (top, *indices)]
     if _runs_across(table, {_stem(name) for name in names}):
         table = [list(column) for column in zip(*table, strict=True) if filled(column)]
@@ -134,14 +137,16 @@ def _names_samples(cells: list[str]) -> bool:
     return len(filled(cells)) > 1 and bool(words)
 
 
-def _is_remark(grid: Grid, index: int) -> bool:
+def is_remark(grid: Grid, index: int) -> bool:
+    """Whether a row is a comment or a line of prose."""
     cells = grid.cells(index)
     if grid.is_comment(index):
         return not any(map(is_number, cells[1:]))
     return len(cells) == 1 and " " in cells[0].strip() and not re.search(r"[,;\t]", cells[0])
 
 
-def _row(grid: Grid, index: int, width: int) -> list[str]:
+def row_cells(grid: Grid, index: int, width: int) -> list[str]:
+    """The cells of a row, which must fit the header."""
     cells = grid.cells(index)
     if len(cells) < width or any(map(is_number, cells[width:])):
         raise InputError(
@@ -168,7 +173,7 @@ def _interpret(table: list[list[str]], places: list[str], delimiter: str) -> Ref
     notes: list[str] = []
     key = _sample_column(header, rows)
     unit_row = [""] * len(header)
-    if rows and _is_unit_row(rows[0], key):
+    if rows and is_unit_row(rows[0], key):
         unit_row, rows, places = rows[0], rows[1:], places[1:]
     if rows and labels.is_total_label(next(c for c in (rows[-1][key], *rows[-1]) if c.strip())):
         notes.append(f"{places[-1]} holds totals and is left out")
@@ -184,26 +189,18 @@ def _interpret(table: list[list[str]], places: list[str], delimiter: str) -> Ref
     columns = {n: [row[n] for row in rows] for n in range(len(header)) if n != key}
     tags = {name: _tags(columns.pop(folded.index(name))) for name in _LABELS if name in folded}
     tags = {name: texts for name, texts in tags.items() if any(texts)}
-    amounts = {n: cells for n, cells in columns.items() if _holds_amounts(header[n], cells, notes)}
+    amounts = {n: cells for n, cells in columns.items() if holds_amounts(header[n], cells, notes)}
     if not amounts or len(amounts) > MAX_ANALYTES:
         raise NoTableError(
             f"the table needs 1 to {MAX_ANALYTES} columns of amounts beside `sample`"
         )
-    numbers = (_split_unit(cell)[0] for cells in amounts.values() for cell in cells)
+    numbers = (split_unit(cell)[0] for cells in amounts.values() for cell in cells)
     notation = Notation.of(numbers, delimiter)
     analytes, values = [], []
     units: dict[str, str] = {}
     for n, cells in amounts.items():
-        heading = _UNIT_IN_HEADING.fullmatch(_with_plain_brackets(header[n]))
-        analyte = heading[1] if heading and not _same_stem(heading[1], header) else header[n]
-        stated = heading[heading.lastindex or 0] if heading and analyte != header[n] else ""
-        column, unit = _amounts(
-            analyte,
-            cells,
-            places,
-            notation,
-            stated or _with_plain_brackets(unit_row[n]).strip("[]() "),
-        )
+        analyte, stated = analyte_and_unit(header, n, unit_row[n])
+        column, unit = column_amounts(analyte, cells, places, notation, stated)
         if left_out := [samples[row] for row in np.flatnonzero(np.isnan(column))]:
             listed = ", ".join(left_out[:8]) + (", ..." if len(left_out) > 8 else "")
             notes.append(f"{analyte}: {len(left_out)} left out, empty or beyond a limit: {listed}")
@@ -215,6 +212,15 @@ def _interpret(table: list[list[str]], places: list[str], delimiter: str) -> Ref
     return ReferenceTable(
         samples, analytes, np.array(values).T, groups, batches, roles, notes, units
     )
+
+
+def analyte_and_unit(header: list[str], column: int, below: str) -> tuple[str, str]:
+    """Split a column's heading. `below` is its cell in a row of units, or ""."""
+    whole = header[column]
+    heading = _UNIT_IN_HEADING.fullmatch(_with_plain_brackets(whole))
+    analyte = heading[1] if heading and not _same_stem(heading[1], header) else whole
+    stated = heading[heading.lastindex or 0] if heading and analyte != whole else ""
+    return analyte, stated or _with_plain_brackets(below).strip("[]() ")
 
 
 def _with_plain_brackets(heading: str) -> str:
@@ -244,7 +250,8 @@ def _sample_column(header: list[str], rows: list[list[str]]) -> int:
     return candidates[0]
 
 
-def _is_unit_row(cells: list[str], key: int) -> bool:
+def is_unit_row(cells: list[str], key: int) -> bool:
+    """Whether a row holds units. `key` is the column of the samples."""
     others = [cell for n, cell in enumerate(cells) if n != key]
     no_values = not any(is_number(cell) or _CENSORED.fullmatch(tidy(cell)) for cell in others)
     return no_values and bool(re.fullmatch(r"\W*(?:units?|text)?\W*", fold(cells[key])))
@@ -256,14 +263,16 @@ def _tags(cells: list[str]) -> list[str]:
     return [spellings.setdefault(fold(cell), cell_text(cell)) for cell in cells]
 
 
-def _split_unit(cell: str) -> tuple[str, str]:
+def split_unit(cell: str) -> tuple[str, str]:
+    """A cell's number, and the unit after it or ""."""
     match = None if is_number(cell) else _WITH_UNIT.fullmatch(tidy(cell))
     return (match[1], match[2]) if match else (cell, "")
 
 
-def _holds_amounts(heading: str, cells: Sequence[str], notes: list[str]) -> bool:
+def holds_amounts(heading: str, cells: Sequence[str], notes: list[str]) -> bool:
+    """Whether a column holds amounts. If not, that is noted."""
     texts = [cell for cell in cells if not is_missing(cell) and not _CENSORED.fullmatch(tidy(cell))]
-    units = {_split_unit(cell)[1] for cell in texts if is_number(_split_unit(cell)[0])}
+    units = {split_unit(cell)[1] for cell in texts if is_number(split_unit(cell)[0])}
     # Labels such as 1a, 1b and 2a look like numbers with units.
     numbers = "" in units or len(units) == 1 or any("/" in unit for unit in units)
     if numbers and heading and not _REMARKS.fullmatch(fold(heading)):
@@ -273,14 +282,15 @@ def _holds_amounts(heading: str, cells: Sequence[str], notes: list[str]) -> bool
     return False
 
 
-def _amounts(
+def column_amounts(
     analyte: str, cells: list[str], places: list[str], notation: Notation, unit: str
 ) -> tuple[Floats, str]:
+    """A column's values, NaN where empty or beyond a limit, and their unit."""
     values = np.full(len(cells), math.nan)
     for row, cell in enumerate(cells):
         if _CENSORED.fullmatch(tidy(cell)):
             continue
-        number, own_unit = _split_unit(cell)
+        number, own_unit = split_unit(cell)
         unit = unit or own_unit
         try:
             if own_unit and tidy(own_unit).replace("l", "L") != tidy(unit).replace("l", "L"):

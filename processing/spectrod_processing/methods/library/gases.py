@@ -18,6 +18,7 @@ from spectrod_processing.model import Model, Quantifier
 from spectrod_processing.options import Options
 from spectrod_processing.preprocess import Recipe
 from spectrod_processing.preprocess.cell import is_absorptivity
+from spectrod_processing.provenance import Origin
 from spectrod_processing.spectrum import Progress, Spectrum, no_progress
 from spectrod_processing.standards import Standards
 from spectrod_processing.validation.figures import LOD_FACTOR
@@ -85,6 +86,26 @@ def add_compound(
     amounts = [] if amount is None else np.atleast_1d(amount).astype(float).tolist()
     if not spectra or len(spectra) != max(len(amounts), 1):
         raise InputError(f"{name}: {len(spectra)} spectra have {len(amounts)} amounts")
+    wider = _widened(model, spectra, name, amounts, unit, corrections, resolved)
+    count, added = len(spectra), wider.analytes[-1]
+    values, blank = np.array(amounts or [1.0])[:, None], [""] * count
+    known = Standards(
+        spectra, [added], values, [s.name for s in spectra], blank, ["standard"] * count
+    )
+    options = {"name": added, "unit": unit, "resolved": resolved, "corrections": corrections}
+    origin = Origin.now("add-compound", options, known, parent=model.id)
+    return replace(wider, origins=(*model.origins, origin))
+
+
+def _widened(
+    model: Model,
+    spectra: Sequence[Spectrum],
+    name: str,
+    amounts: Sequence[float],
+    unit: str | None,
+    corrections: Corrections | None,
+    resolved: bool | None,
+) -> Model:
     if len(spectra) == 1 and not isinstance(model.quantifier, Cylinders):
         only = amounts[0] if amounts else None
         return building.add_compound(

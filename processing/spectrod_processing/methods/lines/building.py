@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from spectrod_processing.errors import InputError, UnusableSpectrumError
+from spectrod_processing.formats.reading import fingerprint
 from spectrod_processing.methods.gas.building import MAX_GASES
 from spectrod_processing.methods.gas.quantifier import COVERAGE
 from spectrod_processing.methods.lines.cross_sections import WINGS_CM1, Gas
@@ -19,6 +20,7 @@ from spectrod_processing.preprocess.axis import MAX_CHANNELS, choose_axis
 from spectrod_processing.preprocess.cell import Cell
 from spectrod_processing.preprocess.recipe import ABSORBANCE
 from spectrod_processing.preprocess.steps import parse_step
+from spectrod_processing.provenance import Origin
 from spectrod_processing.spectrum import Progress, Spectrum
 from spectrod_processing.standards import Standards
 from spectrod_processing.validation.figures import LOD_FACTOR, LOQ_FACTOR
@@ -88,7 +90,9 @@ def calibrate_lines(paths: Sequence[str | Path], options: Options) -> Model:
     except UnusableSpectrumError as error:
         raise InputError(f"the cell's conditions cannot be used: {error}") from error
     units = (options.unit or "ppm",) * len(gases)
-    return Model("lines", tuple(lines.names), units, recipe, lines, validation)
+    files = [fingerprint(path, path.read_bytes()) for path in map(Path, paths)]
+    origin = Origin.now("calibrate", {"method": "lines", "": options}, files=files)
+    return Model("lines", tuple(lines.names), units, recipe, lines, validation, origins=(origin,))
 
 
 def _main_range(gases: Sequence[Gas]) -> tuple[float, float]:
