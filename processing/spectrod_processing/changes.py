@@ -109,4 +109,4 @@ def _effect(before: list[Result], after: list[Result]) -> tuple[float | None, fl
     if not errors:
         return None, None, worst
     error, half = np.sqrt(np.mean(np.square([errors, halves]), axis=1))
-    return float(f"{error:.2g}"), float(f"{half:.2g}"), worst
+    return float(f"{error:.2g}") * bool(error > 1e-6 * half), float(f"{half:.2g}"), worst

@@ -76,7 +76,7 @@ def _left_out(task: Task, found: Search) -> list[str]:
 def _rank_chart(task: Task, found: Search) -> Chart:
     channels = found.ensemble.guard.signal.size
     curves = {
-        family.design.name: family.rmsecv
+        family.design.label: family.rmsecv
         for family in found.families
         if family.kind == "PLS" and family.coefficients.shape[1] == channels
     }
@@ -94,7 +94,7 @@ def _window_chart(task: Task, found: Search) -> Chart:
         key = family.window.start, family.window.stop
         if family.prior == narrowest or key == (0, channels):
             error = float(family.rmsecv.min())
-            errors[key] = min(errors.get(key, (np.inf, "")), (error, family.design.name))
+            errors[key] = min(errors.get(key, (np.inf, "")), (error, family.design.label))
     level = errors.pop((0, channels))[0]
     windows = [np.arange(task.axis.size)[start * width : stop * width] for start, stop in errors]
     heights, names = [one[0] for one in errors.values()], [one[1] for one in errors.values()]
@@ -105,7 +105,7 @@ def _window_chart(task: Task, found: Search) -> Chart:
 def _preprocessing_chart(task: Task, found: Search) -> Chart:
     shares = Counter[str]()
     for family, weights in zip(found.families, found.weights, strict=True):
-        shares[family.design.name] += 100 * weights.sum()
+        shares[family.design.label] += 100 * weights.sum()
     ranked = [(name, float(share)) for name, share in shares.most_common() if share > 0.5]
     series = [Series(name, [i + 1], [share], "bars") for i, (name, share) in enumerate(ranked[:6])]
     return Chart(f"{task.analyte}: the heaviest preprocessings", "Place", "Weight (%)", series)

@@ -26,6 +26,13 @@ class Design:
     samples: Samples
     scale: Floats
 
+    @property
+    def label(self) -> str:
+        """The name in a report's words."""
+        return self.name.replace("slope", "first derivative").replace(
+            "curvature", "second derivative"
+        )
+
     @cached_property
     def training(self) -> Bools:
         """One row for each fold, and a last for all the standards."""
