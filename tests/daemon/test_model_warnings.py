@@ -4,8 +4,11 @@ from dataclasses import replace
 
 import pytest
 
+from spectrod.demo.models import write_models
+from spectrod.demo.templates import template
 from spectrod.settings import load_settings
 from spectrod.station.plan import make_plan
+from spectrod_drivers.simulators.raman import raman_spectrum
 from tests.daemon.harness import STATION, small_model, write_station
 
 SPAN = """
@@ -36,3 +39,13 @@ def test_a_model_no_better_than_the_mean_is_named(tmp_path):
     model.save(tmp_path / "btex.model")
     (found,) = [one for one in warnings(tmp_path, STATION) if "no better" in one]
     assert found.startswith("[measurements.btex]: benzene: ")
+
+
+def test_the_raman_templates_model_notices_a_fouled_window(tmp_path):
+    (tmp_path / "station.toml").write_text(template("alarm"), encoding="utf-8")
+    settings = load_settings(tmp_path / "station.toml")
+    write_models(settings)
+    plan = make_plan(settings)
+    assert not any("lost light" in one for one in plan.warnings())
+    dim = raman_spectrum({"benzene": 80, "toluene": 790}, 1, laser_power=0.5)
+    assert "weak-signal" in plan.measurements["btex"].model.apply(dim)[0].flags
