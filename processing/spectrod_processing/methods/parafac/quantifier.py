@@ -11,6 +11,7 @@ from spectrod_processing.corrections import Corrections
 from spectrod_processing.errors import UnusableSpectrumError
 from spectrod_processing.matrix import Grid
 from spectrod_processing.methods.parafac.unmixing import Profiles, Unmixed, unmix
+from spectrod_processing.numerics import robust_sd
 from spectrod_processing.preprocess import Prepared
 from spectrod_processing.preprocess.matrix_recipe import MAX_LIGHT_SD, PreparedMatrix
 from spectrod_processing.result import Estimate, Explanation
@@ -40,7 +41,7 @@ class Errors:
     def blank_sd(self) -> float:
         """The error where the analyte is absent."""
         absent = self.errors[self.amounts == 0]
-        return 1.48 * float(np.median(abs(absent))) if absent.size else 0.0
+        return robust_sd(absent) if absent.size else 0.0
 
     def sd(self, value: float) -> float:
         """Each standard's error counts in proportion below its amount, and as it is above."""

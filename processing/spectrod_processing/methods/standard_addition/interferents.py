@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from spectrod_processing.methods.standard_addition.window import REACH, Noise, Window, remove
+from spectrod_processing.numerics.least_squares import minimise
 from spectrod_processing.spectrum import Bools, Floats
 
 _MAX_BANDS = 4
@@ -75,8 +76,6 @@ def misfits(window: Window, amounts: Floats) -> Iterator[Interferents]:
 
 def propose(window: Window, noise: Noise) -> Iterator[Interferents]:
     """Fit the background with one band, then two and so on, until only noise is left."""
-    from scipy.optimize import least_squares
-
     free = window.beyond(_DEGREE)
     mean, slope = window.lines.mean @ free, window.lines.slope @ free
     starts = _profiles(window, _STARTS).T @ free
@@ -96,20 +95,12 @@ def propose(window: Window, noise: Noise) -> Iterator[Interferents]:
         novel = remove(known, starts)
         match = (novel @ left) / np.maximum(np.linalg.norm(novel, axis=1), 1e-9)
         tried = [_STARTS[match.argmax()], _STARTS[_second_best(match)]]
-        fits = [
-            least_squares(
-                lambda values: solve(values)[1],
-                np.append(bands, start),
-                bounds=(np.tile(_LOWEST, count), np.tile(_HIGHEST, count)),
-                ftol=1e-3,
-                max_nfev=40,
-            )
-            for start in tried
-        ]
-        best = min(fits, key=lambda fit: fit.cost)
-        if left @ left - 2 * best.cost < _MIN_CHI2_FALL:
+        bounds = np.tile(_LOWEST, count), np.tile(_HIGHEST, count)
+        fits = [minimise(lambda x: solve(x)[1], np.append(bands, one), *bounds) for one in tried]
+        best, chi2 = min(fits, key=lambda fit: fit[1])
+        if left @ left - chi2 < _MIN_CHI2_FALL:
             return
-        bands = best.x.reshape(-1, 3)
+        bands = best.reshape(-1, 3)
         heights = solve(bands)[0][1:]
         profiles = _profiles(window, bands)
         jacobian = _tangents(window, bands) * np.outer(heights, [1, *_PRIOR_SD]).ravel()
