@@ -2,7 +2,7 @@
 
 import secrets
 import uuid
-from datetime import UTC, datetime
+from datetime import UTC, datetime, tzinfo
 from typing import Annotated, TypeAlias
 
 from pydantic import BeforeValidator, PlainSerializer
@@ -11,14 +11,18 @@ from spectrod_drivers.durations import parse_duration
 from spectrod_processing.errors import InputError
 
 
-def iso(seconds: float, timespec: str = "microseconds") -> str:
-    return datetime.fromtimestamp(seconds, UTC).isoformat(timespec=timespec)
+def iso(seconds: float, timespec: str = "microseconds", zone: tzinfo = UTC) -> str:
+    return datetime.fromtimestamp(seconds, zone).isoformat(timespec=timespec)
 
 
-def parse_time(text: str, now: float) -> float:
-    """An ISO 8601 time (local, if it has no offset), or a duration before `now`."""
+def parse_time(text: str, now: float, zone: tzinfo | None = None) -> float:
+    """An ISO 8601 time, or a duration before `now`.
+
+    A time without an offset is in `zone`, or else in the machine's own.
+    """
     try:
-        return datetime.fromisoformat(text.strip()).timestamp()
+        given = datetime.fromisoformat(text.strip())
+        return given.replace(tzinfo=given.tzinfo or zone).timestamp()
     except (ValueError, OverflowError, OSError):
         pass
     try:

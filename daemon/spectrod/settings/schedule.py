@@ -1,13 +1,14 @@
 """When something is done: `every` or `cron`."""
 
 import re
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime, timedelta, tzinfo
 from functools import cached_property
 from itertools import pairwise
 from typing import Any, Self
 
 from pydantic import Field, model_validator
 
+from spectrod.settings.zones import WallClockTrigger
 from spectrod_drivers.durations import PositiveDuration
 from spectrod_drivers.settings import Settings
 from spectrod_processing.errors import InputError
@@ -32,9 +33,8 @@ def _weekdays(field: str) -> str:
     return ",".join(_DAYS[day] for day in sorted(days))
 
 
-def cron_trigger(line: str) -> Any:
-    """A crontab line, with an optional leading field of seconds. It runs in UTC, where no hour
-    is skipped or repeated."""
+def cron_trigger(line: str, zone: tzinfo = UTC) -> Any:
+    """A crontab line, with an optional leading field of seconds, on the clocks of `zone`."""
     from apscheduler.triggers.combining import OrTrigger
     from apscheduler.triggers.cron import CronTrigger
 
@@ -44,11 +44,33 @@ def cron_trigger(line: str) -> Any:
     second, minute, hour, day, month, weekday = ["0", *fields][-6:]
     common = {"second": second, "minute": minute, "hour": hour, "month": month, "timezone": UTC}
     if day.startswith("*") or weekday.startswith("*"):
-        return CronTrigger(day=day, day_of_week=_weekdays(weekday), **common)
-    # As in crontab, a line that names both runs on either.
-    return OrTrigger(
-        [CronTrigger(day=day, **common), CronTrigger(day_of_week=_weekdays(weekday), **common)]
-    )
+        trigger = CronTrigger(day=day, day_of_week=_weekdays(weekday), **common)
+    else:  # as in crontab, a line that names both runs on either
+        trigger = OrTrigger(
+            [CronTrigger(day=day, **common), CronTrigger(day_of_week=_weekdays(weekday), **common)]
+        )
+    # APScheduler's own zones would fire a daily line twice on the night that summer time ends.
+    return trigger if zone is UTC else WallClockTrigger(trigger, zone, hour in ("*", "*/1", "0-23"))
+
+
+def firing_after(trigger: Any, time: float) -> float:
+    """The first time of a cron trigger after `time`, in seconds since 1970."""
+    found = trigger.get_next_fire_time(None, datetime.fromtimestamp(time // 1 + 1, UTC))
+    if found is None:
+        raise ValueError("it never comes round")
+    return float(found.timestamp())
+
+
+def firing_before(trigger: Any, time: float) -> float:
+    """The last time of a cron trigger up to and including `time`; 0 if it had none since 1970."""
+    back_s = 600.0
+    while (found := firing_after(trigger, max(time - back_s, 0.0))) > time:
+        if back_s > time:
+            return 0.0
+        back_s *= 2
+    while (later := firing_after(trigger, found)) <= time:
+        found = later
+    return found
 
 
 def _longest_gap_s(trigger: Any) -> float:
