@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from sqlalchemy import Connection
 
+from spectrod.store.connect import driver_of
 from spectrod.store.rollups import (
     CELL,
     MODEL_OF_RESULT,
@@ -39,6 +40,12 @@ _CELLS = f"""
         AND analyte = :analyte AND unit = :unit AND model = :model
     )
 """
+_OF_RESULTS = f"FROM results r INDEXED BY results_by_time WHERE {_MINE}"
+_VALUES = f"""
+    SELECT r.time, CASE r.status WHEN 'good' THEN 0 WHEN 'suspect' THEN 1 ELSE 2 END, r.value
+    {_OF_RESULTS} ORDER BY r.time
+"""
+_SUMS = f"SELECT total(iif(r.status = 'good', r.value, 0)), total(r.value) {_OF_RESULTS}"
 _EXTENT = f"SELECT min(first), max(last), sum(count) FROM ({_CELLS} UNION ALL {_UNFOLDED})"
 
 
@@ -102,6 +109,29 @@ def read_cells(
         rows += cursor.fetchall()
     cursor.close()
     return np.array(rows, dtype=np.float64).reshape(-1, TOTAL + 1)
+
+
+def _read(connection: Connection, statement: str, series: Series, since: int, until: int) -> Floats:
+    given = vars(series) | {"since": since, "until": until}
+    return np.array(driver_of(connection).execute(statement, given).fetchall(), dtype=np.float64)
+
+
+def read_values(connection: Connection, series: Series, since: int, until: int) -> Floats:
+    """Rows of time, status and value of the results with `since <= time < until`, by time."""
+    return _read(connection, _VALUES, series, since, until).reshape(-1, 3)
+
+
+def read_last_value(connection: Connection, series: Series, since: int, until: int) -> Floats:
+    """The last row of `read_values` alone, or none."""
+    return _read(connection, f"{_VALUES} DESC LIMIT 1", series, since, until).reshape(-1, 3)
+
+
+def read_sums(
+    connection: Connection, series: Series, since: int, until: int
+) -> tuple[float, float]:
+    """The sum of the good values with `since <= time < until`, and that of all values."""
+    good, every = _read(connection, _SUMS, series, since, until)[0]
+    return good, every
 
 
 def merge_cells(cells: Floats, width_us: int) -> Floats:

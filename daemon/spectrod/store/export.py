@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
-from sqlalchemy import ColumnElement, Table, select
+from sqlalchemy import ColumnElement, Table, func, select
 
 from spectrod.store import codec, schema
 from spectrod.store.connect import Reader
@@ -15,7 +15,8 @@ from spectrod_processing.result_rows import COLUMNS
 from spectrod_processing.spectrum import Spectrum
 
 _acquisitions = schema.acquisitions.c
-_TIMES = ("time", "received", "last_time")
+TIMES = ("time", "received", "last_time")
+"""The columns that hold a time."""
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,7 @@ _Rows: TypeAlias = Callable[[Reader, Selection], Iterator[dict[str, Any]]]
 
 def _readable(row: AnyRow) -> dict[str, Any]:
     cells = row._asdict()
-    return cells | {name: iso(cells[name]) for name in _TIMES if name in cells}
+    return cells | {name: iso(cells[name]) for name in TIMES if name in cells}
 
 
 def _acquisition_pages(
@@ -133,6 +134,18 @@ def table_rows(
     columns, rows = _TABLES[what]
     found = rows(reader, selection) if reader.path.exists() else ()
     return columns, ({name: row[name] for name in columns} for row in found)
+
+
+def count_results(reader: Reader, selection: Selection, by_acquisition: bool) -> int:
+    """How many results a selection has, or how many acquisitions with results."""
+    if not reader.path.exists():
+        return 0
+    table = schema.results.c
+    origins = [selection.origin] if selection.origin else ["live", "reprocessed"]
+    count = func.count(table.acquisition_id.distinct()) if by_acquisition else func.count()
+    where = table.origin.in_(origins), *selection.on(table.time, table.measurement)
+    with reader.connect() as connection:
+        return connection.scalar(select(count).select_from(schema.results).where(*where)) or 0
 
 
 def stored_spectra(
