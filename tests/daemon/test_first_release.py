@@ -11,9 +11,11 @@ from alembic.migration import MigrationContext
 from sqlalchemy import select
 
 from spectrod.store import schema
+from spectrod.store.cells import Series
 from spectrod.store.connect import Reader
 from spectrod.store.export import Selection, stored_spectra, table_rows, unknown_spectra
 from spectrod.store.queries import load_corrections, load_model, load_spectra
+from spectrod.store.summary import Hold, summarise
 from spectrod.store.writer import Store
 from tests.support import FakeClock
 
@@ -105,3 +107,18 @@ def test_its_alarm_and_its_waiting_message_carry_on(station):
         ("high", "cleared"),
     ]
     assert len(station.rows()) == 8
+
+
+def test_a_report_has_its_means_before_and_after_the_upgrade(data_dir):
+    def mean():
+        with Reader(data_dir).connect() as connection:
+            series = Series("btex", "live", "benzene", "g/L", "")
+            return summarise(connection, series, 1.7e9, 1.9e9, Hold(60, 10), []).mean
+
+    assert (before := mean()) == pytest.approx(4.0, abs=0.05)
+    Store(data_dir).close()
+    assert mean() == pytest.approx(before)
+    with closing(sqlite3.connect(data_dir / "spectrod.db")) as connection:
+        cells = connection.execute("SELECT total, count, least, most FROM rollups").fetchall()
+    assert cells
+    assert all(least <= total / count <= most for total, count, least, most in cells)

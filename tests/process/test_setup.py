@@ -124,6 +124,21 @@ def journey(tmp_path, sugars, look=lambda tab, name: None):
             click(tab, "Acknowledge glucose-high")
             fill_dialog(tab, "Acknowledge", reason="dosing stopped")
 
+            tab.get_by_role("link", name="Report").click()
+            expect(tab.locator(".finding").first).to_contain_text("was past a limit")
+            glucose = tab.get_by_role("region", name="Figures").get_by_role("row", name="glucose")
+            most = glucose.locator("[data-label=Maximum]").inner_text().split()[0]
+            assert float(most) == pytest.approx(float(value), abs=0.005)
+            expect(tab.get_by_role("img", name="Trend of glucose")).to_be_visible()
+            expect(tab.get_by_role("region", name="Alarm history")).to_contain_text(
+                "Acknowledged by Ada: dosing stopped"
+            )
+            look(tab, "report")
+            with tab.expect_download() as saving:
+                tab.get_by_role("link", name="Save").click()
+            assert "glucose above 0.25 mol/L" in saving.value.path().read_text(encoding="utf-8")
+            assert load_settings(station).station.time_zone
+
             tab.get_by_role("link", name="Settings").click()
             click(tab, "Change glucose-high")
             look(tab, "limit")
@@ -171,7 +186,7 @@ def journey(tmp_path, sugars, look=lambda tab, name: None):
 
 
 @pytest.mark.timeout(400)
-def test_from_an_empty_folder_to_an_alarm_and_its_audit_entry(tmp_path, real_data):
+def test_from_an_empty_folder_to_an_alarm_its_report_and_its_audit_entry(tmp_path, real_data):
     assert journey(tmp_path, real_data / "sets" / "raman-sugars") < 200
 
 

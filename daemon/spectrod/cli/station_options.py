@@ -39,12 +39,14 @@ def seconds(duration: str | None) -> float | None:
     return None if duration is None else parse_duration(duration)
 
 
-def time_range(since: str | None, until: str | None) -> tuple[float | None, float | None]:
+def time_range(
+    since: str | None, until: str | None, settings: "StationSettings"
+) -> tuple[float | None, float | None]:
     from spectrod.times import parse_time
     from spectrod_processing.errors import InputError
 
-    now = time.time()
-    start, end = (None if text is None else parse_time(text, now) for text in (since, until))
+    now, zone = time.time(), settings.station.named_zone
+    start, end = (None if text is None else parse_time(text, now, zone) for text in (since, until))
     if start is not None and end is not None and start > end:
         raise InputError(f"--since {since} is later than --until {until}")
     return start, end

@@ -6,6 +6,9 @@ from typing import Any, Concatenate, ParamSpec, TypeVar
 
 from spectrod.control.administration import Administration
 from spectrod.control.commands import Commands
+from spectrod.control.reports import closed_period
+from spectrod.reports.period.facts import Facts, gather
+from spectrod.station.reporting import subject_of
 from spectrod.station.station import Station
 from spectrod.status import AlarmStatus, StationStatus
 from spectrod.store.audit import Actor
@@ -108,6 +111,12 @@ class Control:
             period_s = 0.0 if measurement.is_source else measurement.settings.period_s
             cadence = Cadence(period_s, self._station.stale_s(measurement.name))
         return self.read(read_trend, series, since, until, cadence, buckets)
+
+    def report(self, span: Span) -> Facts:
+        """What the report on a period says. By default, on the last day."""
+        subject = subject_of(self.plan, self._station.runtime.alarms.snapshot())
+        now = self.clock.now()
+        return gather(self.reader, subject, *closed_period(span, now), now)
 
     def trend_marks(self, measurement: str, span: Span) -> Marks:
         """The alarms, checks and notes that belong on a measurement's trend."""

@@ -15,7 +15,7 @@ from spectrod_drivers.settings import plain_word
 from spectrod_processing.errors import InputError
 
 EDITABLE = ("instruments", "measurements", "checks", "alarms", "notify")
-_STATION_KEYS = ("name",)
+_STATION_KEYS = ("name", "time_zone")
 _SCHEDULE_KEYS = ("instrument", "every", "cron", "purge", "stale_after")
 _RECEIVER_KEYS = ("url", "severity", "alarms", "on", "remind", "most", "per")
 # Serial ports, terminal servers and VISA resources. pyserial's other URLs can write files.

@@ -28,7 +28,7 @@ def try_receivers(settings: StationSettings, names: Sequence[str], by: str) -> I
     for name in [choose(name, settings.notify, "receiver") for name in names] or settings.notify:
         with in_table(f"{settings.path}: [notify.{name}]"):
             recipients = recipients_of(
-                settings.station.name, settings.notify[name], settings.folder
+                settings.station.name, settings.notify[name], settings.folder, settings.station.zone
             )
         before = len(failures)
         for n, recipient in enumerate(recipients, 1):

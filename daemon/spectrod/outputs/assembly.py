@@ -30,7 +30,7 @@ def make_outputs(
     services: list[Service] = []
     for name, table in settings.notify.items():
         with in_table(f"[notify.{name}]"):
-            recipients = recipients_of(station, table, settings.folder)
+            recipients = recipients_of(station, table, settings.folder, settings.station.zone)
         services.append(Notifier(name, table, recipients, outbox, clock))
     if settings.heartbeat:
         with in_table("[heartbeat]"):

@@ -8,6 +8,7 @@ import shutil
 import subprocess
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from datetime import UTC, tzinfo
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Protocol
@@ -56,17 +57,19 @@ class Recipient(Protocol):
 class AppriseRecipient:
     """One recipient of any service that Apprise knows. No message repeats its secret URL."""
 
-    def __init__(self, station: str, service: "NotifyBase") -> None:
+    def __init__(self, station: str, service: "NotifyBase", zone: tzinfo = UTC) -> None:
         import apprise
 
-        self._station, self._service = station, service
+        self._station, self._service, self._zone = station, service, zone
+        self.takes_files = bool(service.attachment_support)
         self._apprise = apprise.Apprise(service)
         self.key = hashlib.sha256(service.url(privacy=False).encode()).hexdigest()[:12]
 
     def deliver(
         self, transitions: Sequence[Transition], must_yield: Callable[[], bool] = _never
     ) -> Sequence[Transition]:
-        text = compose(self._station, transitions, partial(self._fits, self._service.body_maxlen))
+        word = partial(compose, self._station, transitions, zone=self._zone)
+        text = word(partial(self._fits, self._service.body_maxlen))
         while True:
             happenings = {transition.happening for transition in text.transitions}
             kind = "success" if happenings == {"cleared"} else "info"
@@ -78,7 +81,7 @@ class AppriseRecipient:
                 room = max(len(text.body) // 2, _LEAST_ROOM)
                 if not error.is_refusal or len(text.body) <= room:
                     raise
-                text = compose(self._station, transitions, partial(self._fits, room))
+                text = word(partial(self._fits, room))
             else:
                 return text.transitions
 
@@ -98,11 +101,21 @@ class AppriseRecipient:
         return len(sent.encode()) + 16 <= room
 
     def send(
-        self, title: str, body: str, kind: str = "info", must_yield: Callable[[], bool] = _never
+        self,
+        title: str,
+        body: str,
+        kind: str = "info",
+        must_yield: Callable[[], bool] = _never,
+        file: tuple[str, bytes] | None = None,
     ) -> None:
-        """Send one text, or raise `DeliveryError`. `kind` is one of Apprise's types."""
-        import apprise
+        """Send one text, or raise `DeliveryError`.
 
+        `kind` is one of Apprise's types, and `file` the name and content of an HTML attachment.
+        """
+        import apprise
+        from apprise.attachment.memory import AttachMemory
+
+        attach = AttachMemory(file[1], file[0], "text/html") if file else None
         service, lines = self._service, list[str]()
         limit_s = 2 * sum(service.request_timeout)
         with (
@@ -114,6 +127,7 @@ class AppriseRecipient:
                 title,
                 apprise.NotifyType(kind),
                 body_format=apprise.NotifyFormat.TEXT,
+                attach=attach,
                 log_callback=lambda entry, _service: lines.append(entry.message),
             ):
                 return
@@ -126,13 +140,13 @@ class AppriseRecipient:
         raise DeliveryError("the receiver cannot be reached, or refused the message")
 
 
-def apprise_recipients(station: str, urls: str) -> list[AppriseRecipient]:
+def apprise_recipients(station: str, urls: str, zone: tzinfo = UTC) -> list[AppriseRecipient]:
     """Return every recipient of one or more Apprise URLs, or raise `InputError`."""
     from spectrod.outputs.apprise_urls import services_of
 
     # Its log lines quote URLs and the receivers' answers.
     logging.getLogger("apprise").propagate = False
-    found = [AppriseRecipient(station, service) for service in services_of(urls)]
+    found = [AppriseRecipient(station, service, zone) for service in services_of(urls)]
     return list({recipient.key: recipient for recipient in found}.values())
 
 
@@ -180,8 +194,13 @@ class CommandRecipient:
         return transitions[:1]
 
 
-def recipients_of(station: str, settings: NotifySettings, folder: Path) -> Sequence[Recipient]:
-    """Return the recipients of a `[notify]` table, or raise `InputError`."""
+def recipients_of(
+    station: str, settings: NotifySettings, folder: Path, zone: tzinfo = UTC
+) -> Sequence[Recipient]:
+    """Return the recipients of a `[notify]` table, or raise `InputError`.
+
+    People get their times in `zone`. A command always gets UTC.
+    """
     if settings.url:
-        return apprise_recipients(station, settings.url.get_secret_value())
+        return apprise_recipients(station, settings.url.get_secret_value(), zone)
     return [CommandRecipient(station, settings.command, folder)]

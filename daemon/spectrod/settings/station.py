@@ -2,8 +2,10 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from datetime import UTC, tzinfo
 from pathlib import Path
 from typing import Any, Self, TypeVar
+from zoneinfo import ZoneInfo
 
 from pydantic import Field, PrivateAttr, ValidationInfo, model_validator
 
@@ -18,10 +20,12 @@ from spectrod.settings.fields import Name, StationPath
 from spectrod.settings.instruments import InstrumentSettings
 from spectrod.settings.measurements import MeasurementSettings
 from spectrod.settings.outputs import ModbusSettings, MqttSettings, PostgresSettings
+from spectrod.settings.reports import ScheduledReportSettings
 from spectrod.settings.schedule import Scheduled
 from spectrod.settings.secrets import Secrets
 from spectrod.settings.storage import StorageSettings
 from spectrod.settings.web import WebSettings
+from spectrod.settings.zones import ZoneName
 from spectrod_drivers.settings import Settings, choose
 from spectrod_processing.errors import InputError
 
@@ -40,6 +44,17 @@ def in_table(place: str) -> Iterator[None]:
 class Identity(Settings):
     name: Name
     data_dir: StationPath = Field(Path("data"), validate_default=True)
+    time_zone: ZoneName | None = None
+
+    @property
+    def named_zone(self) -> tzinfo | None:
+        """The zone that the file names, if any."""
+        return ZoneInfo(self.time_zone) if self.time_zone else None
+
+    @property
+    def zone(self) -> tzinfo:
+        """The zone of its reports, messages and cron lines."""
+        return self.named_zone or UTC
 
 
 class StationSettings(Settings):
@@ -50,6 +65,7 @@ class StationSettings(Settings):
     alarms: dict[Name, AlarmSettings] = Field({}, max_length=2000)
     watch: WatchSettings = WatchSettings()
     notify: dict[Name, NotifySettings] = Field({}, max_length=32)
+    reports: dict[Name, ScheduledReportSettings] = Field({}, max_length=8)
     heartbeat: HeartbeatSettings | None = None
     storage: StorageSettings = StorageSettings()
     web: WebSettings | None = None

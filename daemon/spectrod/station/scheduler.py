@@ -3,7 +3,7 @@
 import logging
 from collections import Counter, deque
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime, timedelta, tzinfo
 from typing import Any
 
 from apscheduler.executors.debug import DebugExecutor
@@ -51,8 +51,8 @@ class _Entry:
 class Scheduler:
     """Hands each measurement and check to its worker when it is due, and counts missed ticks."""
 
-    def __init__(self, clock: Clock, store: Store) -> None:
-        self._clock = clock
+    def __init__(self, clock: Clock, store: Store, zone: tzinfo = UTC) -> None:
+        self._clock, self._zone = clock, zone
         self._store = store
         self.entries: dict[str, _Entry] = {}
         self._missed: deque[tuple[str, str, int]] = deque(maxlen=100_000)
@@ -106,7 +106,7 @@ class Scheduler:
     def _trigger(self, name: str) -> _Skipping:
         schedule, first = self.entries[name].schedule, self.entries[name].first
         if schedule.cron:
-            return _Skipping(cron_trigger(schedule.cron))
+            return _Skipping(cron_trigger(schedule.cron, self._zone))
         start = datetime.now(UTC) + timedelta(seconds=first - self._clock.monotonic())
         return _Skipping(IntervalTrigger(seconds=schedule.period_s, start_date=start, timezone=UTC))
 

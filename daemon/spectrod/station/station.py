@@ -19,6 +19,7 @@ from spectrod.station.jobs import Measure
 from spectrod.station.overview import instrument_status, measurement_status
 from spectrod.station.plan import Plan
 from spectrod.station.recorder import Recorder
+from spectrod.station.reporting import ScheduledReport
 from spectrod.station.runtime import Runtime
 from spectrod.station.scheduler import Scheduler
 from spectrod.station.supervisor import Supervisor
@@ -48,7 +49,7 @@ class Station:
         self.plan, self.settings = plan, plan.settings
         self.runtime, self.clock = runtime, runtime.clock
         self.stopping = threading.Event()
-        self.scheduler = Scheduler(self.clock, runtime.store)
+        self.scheduler = Scheduler(self.clock, runtime.store, self.settings.station.zone)
         tables = self.settings.measurements | self.settings.checks
         used = {table.instrument for table in tables.values()}
         self.workers = {
@@ -95,7 +96,9 @@ class Station:
         settings, runtime = self.settings, self.runtime
         shared = settings, runtime.store, runtime.events, runtime.clock
         context = OutputContext(*shared, self.status, self.inventory)
-        return [*make_maintenance(*shared), *make_outputs(context, runtime.outbox, self.is_alive)]
+        outputs = make_outputs(context, runtime.outbox, self.is_alive)
+        reports = [ScheduledReport(name, self.plan, runtime) for name in settings.reports]
+        return [*make_maintenance(*shared), *outputs, *reports]
 
     def _watches(self) -> Iterator[watches.Watch]:
         limits = self.settings.watch

@@ -20,6 +20,7 @@ from spectrod.web.api import (
     lab,
     logs,
     quality,
+    reports,
     results,
     session,
     settings,
@@ -36,7 +37,7 @@ _ABOUT = """
 Times are ISO 8601; `since` and `until` also take a duration before now, such as `8h`.
 A list comes a page at a time: pass its `next` as `cursor` until that is null.
 A station with a token wants the header `Authorization: Bearer TOKEN`.
-Settings, calibrations, users and the audit trail need a user who has logged in at `/session`.
+Settings, calibrations, users, reports and the audit trail need a user logged in at `/session`.
 """
 
 
@@ -85,7 +86,7 @@ def make_app(site: Site) -> ASGIApp:
     api = APIRouter(prefix="/api/v1")
     for module in (station, trends, results, acquisitions, logs, quality, lab, actions):
         api.include_router(module.router, dependencies=[WITH_TOKEN])
-    for module in (audit, users):
+    for module in (audit, reports, users):
         api.include_router(module.router, dependencies=[VIEWER])
     for module in (settings, calibrations):
         api.include_router(module.router, dependencies=[ENGINEER])

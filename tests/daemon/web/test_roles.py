@@ -35,7 +35,7 @@ def routes(method, paths):
 PUBLIC = routes("post", "session welcome") | routes("delete", "session")
 WITH_TOKEN = PUBLIC | routes("get", TOKEN_READS) | routes("post", TOKEN_POSTS)
 # Any route that is not named here has to be an engineer's alone.
-VIEWER = PUBLIC | routes("get", f"{TOKEN_READS} audit") | routes("post", "password")
+VIEWER = PUBLIC | routes("get", f"{TOKEN_READS} audit report") | routes("post", "password")
 OPERATOR = VIEWER | WITH_TOKEN
 
 

@@ -25,7 +25,7 @@ def reprocess(
     from spectrod_processing.model import Model
 
     settings = settings_of(station)
-    model, period = Model.load(model_path), time_range(since, until)
+    model, period = Model.load(model_path), time_range(since, until, settings)
     reader = Reader(settings.station.data_dir)
     if not reader.path.exists():
         raise InputError(f"{reader.path} does not exist: this station has not run yet")

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from datetime import tzinfo
 from typing import Annotated, Any, Literal, TypeAlias
 from urllib.parse import quote
 
@@ -35,12 +36,12 @@ class Parameters(BaseModel):
         return {name: value for name, value in given.items() if value != ""}
 
 
-def _instant(text: str | None, now: float) -> float | None:
+def _instant(text: str | None, now: float, zone: tzinfo | None) -> float | None:
     if text is None:
         return None
     # The plus of an offset arrives as a space unless the caller has escaped it.
     text = re.sub(r"(:\d\d(?:\.\d+)?) (\d\d(?::?\d\d)?)$", r"\1+\2", text)
-    return min(max(parse_time(text, now), 0.0), _LATEST_S)
+    return min(max(parse_time(text, now, zone), 0.0), _LATEST_S)
 
 
 class Period(Parameters):
@@ -48,8 +49,8 @@ class Period(Parameters):
     until: Word | None = Field(None, description=f"Not included. {_TIME_HELP}")
 
     def span(self, site: Site) -> Span:
-        now = site.control.clock.now()
-        since, until = _instant(self.since, now), _instant(self.until, now)
+        now, zone = site.control.clock.now(), site.control.settings.station.named_zone
+        since, until = _instant(self.since, now, zone), _instant(self.until, now, zone)
         if since is not None and until is not None and since > until:
             raise InputError("since is later than until")
         return since, until

@@ -15,6 +15,7 @@ const MENU = {
   alarms: "Alarms",
   unknowns: "Unknowns",
   checks: "Quality",
+  report: "Report",
   bench: "Bench",
   settings: "Settings",
 };

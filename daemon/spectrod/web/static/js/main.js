@@ -9,6 +9,7 @@ import { checks } from "./pages/checks.js";
 import { laboratory } from "./pages/laboratory.js";
 import { models } from "./pages/models.js";
 import { overview } from "./pages/overview.js";
+import { report } from "./pages/report.js";
 import { settings } from "./pages/settings.js";
 import { setup } from "./pages/setup.js";
 import { trends } from "./pages/trends.js";
@@ -28,6 +29,7 @@ const PAGES = {
   checks: [checks, "checks"],
   models: [models, "checks"],
   laboratory: [laboratory, "checks"],
+  report: [report, "report"],
   bench: [bench, "bench"],
   settings: [settings, "settings"],
   setup: [setup, "settings"],

@@ -126,6 +126,7 @@ export async function goLive(visit) {
       : "The first measurement starts at once.",
   );
   const stream = streamField(source, visit.query.stream);
+  const isFirst = !live.layout.measurements.length;
   step.body.append(
     h(
       "div.stack",
@@ -155,6 +156,11 @@ export async function goLive(visit) {
           stream,
           field("Purge for", { name: "purge", placeholder: "such as 2m", required: true }),
         ],
+        isFirst &&
+          field("Time zone of reports and messages", {
+            name: "time_zone",
+            value: Intl.DateTimeFormat().resolvedOptions().timeZone,
+          }),
         reasonField("set-up"),
       ),
     ),
@@ -172,8 +178,10 @@ export async function goLive(visit) {
       names.push(limitName({ analyte, ...sides }, names));
       return { path: ["alarms", names.at(-1)], value: { measurement: name, analyte, ...sides } };
     };
+    const zone = step.values.time_zone;
+    const zoned = zone ? [{ path: ["station", "time_zone"], value: zone }] : [];
     await change(
-      [{ path: ["measurements", name], value }, ...chosen.map(alarm)],
+      [...zoned, { path: ["measurements", name], value }, ...chosen.map(alarm)],
       step.values.reason,
     );
     location.hash = link("overview");
