@@ -58,7 +58,7 @@ def _gaps(site: Site) -> list[Finding]:
         start = min(before, after - _LONG_S)
         return any(first <= after + _LONG_S and last >= start for first, last in causes)
 
-    told = [message for kind, _, _, message in events if kind == "clock"]
+    told = [m for kind, _, _, m in events if kind == "clock" and m.startswith("the clock")]
     steps = [(1 if "forward" in m else -1) * float(m.split()[-2]) for m in told]
     return [
         Finding(

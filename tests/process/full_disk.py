@@ -65,7 +65,7 @@ def restart(disk):
         with Daemon(load_plan(station)):
             eventually(lambda: is_running(load_settings(station)))
             with commanding(load_settings(station)) as call:
-                assert call("acknowledge", name="high")["state"] == "acknowledged"
+                assert call("acknowledge", alarm="high")["state"] == "acknowledged"
             (disk / "small/filler").unlink()
             eventually(lambda: exported(station))
         raised = [m for m in hook.messages if "high raised" in m["title"]]

@@ -58,7 +58,7 @@ class PendingFiles:
         """Take a new listing. Of the files that it has not seen, the newest are looked up first."""
         began = self._context.clock.monotonic()
         self._context.expect(LISTING_S + len(self._done) / 100)
-        done, watched, fresh, older = set(), {}, [], []
+        done, watched, fresh, older = set(), {}, list[FileInfo](), list[FileInfo]()
         for number, file in enumerate(listing, 1):
             if hash(file) in self._done:
                 done.add(hash(file))
