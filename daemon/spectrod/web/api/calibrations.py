@@ -114,7 +114,7 @@ def survey(name: str, site: TheSite) -> None:
 def calibrate(name: str, order: Order, site: TheSite) -> None:
     """Start to calibrate, in another process."""
     measurement = site.control.plan.measurements.get(name)
-    site.calibrations.start(name, order, measurement and measurement.corrections)
+    site.calibrations.start(name, order, measurement.corrections if measurement else None)
 
 
 @router.post("/cancel", status_code=204)
