@@ -102,10 +102,12 @@ def _alarms(site: Site) -> list[Finding]:
         """SELECT a.sample, l.happening FROM alarm_log l
         LEFT JOIN acquisitions a ON a.uid = l.acquisition_uid WHERE alarm = 'high' ORDER BY l.id"""
     )
-    ids = [uid for (uid,) in site.query("SELECT uid FROM alarm_log ORDER BY id")]
+    alarm_of = dict(site.query("SELECT uid, alarm FROM alarm_log ORDER BY id"))
+    # Each alarm's messages keep their order. Among alarms, a graver one may go ahead.
+    ids = sorted(alarm_of, key=alarm_of.get)
     known, received = set(ids), site.received()
     reminders = set(site.received(" reminder "))
-    first = [uid for uid in dict.fromkeys(received) if uid in known]
+    first = sorted((uid for uid in dict.fromkeys(received) if uid in known), key=alarm_of.get)
     surplus = (Counter(due) - Counter(logged)) + (Counter(logged) - Counter(due))
     return [
         Finding("alarms missed or invented", len(due), list(surplus)),
@@ -116,7 +118,7 @@ def _alarms(site: Site) -> list[Finding]:
         Finding(
             f"messages under a new id ({len(received) - len(set(received))} repeats kept theirs)",
             len(received),
-            list(set(received) - known - reminders - site.diary.unwritable),
+            list(set(received) - known - reminders),
         ),
     ]
 

@@ -85,13 +85,11 @@ def start_on_a_full_disk(site: Site) -> None:
 
 
 def kill_on_a_full_disk(site: Site) -> None:
-    known = set(site.received())
     with site.full_disk():
         _await_outage(site)
         _spill(site)
         site.diary.outages.pop()
         site.end(signal.SIGKILL)
-        site.diary.unwritable |= set(site.received()) - known
         site.start()
         _spill(site)
 

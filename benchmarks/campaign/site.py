@@ -80,8 +80,6 @@ class Diary:
     steps_s: list[float] = field(default_factory=list)
     changes: list[float] = field(default_factory=list)
     """The daylight-saving changes that it lived through."""
-    unwritable: set[str] = field(default_factory=set)
-    """Notifications from a daemon that was killed before it could ever write them."""
     kills: int = 0
 
 
