@@ -1,17 +1,15 @@
 """The process that reads standards and calibrates for the set-up pages.
 
-It runs as `python -m spectrod.control.calibration_job FOLDER`, takes its order as one line of JSON
-on standard input, prints its progress, and ends when that input closes.
+It runs as `python -m spectrod.control.calibration_job FOLDER`, within the frame of `jobs`.
 """
 
 import math
-import os
 import sys
-import threading
 from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
 
+from spectrod.control.jobs import run_job
 from spectrod.control.standards import Amounts, Calibrated, Order, StandardsFolder, Survey
 from spectrod.reports import calibration as report
 from spectrod.service import explain
@@ -21,7 +19,7 @@ from spectrod_processing.errors import InputError
 from spectrod_processing.files import write_durably
 from spectrod_processing.formats import ReferenceTable, read_file, read_reference
 from spectrod_processing.options import Options
-from spectrod_processing.spectrum import Spectrum
+from spectrod_processing.spectrum import Progress, Spectrum
 
 MAX_SPECTRA = 5000
 MAX_AMOUNTS = 50_000
@@ -86,7 +84,7 @@ def _rows_of(table: ReferenceTable, names: Collection[str]) -> ReferenceTable:
     )
 
 
-def _calibrate(folder: StandardsFolder, order: Order) -> Calibrated:
+def _calibrate(folder: StandardsFolder, order: Order, progress: Progress) -> Calibrated:
     spectra, table = _read(folder, survey := Survey())
     if problem := next(filter(None, [*survey.problems, survey.amounts_problem]), None):
         raise InputError(problem)
@@ -100,7 +98,7 @@ def _calibrate(folder: StandardsFolder, order: Order) -> Calibrated:
     options = Options(
         order.range, order.unit, None, corrections, internal_standard=order.internal_standard
     )
-    model = calibrate(standards, order.method, options, lambda *step: print(*step, flush=True))
+    model = calibrate(standards, order.method, options, progress)
     model.save(folder.model)
     write_durably(folder.report, report.render(model, plotly_url=PLOTLY_URL).encode())
     return Calibrated(
@@ -114,31 +112,19 @@ def _calibrate(folder: StandardsFolder, order: Order) -> Calibrated:
     )
 
 
-def _end_with_parent() -> None:
-    while os.read(sys.stdin.fileno(), 100):
-        pass
-    os._exit(1)
-
-
 def main() -> None:
-    """Survey the folder, or calibrate if there is an order. A failure is the last line printed."""
-    folder, line = StandardsFolder(Path(sys.argv[1])), sys.stdin.buffer.readline().strip()
-    threading.Thread(target=_end_with_parent, daemon=True).start()
-    if sys.platform == "linux":
-        # If memory runs out, the system then ends this process and not the station.
-        Path("/proc/self/oom_score_adj").write_text("1000")
-    if hasattr(os, "nice"):
-        os.nice(15)
-    try:
+    """Survey the folder, or calibrate if there is an order."""
+    folder = StandardsFolder(Path(sys.argv[1]))
+
+    def work(line: bytes, progress: Progress) -> None:
         if line:
-            result = _calibrate(folder, Order.model_validate_json(line))
+            result = _calibrate(folder, Order.model_validate_json(line), progress)
             write_durably(folder.result, result.model_dump_json().encode())
         else:
             _read(folder, survey := Survey())
             write_durably(folder.survey, survey.model_dump_json().encode())
-    except Exception as error:
-        print(folder.plain(explain(error)), flush=True)
-        sys.exit(1)
+
+    run_job(work, folder.plain)
 
 
 if __name__ == "__main__":

@@ -54,6 +54,10 @@ def _headings(rows: Sequence[Comparison], order: Sequence[str]) -> dict[str, str
     return {analyte: f"{analyte} [{unit}]" if unit else analyte for analyte, unit in units.items()}
 
 
+def _cell(value: Comparison) -> float | str:
+    return f"{value.relation}{value.lab:.10g}" if value.relation else value.lab
+
+
 def _readme(archive: zipfile.ZipFile, corrections: Corrections) -> str:
     """Write the command that calibrates with the station file's corrections, and their files."""
     options = ""
@@ -82,7 +86,7 @@ def _chunks(
             archive.writestr(f"spectra/{spectrum.name}.jdx", jcamp_file([spectrum], spectrum.name))
             table.append(
                 dict.fromkeys(headings.values())
-                | {headings[value.analyte]: value.lab for value in values}
+                | {headings[value.analyte]: _cell(value) for value in values}
                 | {"sample": spectrum.name, "group": first.sample}
             )
             yield pipe.take()

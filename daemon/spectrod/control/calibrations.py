@@ -1,6 +1,7 @@
 """Calibrations that the pages order. Each runs in a process of its own, one at a time, so that it
 delays no measurement and leaves nothing in the daemon's memory."""
 
+import json
 import os
 import re
 import subprocess
@@ -11,6 +12,7 @@ from pathlib import Path
 
 from pydantic import BaseModel, Field
 
+from spectrod.control.proposals import place_of
 from spectrod.control.standards import (
     Calibrated,
     Order,
@@ -19,6 +21,7 @@ from spectrod.control.standards import (
     file_name,
     model_path,
 )
+from spectrod.settings import StationSettings
 from spectrod.store.codec import pack_corrections
 from spectrod_processing.corrections import Corrections
 from spectrod_processing.errors import InputError
@@ -39,23 +42,22 @@ class CalibrationState(BaseModel):
 
 
 class _Job:
-    """One run of `calibration_job`, and the thread that follows its output."""
+    """One run of a module of `control`, and the thread that follows its output."""
 
-    def __init__(self, folder: StandardsFolder, order: Order | None) -> None:
-        self.path, self.problem = folder.path, ""
+    def __init__(self, module: str, path: Path, order: str) -> None:
+        self.path, self.problem = path, ""
         self.progress: tuple[int, int] | None = None
         self._process = subprocess.Popen(
             # -P keeps the working folder, which may take uploads, off the import path.
-            [sys.executable, "-P", "-m", "spectrod.control.calibration_job", str(folder.path)],
+            [sys.executable, "-P", "-m", f"spectrod.control.{module}", str(path)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
             env=os.environ | _ONE_THREAD | {"PYTHONUTF8": "1"},
             creationflags=getattr(subprocess, "IDLE_PRIORITY_CLASS", 0),
         )
-        line = b"" if order is None else order.model_dump_json().encode()
         self.thread = threading.Thread(
-            target=self._follow, args=(line,), name="calibration", daemon=True
+            target=self._follow, args=(order.encode(),), name="calibration", daemon=True
         )
         self.thread.start()
 
@@ -119,7 +121,29 @@ class Calibrations:
             if order:
                 folder.result.unlink(missing_ok=True)
                 write_durably(folder.corrections, pack_corrections(corrections or Corrections()))
-            self._job = _Job(folder, order)
+            self._job = _Job(
+                "calibration_job", folder.path, order.model_dump_json() if order else ""
+            )
+
+    def propose(self, settings: StationSettings, measurement: str, since: float | None) -> None:
+        """Start to make a proposal from a measurement's laboratory values."""
+        with self._lock:
+            if self._is_running:
+                raise InputError("another calibration is running; wait for it, or cancel it")
+            (path := place_of(settings, measurement)).unlink(missing_ok=True)
+            self._job = _Job(
+                "proposing", path, json.dumps([str(settings.path), measurement, since])
+            )
+
+    def proposing(
+        self, settings: StationSettings, measurement: str
+    ) -> tuple[bool, tuple[int, int] | None, str]:
+        """Whether a proposal is being made, its progress, and why the last attempt failed."""
+        job, path = self._job, place_of(settings, measurement)
+        if job is None or job.path != path:
+            return False, None, ""
+        running = job.thread.is_alive()
+        return running, job.progress, "" if running or path.exists() else job.problem
 
     def cancel(self) -> None:
         """End the job that is running, if one is."""

@@ -67,6 +67,8 @@ class Changes:
     ----------
     is_pending
         Whether the file or a model differed from what is in force, as of the last `look`.
+    lock
+        Hold it to keep `plan` from changing between a look at it and a change.
     """
 
     def __init__(self, plan: Plan, runtime: Runtime, switch: Callable[[Plan], None]) -> None:
@@ -74,20 +76,20 @@ class Changes:
         self.is_pending = False
         self._runtime = runtime
         self._switch = switch
-        self._lock = threading.RLock()
+        self.lock = threading.RLock()
         self._is_open = False
         self._seen: object = None
 
     def look(self) -> bool:
         """Compare the files with what is in force, unless a change is under way. Comments and
         layout do not count; a file that cannot be read does."""
-        if self._lock.acquire(blocking=False):
+        if self.lock.acquire(blocking=False):
             try:
                 self._compare()
             except (SpectrodError, OSError):
                 self.is_pending = True
             finally:
-                self._lock.release()
+                self.lock.release()
         return self.is_pending
 
     def _compare(self) -> None:
@@ -119,7 +121,7 @@ class Changes:
 
     def reload(self, actor: Actor, reason: str = "") -> list[AuditEntry]:
         """Put the station file and its models in force. If they are bad, nothing changes."""
-        with self._lock:
+        with self.lock:
             try:
                 plan = make_plan(load_settings(self.plan.settings.path))
                 if self.plan.measurements and not plan.measurements:
@@ -138,7 +140,7 @@ class Changes:
 
         Either all of that happens or none of it. Returns the audit trail's new entries.
         """
-        with self._lock:
+        with self.lock:
             path = self.plan.settings.path
             if self.look():
                 raise InputError(
@@ -186,8 +188,16 @@ class Changes:
 
     def close(self) -> None:
         """Wait for a change that is under way, and refuse any further one."""
-        with self._lock:
+        with self.lock:
             self._is_open = False
+
+
+def at_rest(runtime: Runtime) -> Changes:
+    """Changes for a station that is not running. They take effect when it starts."""
+    changes = Changes(make_plan(runtime.settings), runtime, lambda _plan: None)
+    changes.record(Actor("file"), "found while the station was stopped", runtime.clock.now())
+    changes.open()
+    return changes
 
 
 def rewrite(settings: StationSettings, data: bytes) -> None:

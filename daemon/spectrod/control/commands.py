@@ -9,8 +9,11 @@ from typing import Annotated, Any, TypeAlias
 
 from pydantic import Field, validate_call
 
+from spectrod.control import lab_values, proposals
 from spectrod.control.accounts import Accounts
 from spectrod.control.administration import Administration
+from spectrod.control.changes import Changes, at_rest
+from spectrod.control.lab_matching import Match
 from spectrod.control.users import Role
 from spectrod.station.assembly import Assembly, RefusedError, context_for
 from spectrod.station.cuvette import Spike
@@ -21,27 +24,15 @@ from spectrod.station.station import Station
 from spectrod.status import AlarmStatus
 from spectrod.store import codec
 from spectrod.store.audit import Actor
-from spectrod.store.browse.acquisitions import find_acquisition
-from spectrod.store.lab import put_lab_values
 from spectrod.store.records import put_model
 from spectrod.store.reprocessed import Reprocessed, put_reprocessed
-from spectrod.times import iso
 from spectrod_drivers.settings import choose
 from spectrod_processing.errors import InputError, SpectrodError
+from spectrod_processing.formats.tables.laboratory import typed_amount
 from spectrod_processing.model import Model
 
 Person: TypeAlias = Annotated[str, Field(max_length=80)]
 Remark: TypeAlias = Annotated[str, Field(max_length=1000)]
-
-
-def _amount(value: float | None, unit: str) -> str:
-    return "" if value is None else f"{value:.10g} {unit}".strip()
-
-
-def _lab_change(change: tuple[str, str, float | None, float | None]) -> str:
-    analyte, unit, old, new = change
-    was = "" if old is None else f" (was {old:.10g})"
-    return f"{analyte} {_amount(new, unit) or 'removed'}{was}"
 
 
 class Commands:
@@ -181,28 +172,50 @@ class Commands:
     def enter_lab_values(
         self,
         acquisition: str,
-        values: dict[str, float | None],
+        values: dict[str, float | str | None],
         by: Person = "",
         reason: Remark = "",
     ) -> None:
-        """Set what the laboratory found in a sample, by analyte. None removes a value."""
-        runtime, actor, now = self._runtime, self._who(by), self._runtime.clock.now()
-        with runtime.store.reader.connect() as connection:
-            row = find_acquisition(connection, acquisition).summary
-        with runtime.store.transaction() as connection:
-            if changes := put_lab_values(connection, row.id, values, actor.name, now):
-                sample = "the sample" if row.sample == row.id else row.sample
-                when = iso(row.time, "seconds")
-                message = f"{sample} of {when}: {', '.join(map(_lab_change, changes))}"
-                message += f" ({actor.name})" if actor.name else ""
-                event = runtime.events.new("lab-value", row.measurement, message, logging.INFO)
-                event.write(connection)
-                for analyte, unit, old, new in changes:
-                    subject = (
-                        f"{analyte} in {sample} of {row.measurement}, {iso(row.time, 'seconds')}"
-                    )
-                    amounts = _amount(old, unit), _amount(new, unit)
-                    actor.entry(now, "lab-value", subject, *amounts, reason).write(connection)
+        """Set what the laboratory found in a sample, such as 4.2 or "<5". None removes a value."""
+        amounts = {a: typed_amount(v) if isinstance(v, str) else v for a, v in values.items()}
+        lab_values.enter(self._runtime, acquisition, amounts, self._who(by), reason)
+        lab_values.tell_watch(self._runtime)
+
+    @validate_call
+    def enter_matches(self, matches: list[Match], by: Person = "", reason: Remark = "") -> int:
+        """Enter the matched rows of a laboratory's table. Returns how many values changed."""
+        runtime, who = self._runtime, self._who(by)
+        try:
+            return sum(
+                lab_values.enter(runtime, m.acquisition, m.amounts, who, reason) for m in matches
+            )
+        finally:
+            lab_values.tell_watch(runtime)
+
+    @property
+    def _changes(self) -> Changes:
+        return self._administration.changes if self._administration else at_rest(self._runtime)
+
+    @validate_call
+    def accept_model(
+        self, measurement: str, model_id: str, by: Person = "", reason: Remark = ""
+    ) -> None:
+        """Put the proposed model of that id in force."""
+        name, store = self._measurement(measurement), self._runtime.store
+        proposals.accept(self._changes, store, name, model_id, self._who(by), reason)
+
+    @validate_call
+    def previous_model(self, measurement: str) -> str | None:
+        """The id of the model that `undo_model` would bring back."""
+        return proposals.undoable(
+            self._changes, self._runtime.store, self._measurement(measurement)
+        )
+
+    @validate_call
+    def undo_model(self, measurement: str, by: Person = "", reason: Remark = "") -> str:
+        """Bring back the model that the last accepted one replaced. Returns its id."""
+        name, store = self._measurement(measurement), self._runtime.store
+        return proposals.undo(self._changes, store, name, self._who(by), reason)
 
     @validate_call
     def renewed(self, instrument: str, by: Person = "") -> None:

@@ -8,14 +8,17 @@ from spectrod.control.administration import Administration
 from spectrod.control.commands import Commands
 from spectrod.control.reports import closed_period
 from spectrod.reports.period.facts import Facts, gather
+from spectrod.station.laboratory import verdicts
 from spectrod.station.reporting import subject_of
 from spectrod.station.station import Station
 from spectrod.status import AlarmStatus, StationStatus
 from spectrod.store.audit import Actor
 from spectrod.store.browse.acquisitions import model_ids
+from spectrod.store.browse.comparisons import Agreement, agreements
 from spectrod.store.browse.paging import NotFoundError, Span
 from spectrod.store.browse.trend_marks import Marks, trend_marks
 from spectrod.store.cells import Series, all_series
+from spectrod.store.lab import checked_results
 from spectrod.store.queries import load_model, stored_measurement
 from spectrod.store.trends import Cadence, Trend, read_trend
 from spectrod_drivers.settings import choose
@@ -70,6 +73,16 @@ class Control:
         """Resolve the name of a measurement or check, of the station file or of the history."""
         current = self.settings.measurements | self.settings.checks
         return name if name in current else stored_measurement(self.reader, name, current)
+
+    def agreements(self, measurement: str | None) -> list[Agreement]:
+        """How each analyte agrees with the laboratory, and the verdict on the model in force."""
+        found = self.read(agreements, measurement)
+        for name in {each.measurement for each in found} & self.plan.measurements.keys():
+            judged = verdicts(self.plan.measurements[name], self.read(checked_results, name))
+            for each in found:
+                if each.measurement == name and each.analyte in judged:
+                    each.holds, each.verdict = judged[each.analyte]
+        return found
 
     def model_ids(self) -> list[str]:
         """The models in use, then those that only stored results came from."""

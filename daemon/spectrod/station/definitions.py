@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from spectrod.alarms.alarm import Alarm
 from spectrod.alarms.monitor import over_range_alarm
 from spectrod.outputs.outbox import matches
+from spectrod.station.laboratory import ALARM_SUFFIX
 from spectrod.station.plan import Plan
 from spectrod.station.watches import Watch, built_in
 from spectrod.store.notices import NoticeKind
@@ -25,6 +26,8 @@ def built_in_alarms(plan: Plan, watches: Sequence[Watch]) -> list[Alarm]:
         alarms.append(built_in(over_range_alarm(name), "high", message, name))
     for kind, message in _NOTICES.items():
         alarms.append(Alarm(name=f"station.{kind}", severity="high", message=message, latch=True))
+    # Last, so that a new map of Modbus registers has the others where it always had them.
+    alarms.sort(key=lambda alarm: alarm.name.endswith(ALARM_SUFFIX))
     for pattern in off:
         if not any(matches(alarm.name, [pattern]) for alarm in alarms):
             raise InputError(f"[watch]: off = {pattern!r} matches no built-in alarm")

@@ -9,7 +9,7 @@ from spectrod.outputs.assembly import make_outputs
 from spectrod.outputs.output import Inventory, OutputContext
 from spectrod.service import Service
 from spectrod.settings.station import in_table
-from spectrod.station import watches
+from spectrod.station import laboratory, watches
 from spectrod.station.addition import Addition, report_killed_series
 from spectrod.station.assembly import context_for
 from spectrod.station.checks import make_checks
@@ -114,6 +114,8 @@ class Station:
         yield from watches.for_storage(self.runtime.store, limits)
         for check in self.checks:
             yield from check.watches()
+        for measurement in self.plan.measurements.values():
+            yield laboratory.watch(measurement, self.runtime.store)
 
     def inventory(self) -> Inventory:
         """What it measures and watches."""

@@ -252,4 +252,5 @@ lab_values = Table(
     _required("unit"),
     _required("by"),
     _required("entered", Instant),
+    Column("relation", Text),  # "<" or ">" if the value is only a limit
 )

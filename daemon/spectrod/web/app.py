@@ -26,10 +26,11 @@ from spectrod.web.api import (
     settings,
     station,
     trends,
+    upkeep,
     users,
 )
 from spectrod.web.middleware import AccessMiddleware, refusal
-from spectrod.web.roles import ENGINEER, VIEWER, WITH_TOKEN
+from spectrod.web.roles import ENGINEER, OPERATOR, VIEWER, WITH_TOKEN
 from spectrod.web.site import Site
 from spectrod_processing.errors import InputError, SpectrodError
 
@@ -88,8 +89,9 @@ def make_app(site: Site) -> ASGIApp:
         api.include_router(module.router, dependencies=[WITH_TOKEN])
     for module in (audit, reports, users):
         api.include_router(module.router, dependencies=[VIEWER])
-    for module in (settings, calibrations):
+    for module in (settings, calibrations, upkeep):
         api.include_router(module.router, dependencies=[ENGINEER])
+    api.include_router(upkeep.tables, dependencies=[OPERATOR])
     api.include_router(session.router)
     for router in (api, metrics.router, assets.router):
         app.include_router(router)

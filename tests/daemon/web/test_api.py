@@ -30,6 +30,8 @@ ROUTES = """
     POST /api/v1/ alarms/acknowledge alarms/shelve alarms/unshelve measure pause resume sample
     POST /api/v1/ notes renewed refilled acquisitions/{acquisition}/lab-values session
     DELETE /api/v1/ session
+    GET /api/v1/ proposal report
+    POST /api/v1/ lab-values/table proposal proposal/accept proposal/undo
     GET /api/v1/ audit users settings settings/choices
     POST /api/v1/ welcome password users users/remove
     POST /api/v1/ settings settings/reload settings/trial-message settings/spectrum

@@ -36,7 +36,7 @@ PUBLIC = routes("post", "session welcome") | routes("delete", "session")
 WITH_TOKEN = PUBLIC | routes("get", TOKEN_READS) | routes("post", TOKEN_POSTS)
 # Any route that is not named here has to be an engineer's alone.
 VIEWER = PUBLIC | routes("get", f"{TOKEN_READS} audit report") | routes("post", "password")
-OPERATOR = VIEWER | WITH_TOKEN
+OPERATOR = VIEWER | WITH_TOKEN | routes("post", "lab-values/table")
 
 
 def opened_routes(api, paths, **options):

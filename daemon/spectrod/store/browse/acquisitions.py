@@ -64,6 +64,7 @@ class StoredAcquisition:
     spectra: list[Spectrum]
     corrections: Corrections
     lab: dict[str, float]
+    lab_relations: dict[str, str]
     previous: str | None
     next: str | None
 
@@ -111,12 +112,13 @@ def acquisitions_page(
 def find_acquisition(connection: Connection, key: str) -> StoredAcquisition:
     """All that is stored of one acquisition. Raises `NotFoundError`."""
     row = _find(connection, key)
-    lab = connection.execute(select(schema.lab_values).filter_by(acquisition_id=row.id))
+    lab = connection.execute(select(schema.lab_values).filter_by(acquisition_id=row.id)).all()
     return StoredAcquisition(
         _summaries(connection, [row])[0],
         load_spectra(connection, [row.id]).get(row.id, []),
         load_corrections(connection, row.corrections_id),
         {value.analyte: value.value for value in lab},
+        {value.analyte: value.relation for value in lab if value.relation},
         *(_neighbour(connection, row, earlier) for earlier in (True, False)),
     )
 

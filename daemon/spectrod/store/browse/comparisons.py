@@ -7,6 +7,7 @@ from spectrod.store import schema
 from spectrod.store.browse.paging import Page, Window, place_of, read_rows
 from spectrod.store.queries import AnySelect
 from spectrod.times import Time
+from spectrod_processing.formats.tables.laboratory import Relation
 from spectrod_processing.result import Status
 
 _lab, _acquisitions, _results = schema.lab_values.c, schema.acquisitions.c, schema.results.c
@@ -22,6 +23,8 @@ class Comparison(BaseModel):
     analyte: str
     unit: str
     lab: float
+    relation: Relation = Field(description="< or > if `lab` is only a limit, else empty.")
+    model: str | None
     value: float | None
     low: float | None
     high: float | None
@@ -40,6 +43,8 @@ class Agreement(BaseModel):
     bias: float
     rmse: float
     inside: int = Field(description="How many lie within the result's 95 % interval.")
+    holds: bool | None = Field(None, description="Of the model in force, in the newest samples.")
+    verdict: str = ""
 
 
 def _compared(measurement: str | None) -> AnySelect:
@@ -59,6 +64,8 @@ def _compared(measurement: str | None) -> AnySelect:
             _acquisitions.sample,
             _lab.analyte,
             _lab.value.label("lab"),
+            func.coalesce(_lab.relation, "").label("relation"),
+            _results.model_id.label("model"),
             _lab.unit,
             _lab.by,
             _lab.entered,
@@ -103,5 +110,6 @@ def agreements(connection: Connection, measurement: str | None) -> list[Agreemen
         func.avg(error * error).label("square"),
         func.total(cast(pairs.lab.between(pairs.low, pairs.high), Integer)).label("inside"),
     )
-    rows = connection.execute(figures.where(pairs.value.is_not(None)).group_by(*groups))
+    exact = figures.where(pairs.value.is_not(None), pairs.relation == "")
+    rows = connection.execute(exact.group_by(*groups))
     return [Agreement(**row._asdict(), rmse=row.square**0.5) for row in rows]

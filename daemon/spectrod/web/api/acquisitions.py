@@ -41,6 +41,7 @@ class ModelUsed(BaseModel):
 class Detail(Summary):
     previous: str | None
     next: str | None
+    lab_relations: dict[str, str] = Field(description="< or >, where `lab` is only a limit.")
     lab: dict[str, float]
     corrections: dict[str, float | str]
     model: ModelUsed | None
@@ -92,6 +93,7 @@ def one_acquisition(
         previous=stored.previous,
         next=stored.next,
         lab=stored.lab,
+        lab_relations=stored.lab_relations,
         corrections={
             name: "a spectrum" if isinstance(value, Spectrum) else value
             for name, value in vars(corrections).items()

@@ -7,7 +7,7 @@ from pydantic import Field
 
 from spectrod.control.calibration_set import calibration_set
 from spectrod.control.commands import Person, Remark
-from spectrod.store.browse.comparisons import Agreement, Comparison, agreements, comparisons_page
+from spectrod.store.browse.comparisons import Agreement, Comparison, comparisons_page
 from spectrod.store.browse.paging import Page
 from spectrod.web.api.actions import StrictBody
 from spectrod.web.api.listing import Download, Listing, OfMeasurement, Parameters, Word
@@ -20,8 +20,9 @@ _MAX_LISTED = 500
 
 
 class Entry(StrictBody):
-    values: dict[Word, Annotated[float, Field(ge=-1e30, le=1e30)] | None] = Field(
-        min_length=1, description="By analyte, in the unit of its result. Null removes one."
+    values: dict[Word, Annotated[float, Field(ge=-1e30, le=1e30)] | Word | None] = Field(
+        min_length=1,
+        description="By analyte: a number in its unit, or text such as <5. Null removes one.",
     )
     by: Person = ""
     reason: Remark = ""
@@ -55,7 +56,7 @@ def comparisons(asked: Annotated[LabListing, Query()], site: TheSite) -> Page[Co
 @query
 def agreement(asked: Annotated[OfMeasurement, Query()], site: TheSite) -> list[Agreement]:
     """How well each analyte's live results agree with the laboratory."""
-    return site.control.read(agreements, asked.name(site))
+    return site.control.agreements(asked.name(site))
 
 
 @router.get("/lab-values/calibration-set.zip", response_class=Response)

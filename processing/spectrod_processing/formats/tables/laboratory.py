@@ -3,7 +3,7 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Literal, NamedTuple, TypeAlias
@@ -55,10 +55,11 @@ class LabSample:
     """One row: what identifies its sample, and the amounts by analyte.
 
     `place` is where it stands in the table. With `is_day`, `time` is only a date's midnight.
+    An amount of None takes back an earlier one; a table's empty cell does not.
     """
 
     place: str
-    amounts: dict[str, Amount]
+    amounts: Mapping[str, Amount | None]
     sample: str = ""
     file: str = ""
     time: datetime | None = None

@@ -13,6 +13,12 @@ const curve = (name, x, y, color, more = {}) => ({
   ...more,
 });
 
+const INFRARED = /absor|transm|reflect|%[TR]|kubelka|single.?beam|ppm/i;
+
+/** Infrared spectra run from high wavenumbers to low, and Raman spectra from low to high. */
+const spectralAxis = (xUnit, yUnit = "") =>
+  axis(axisTitle(xUnit), xUnit === "cm-1" && INFRARED.test(yUnit) ? { autorange: "reversed" } : {});
+
 export function scansFigure(scans) {
   const name = ({ meta, name }, n) =>
     "added" in meta ? `${number(meta.added, 3)} added` : name || `scan ${n + 1}`;
@@ -28,7 +34,7 @@ export function scansFigure(scans) {
   const showlegend = traces.length > 1 && traces.length <= 16;
   return [
     traces,
-    { xaxis: axis(axisTitle(xUnit)), yaxis: axis(capital(yUnit)), showlegend, uirevision: 1 },
+    { xaxis: spectralAxis(xUnit, yUnit), yaxis: axis(capital(yUnit)), showlegend, uirevision: 1 },
   ];
 }
 
@@ -78,9 +84,9 @@ export function additionFigure(scans) {
 }
 
 /** The residual lies under the fit, on the same x axis, so that one zoom serves both. */
-export function fitFigure({ x, x_unit: xUnit, processed, fit, residual }) {
+export function fitFigure({ x, x_unit: xUnit, processed, fit, residual }, { y_unit: yUnit } = {}) {
   const traces = [curve("processed", x, processed, seriesColour(0))];
-  const layout = { xaxis: axis(axisTitle(xUnit)), yaxis: axis("Processed"), uirevision: 1 };
+  const layout = { xaxis: spectralAxis(xUnit, yUnit), yaxis: axis("Processed"), uirevision: 1 };
   if (!fit) return [traces, layout];
   traces.push(
     curve("fit", x, fit, seriesColour(1)),
@@ -94,11 +100,11 @@ export function fitFigure({ x, x_unit: xUnit, processed, fit, residual }) {
   ];
 }
 
-export function componentsFigure({ x, x_unit: xUnit, components }) {
+export function componentsFigure({ x, x_unit: xUnit, components }, { y_unit: yUnit } = {}) {
   const drawn = components.filter((component) => component.y);
   const traces = drawn.map(({ name, y }, n) => curve(name, x, y, seriesColour(n)));
   return [
     traces,
-    { xaxis: axis(axisTitle(xUnit)), yaxis: axis("Processed"), showlegend: true, uirevision: 1 },
+    { xaxis: spectralAxis(xUnit, yUnit), yaxis: axis("Processed"), showlegend: true, uirevision: 1 },
   ];
 }

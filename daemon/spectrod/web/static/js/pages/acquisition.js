@@ -53,7 +53,11 @@ function resultsCard(visit, detail) {
     ["Value", (r) => h("strong", withUnit(measured(r.value, r), r.unit)), "number"],
     ["95 % interval", interval, "number"],
     ["LOD", (r) => number(r.lod, 2), "number"],
-    Object.keys(lab).length > 0 && ["Laboratory", (r) => number(lab[r.analyte], 8), "number"],
+    Object.keys(lab).length > 0 && [
+      "Laboratory",
+      (r) => (detail.lab_relations[r.analyte] ?? "") + number(lab[r.analyte], 8),
+      "number",
+    ],
   ];
   const explained = [...new Set(results.flatMap((result) => result.flags))].map((flag) => {
     const concerned = results
@@ -145,13 +149,13 @@ function curves(visit, { scans, fit, no_fit: noFit }) {
       chart(
         fit.fit ? "Fit and residual" : "Processed spectrum",
         matrix && "Summed over the excitation, without the scatter",
-        () => fitFigure(fit),
+        () => fitFigure(fit, scans[0]),
         "tall",
       ),
     h(
       "div.pair",
       raw,
-      fit?.components.length > 0 && chart("Components", "", () => componentsFigure(fit)),
+      fit?.components.length > 0 && chart("Components", "", () => componentsFigure(fit, scans[0])),
     ),
   ];
 }

@@ -1,21 +1,30 @@
 // Laboratory values beside the model's.
 
+import { send } from "../api.js";
 import { axis, Chart, colour, literal } from "../charts/plot.js";
 import { h, patch } from "../dom.js";
-import { interval, measured, moment, number, withUnit } from "../format.js";
+import { interval, measured, moment, number, sentence, withUnit } from "../format.js";
+import { live } from "../live.js";
 import { badge, statusBadge } from "../parts/badges.js";
-import { acquisitionLink, card, download, qualityHeading } from "../parts/blocks.js";
+import { acquisitionLink, button, card, download, notice, qualityHeading } from "../parts/blocks.js";
+import { ask, field, toast } from "../parts/dialog.js";
 import { pagedTable } from "../parts/paged.js";
+import { proposalCard } from "../parts/proposal.js";
 
 const MOST_DRAWN = 500;
 
+const LIMITS = { "<": "triangle-left-open", ">": "triangle-right-open" };
+const symbolOf = ({ relation, status }) =>
+  LIMITS[relation] ?? (status === "good" ? "circle" : "diamond-open");
+
+/** The pairs come newest first. Those of an earlier model are grey. */
 function parityFigure(pairs, unit) {
   const [x, y] = [pairs.map((pair) => pair.lab), pairs.map((pair) => pair.value)];
   const ends = [Math.min(...x, ...y), Math.max(...x, ...y)];
   const reach = (end) => pairs.map((pair) => Math.abs((pair[end] ?? pair.value) - pair.value));
   const describe = (pair) =>
     literal(
-      `Laboratory ${number(pair.lab, 8)}, model ${measured(pair.value, pair)}, ${pair.status}`,
+      `Laboratory ${pair.relation}${number(pair.lab, 8)}, model ${measured(pair.value, pair)}, ${pair.status}`,
     );
   const traces = [
     {
@@ -31,8 +40,8 @@ function parityFigure(pairs, unit) {
       mode: "markers",
       marker: {
         size: 8,
-        color: colour("line"),
-        symbol: pairs.map((pair) => (pair.status === "good" ? "circle" : "diamond-open")),
+        color: pairs.map((pair) => colour(pair.model === pairs[0].model ? "line" : "muted")),
+        symbol: pairs.map(symbolOf),
       },
       error_y: {
         array: reach("high"),
@@ -50,10 +59,42 @@ function parityFigure(pairs, unit) {
   return [traces, { xaxis: titled("Laboratory"), yaxis: titled("Model"), uirevision: 1 }];
 }
 
-function verdict({ lab, value, low, high, status }) {
+/** The same points as errors in time, which shows when a bias began. */
+function courseFigure(pairs, unit) {
+  const [[, points]] = parityFigure(pairs, unit);
+  const local = (time) => new Date(time) - 60_000 * new Date(time).getTimezoneOffset();
+  const x = pairs.map((pair) => new Date(local(pair.time)).toISOString().slice(0, -1));
+  const y = pairs.map((pair) => pair.value - pair.lab);
+  const yaxis = axis(`Model − laboratory${unit && ` (${unit})`}`, { rangemode: "tozero" });
+  return [[{ ...points, x, y }], { xaxis: axis("", { type: "date" }), yaxis, uirevision: 1 }];
+}
+
+function pasteTable() {
+  const names = live.status.measurements.map(({ name }) => h("option", name));
+  ask({
+    title: "Import a table",
+    about:
+      "Paste it with its headings: sample, file or time, and the analytes. " +
+      "A time without a zone is the station's.",
+    fields: [
+      field("Measurement", { name: "measurement" }, "select", ...names),
+      field("Table", { name: "text", rows: 8, required: true, maxlength: 12_000 }, "textarea"),
+    ],
+    verb: "Import",
+    submit: async (given) => {
+      const { matches, unmatched, notes } = await send("lab-values/table", given);
+      const entered = `Spectra that got values: ${matches.length}.`;
+      live.tell("acted");
+      if (unmatched.length) throw new Error(`${entered} Not entered: ${unmatched.join(". ")}`);
+      toast([entered, ...notes.map(sentence)].join(" "));
+    },
+  });
+}
+
+function verdict({ lab, relation, value, low, high, status }) {
   if (value === null) return badge("plain", "offline", "No result");
   const inside =
-    lab >= low && lab <= high
+    (relation === ">" || lab >= low) && (relation === "<" || lab <= high)
       ? badge("good", "good", "Inside")
       : badge("warn", "warning", "Outside");
   return [inside, status !== "good" && [" ", statusBadge(status)]];
@@ -64,7 +105,7 @@ export function laboratory(visit) {
     ["Time", (pair) => acquisitionLink(pair.acquisition, pair.time), "time"],
     ["Sample", (pair) => pair.sample !== pair.acquisition && pair.sample],
     ["Analyte", (pair) => pair.analyte],
-    ["Laboratory", (pair) => withUnit(number(pair.lab, 8), pair.unit), "number"],
+    ["Laboratory", (pair) => withUnit(pair.relation + number(pair.lab, 8), pair.unit), "number"],
     ["Model", (pair) => measured(pair.value, pair), "number"],
     ["95 % interval", interval, "number"],
     ["Agreement", verdict],
@@ -74,16 +115,25 @@ export function laboratory(visit) {
     "None so far. Open an acquisition, from a trend or the bench, to enter what the laboratory found.";
   const [box, exports, charts] = [h("div.pair"), h("div.row"), new Map()];
   const list = pagedTable(visit, { path: "lab-values", columns, none, limit: 25, periodS: 30 });
-  visit.add(h("div.stack", qualityHeading(visit), box, card("Laboratory values", list, exports)));
+  const [faults, updates, cards] = [h("div.stack"), h("div.stack"), new Set()];
+  const tools = h("div.row", live.layout.user && button(null, "Import a table", pasteTable), exports);
+  const values = card("Laboratory values", list, tools);
+  visit.add(h("div.stack", qualityHeading(visit), faults, box, updates, values));
 
   visit.keepFresh(async () => {
     const figures = await visit.get("lab-values/agreement");
     const { items } = await visit.get("lab-values", { order: "newest", limit: MOST_DRAWN });
-    for (const { measurement, analyte, unit, count, bias, rmse, inside } of figures) {
+    for (const { measurement, analyte, unit, count, bias, rmse, inside, verdict } of figures) {
       const key = JSON.stringify([measurement, analyte, unit]);
       if (!charts.has(key)) {
-        charts.set(key, new Chart(visit, { kind: "clickable" }));
-        box.append(charts.get(key).element);
+        const both = [0, 1].map(() => new Chart(visit, { kind: "clickable" }));
+        charts.set(key, both);
+        box.append(...both.map((chart) => chart.element));
+      }
+      const isMeasured = live.status.measurements.some(({ name }) => name === measurement);
+      if (isMeasured && !cards.has(measurement)) {
+        cards.add(measurement);
+        updates.append(proposalCard(visit, measurement));
       }
       const pairs = items.filter(
         (p) => JSON.stringify([p.measurement, p.analyte, p.unit]) === key && p.value !== null,
@@ -93,10 +143,15 @@ export function laboratory(visit) {
         `RMSE ${withUnit(number(rmse, 2), unit)}`,
         `${inside} of ${count} inside the interval`,
       ];
-      charts
-        .get(key)
-        .show(`${analyte} in ${measurement}`, remarks, () => parityFigure(pairs, unit));
+      const [parity, course] = charts.get(key);
+      parity.show(`${analyte} in ${measurement}`, remarks, () => parityFigure(pairs, unit));
+      course.show(`${analyte} over time`, [verdict && sentence(verdict)], () =>
+        courseFigure(pairs, unit),
+      );
     }
+    const failed = ({ analyte, measurement, verdict }) =>
+      notice("warn", h("strong", `The model of ${analyte} in ${measurement} no longer holds. `), sentence(verdict));
+    patch(faults, figures.filter((each) => each.holds === false).map(failed));
     const names = new Set([...figures, ...items].map((each) => each.measurement));
     patch(
       exports,

@@ -138,27 +138,24 @@ export function typedNumber(what, text) {
 }
 
 /** `acquisition` is one in full, with the values entered so far. */
-export function enterLabValues({ id, time, measurement, results, lab }) {
+export function enterLabValues({ id, time, measurement, results, lab, lab_relations: signs }) {
   const analytes = results.filter(
     (result, n) => results.findIndex((r) => r.analyte === result.analyte) === n,
   );
   const input = ({ analyte, unit }, n) =>
     field(unit ? `${analyte} (${unit})` : analyte, {
       name: n,
-      value: lab[analyte],
+      value: analyte in lab ? `${signs[analyte] ?? ""}${lab[analyte]}` : "",
       autocomplete: "off",
     });
   ask({
     title: "Laboratory values",
-    about: `For ${measurement} at ${moment(time)}. Leave empty what was not determined.`,
+    about: `For ${measurement} at ${moment(time)}. Write 15.2, 15,2 or <5. Leave empty what was not determined.`,
     fields: [analytes.map(input), whoField(), Object.keys(lab).length > 0 && whyField(false)],
     verb: "Save",
     submit: (given) => {
       const values = Object.fromEntries(
-        analytes.map(({ analyte }, n) => [
-          analyte,
-          typedNumber(`the value of ${analyte}`, given[n]),
-        ]),
+        analytes.map(({ analyte }, n) => [analyte, given[n].trim() || null]),
       );
       return send(`acquisitions/${id}/lab-values`, { values, by: given.by, reason: given.reason });
     },
