@@ -18,6 +18,7 @@ State: TypeAlias = Literal[
     "suppressed",
     "out-of-service",
 ]
+FILE_CHANGED = "the station file changed"
 REMOVED = "removed from the station file"
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
-from spectrod.alarms.alarm import REMOVED, Alarm, Finding, Origin, Transition
+from spectrod.alarms.alarm import FILE_CHANGED, REMOVED, Alarm, Finding, Origin, Transition
 from spectrod.settings.alarms import AlarmEvent
 from spectrod.settings.amounts import unit_factor
 from spectrod_drivers.durations import format_duration
@@ -46,7 +46,7 @@ class AlarmTable:
             event: AlarmEvent | None = None
             if old.in_service != alarm.in_service or old.name != alarm.name:
                 event = alarm.reveal() if alarm.in_service else "shelved"
-            transitions += self._note(alarm, event, now, reason="the station file changed")
+            transitions += self._note(alarm, event, now, reason=FILE_CHANGED)
         self.alarms = defined
         self._changed.update(known)
         for alarm in known.values():

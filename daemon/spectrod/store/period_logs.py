@@ -1,11 +1,13 @@
 """The alarms, checks, notes and changes of a period, summed up for a report."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from sqlalchemy import ColumnElement, Connection, Table, func, select
 
+from spectrod.alarms.alarm import FILE_CHANGED
 from spectrod.store import schema
 from spectrod.store.queries import AnyRow, between
 
@@ -53,6 +55,16 @@ class PeriodLogs:
     changes: Listed
 
 
+def _renamed_at(connection: Connection, name: str) -> float:
+    """When an active alarm went on under another name, which leaves no entry under its own."""
+    log = schema.alarm_log.c
+    last = connection.execute(
+        select(log.id, log.active).where(log.alarm == name).order_by(log.id.desc()).limit(1)
+    ).one()
+    later = select(log.time).where(log.id > last.id, log.reason == FILE_CHANGED).order_by(log.id)
+    return (last.active and connection.scalar(later.limit(1))) or math.inf
+
+
 def _alarm_totals(
     connection: Connection, since: float, until: float, active_now: Mapping[str, float]
 ) -> dict[str, AlarmTotal]:
@@ -73,7 +85,10 @@ def _alarm_totals(
         total.raised += row.happening == "raised"
         total.is_active = row.active
     for name, total in totals.items():
-        total.active_s += total.is_active * (until - counted.get(name, since))
+        if total.is_active:
+            end = until if name in active_now else min(_renamed_at(connection, name), until)
+            total.active_s += max(end - counted.get(name, since), 0.0)
+            total.is_active = end == until
     return {name: total for name, total in totals.items() if total != AlarmTotal()}
 
 

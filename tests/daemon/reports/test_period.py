@@ -21,6 +21,7 @@ from spectrod.store.cells import Series
 from spectrod.store.summary import Bounds, Hold, summarise
 from spectrod_processing.errors import InputError, SpectrodError
 from tests.daemon.harness import ALARM, STATION
+from tests.daemon.test_checks import SPAN, VALVED, ZERO, World
 from tests.receivers import webhook
 from tests.support import FakeClock, eventually, free_port, spectrod
 
@@ -110,6 +111,34 @@ def test_a_shift_with_a_spill_an_outage_and_a_note(stepped):
     period = "--since", "2020-01-01T06:00", "--until", "2020-01-01T14:00"
     assert "no good value" in spectrod("report", rig.folder, *period, "-o", file).stderr
     assert "06:00:00 CET to 2020-01-01 14:00:00 CET (8 h)" in file.read_text(encoding="utf-8")
+
+
+def test_a_renamed_alarm_is_active_under_one_name_at_a_time(stepped):
+    rig = stepped(STATION + ALARM)
+    rig.feed(9)
+    start = rig.clock.now()
+    rig.restart(STATION + ALARM.replace("high", "spill"), down_s=20)
+    rig.feed(1, after_s=30)
+    rig.clock.advance(5)
+    totals = facts_of(rig, start).logs.alarms
+    assert {name: (round(t.active_s), t.is_active) for name, t in totals.items()} == {
+        "high": (20, False),
+        "spill": (30, False),
+    }
+
+
+def test_a_failed_check_and_one_that_never_ran_are_shown(stepped):
+    rig, world = stepped(VALVED + SPAN + ZERO), World()
+    world.attach(rig)
+    start = rig.clock.now()
+    rig.run("span")
+    world.power = 0.5
+    rig.run("span")
+    rig.clock.advance(1)
+    span = (facts := facts_of(rig, start)).logs.checks["span"]
+    assert (span.runs, span.failures, span.verdict) == (2, 1, "failed")
+    assert "Checks that failed: span." in (html := report_html(facts).decode())
+    assert html.count("Not run in this period") == 1
 
 
 def test_an_empty_or_endless_period_is_refused(stepped):

@@ -66,7 +66,7 @@ def findings(facts: Facts) -> Iterator[tuple[str, str]]:
     if failed := [name for name, total in logs.checks.items() if total.failures]:
         yield "bad", f"Checks that failed: {', '.join(failed)}."
     if over := [name for name in logs.alarms if name not in standing]:
-        yield "warn", f"Alarms that had cleared by the end: {', '.join(over)}."
+        yield "warn", f"Alarms that were active earlier in the period: {', '.join(over)}."
     for (name, words), analytes in thin.items():
         extent = "no good value" if words == percent(0) else f"good values for {words} of the time"
         yield "warn", f"{name} had {extent} ({', '.join(analytes)}). A gap can hide an exceedance."
