@@ -24,7 +24,9 @@ export async function report(visit) {
     return page.append(heading("Report"), empty(how, " to see reports."));
   }
   const period = chosenPeriod({ range: "1d", ...visit.query }, {}, []);
-  const [since, until] = period.span().map(iso);
+  const [start, end] = period.span();
+  // A range ends by the station's own clock, so that its last moments are in the report.
+  const [since, until] = period.range ? [`${Math.round(end - start)}s`] : [start, end].map(iso);
   const sheet = h("div.report", { "aria-busy": "true" });
   const waiting = empty("Making the report…");
   page.append(
