@@ -143,14 +143,19 @@ export function laboratory(visit) {
         `RMSE ${withUnit(number(rmse, 2), unit)}`,
         `${inside} of ${count} inside the interval`,
       ];
+      const exact = pairs.filter((pair) => !pair.relation);
       const [parity, course] = charts.get(key);
       parity.show(`${analyte} in ${measurement}`, remarks, () => parityFigure(pairs, unit));
       course.show(`${analyte} over time`, [verdict && sentence(verdict)], () =>
-        courseFigure(pairs, unit),
+        courseFigure(exact, unit),
       );
     }
     const failed = ({ analyte, measurement, verdict }) =>
-      notice("warn", h("strong", `The model of ${analyte} in ${measurement} no longer holds. `), sentence(verdict));
+      notice(
+        "warn",
+        h("strong", `The model fails for ${analyte} in ${measurement}. `),
+        sentence(verdict),
+      );
     patch(faults, figures.filter((each) => each.holds === false).map(failed));
     const names = new Set([...figures, ...items].map((each) => each.measurement));
     patch(

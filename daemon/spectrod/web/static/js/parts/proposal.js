@@ -97,7 +97,7 @@ export function proposalCard(visit, measurement) {
         proposal && comparison(proposal),
         running && h("progress", progress ? { value: progress[0], max: progress[1] } : {}),
       ),
-      since,
+      h("div.row", h("div.form", since)),
       refusal,
       h(
         "div.row",
