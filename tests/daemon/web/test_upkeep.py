@@ -1,5 +1,6 @@
 """From a laboratory's values to an accepted model, and back."""
 
+from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from typer.testing import CliRunner
 from spectrod.cli import build_app
 from spectrod.control.daemon import Daemon
 from spectrod.control.lab_matching import match_table
+from spectrod.control.proposing import propose
 from spectrod.station.laboratory import judge
 from spectrod.station.plan import load_plan
 from spectrod.store.lab import Checked
@@ -20,7 +22,14 @@ from spectrod_processing.errors import InputError
 from spectrod_processing.formats.reading import parse_lab_table
 from spectrod_processing.formats.tables.laboratory import Amount, typed_amount
 from spectrod_processing.result import Result
-from tests.daemon.harness import FOLDER_STATION, mixture, result, small_model, write_station
+from tests.daemon.harness import (
+    FOLDER_STATION,
+    STATION,
+    mixture,
+    result,
+    small_model,
+    write_station,
+)
 from tests.daemon.web.conftest import Visitor
 from tests.support import eventually, free_port
 
@@ -35,7 +44,7 @@ def table(text):
 def measure(rig, benzene, name, file=None, after_s=7200.0):
     """Record a sample, through a window that has lost two fifths of the light."""
     rig.clock.advance(after_s)
-    now, model = rig.clock.now(), small_model()
+    now, model = rig.clock.now(), rig.station.plan.measurements["btex"].model
     spectrum = mixture(name, seed=int(now) % 1000, benzene=0.6 * benzene, toluene=1.0)
     found = [spectrum.replace(meta={"file": file} if file else {})], model.apply(spectrum)
     taken = Acquisition(new_id(now), "btex", "probe", now, now, *found, model=model, sample=name)
@@ -200,6 +209,23 @@ def test_commands_lead_from_a_table_to_a_model_and_back(fouled):
     assert reads(folder) == pytest.approx(2.4, abs=0.05)
     with pytest.raises(InputError, match="nothing to undo"):
         lab("undo")
+
+
+def test_a_proposal_reads_each_sample_blind_and_in_the_reported_unit(stepped, tmp_path):
+    replace(small_model(), units=("ppm", "ppm")).save(tmp_path / "btex.model")
+    report = 'unit = "mg/m3"\nreference_temperature_c = 25\n'
+    report += "molar_masses = {benzene = 78.11, toluene = 92.14}"
+    rig = stepped(f"{STATION}[measurements.btex.report]\n{report}\n")
+    by_mass = [amount * 78.11 / 24.465 for amount in AMOUNTS]
+    for n, amount in enumerate(AMOUNTS):
+        measure(rig, amount, f"s{n}")
+        rig.commands.enter_lab_values(str(n + 1), {"benzene": by_mass[n]})
+    (first,) = propose(rig.station.plan, "btex").contests
+    assert first.new.values == pytest.approx(by_mass, abs=0.1)
+    rig.commands.enter_lab_values("3", {"benzene": by_mass[2] + 0.05})
+    (second,) = propose(rig.station.plan, "btex").contests
+    same = [a == b for a, b in zip(first.new.values, second.new.values, strict=True)]
+    assert same == [False, False, True, False, False, False]
 
 
 def test_a_page_updates_a_running_station(fouled):
