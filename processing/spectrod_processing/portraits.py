@@ -75,7 +75,7 @@ def _extremes(y: Floats) -> Floats:
     """Of each run, the value furthest from the curve's median, so that narrow bands stay whole."""
     runs = _runs(y, MAX_POINTS)
     distance = np.nan_to_num(np.abs(runs - np.nanmedian(y)), nan=-1.0)
-    return runs[np.arange(len(runs)), distance.argmax(axis=1)]
+    return np.take_along_axis(runs, distance.argmax(axis=1)[:, None], axis=1)[:, 0]
 
 
 def _emission(matrix: Spectrum, recipe: Recipe) -> tuple[Floats, Floats]:

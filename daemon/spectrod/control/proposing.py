@@ -82,7 +82,8 @@ def _left_out(
 ) -> tuple[dict[tuple[int, str], Result], list[str]]:
     """Read each sample with a whole update that was chosen and fitted without its fold."""
     groups = list(dict.fromkeys(one.group for one in samples))
-    count, found, notes = min(len(groups), FOLDS), {}, []
+    count, notes = min(len(groups), FOLDS), []
+    found: dict[tuple[int, str], Result] = {}
     for fold in range(count):
         held = set(groups[fold::count])
         rest = [one for one in samples if one.group not in held]

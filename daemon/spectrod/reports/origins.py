@@ -89,7 +89,7 @@ def _influence(portrait: Portrait, count: int) -> Chart:
     if limit < 1:
         guide = Series("3 × mean leverage", [limit, limit], [0, 1.1 * max(residual)], "dashed")
         series.insert(0, guide)
-    names = portrait.placed
+    right, top = (portrait.placed[int(x.argmax())] for x in (portrait.leverage, portrait.residual))
     return Chart(
         "Influence",
         "Leverage",
@@ -97,6 +97,5 @@ def _influence(portrait: Portrait, count: int) -> Chart:
         series,
         f"On {rank} principal component{'s' * (rank > 1)} of the spectra. A standard far to the "
         "right pulls the model, and one far up holds something that the others lack. Furthest "
-        f"right: {names[portrait.leverage.argmax()]}. Highest: {names[portrait.residual.argmax()]}."
-        + _of(size, count),
+        f"right: {right}. Highest: {top}." + _of(size, count),
     )
