@@ -79,7 +79,7 @@ def digest(facts: Facts) -> tuple[str, str]:
     lines = [period(facts), *(text for _, text in findings(facts))]
     for each in facts.analytes:
         series, summary = each.series, each.summary
-        most = amount(summary.most and summary.most.value)
+        most = amount(summary.most.value if summary.most else None)
         lines.append(
             f"{series.analyte} in {series.measurement}: mean {amount(summary.mean)}, "
             f"maximum {most} {series.unit}, availability {percent(availability(facts, each))}"
