@@ -46,10 +46,10 @@ class WallClockTrigger:
         return min(filter(None, firings), default=None)
 
     def _first(self, start: datetime, earliest: datetime) -> datetime | None:
-        wall: datetime | None
         while wall := self._trigger.get_next_fire_time(None, earliest):
             times = (wall.replace(tzinfo=self._zone, fold=n).astimezone(UTC) for n in self._folds)
             if ahead := [time for time in times if time >= start]:
-                return min(ahead)
+                first: datetime = min(ahead)
+                return first
             earliest = wall + _TICK
         return None
