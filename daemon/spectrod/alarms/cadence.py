@@ -7,10 +7,28 @@ _REMEMBERED = 4.0
 fifth of the time, which an average's default coverage allows for."""
 
 
+class _Longest:
+    """The longest of the recent waits."""
+
+    def __init__(self) -> None:
+        self._waits: deque[tuple[float, float]] = deque()
+
+    def at(self, time: float) -> float:
+        while self._waits and self._waits[0][1] < time:
+            self._waits.popleft()
+        return self._waits[0][0] if self._waits else 0.0
+
+    def add(self, wait_s: float, time: float) -> None:
+        while self._waits and self._waits[-1][0] <= wait_s:
+            self._waits.pop()
+        self._waits.append((wait_s, time + _REMEMBERED * wait_s))
+
+
 class Cadence:
     """The waits between a measurement's values. One of over twice the usual length is a gap.
 
     The usual length is the longest recent wait, so that the pause between triplicates is no gap.
+    To count as clear time, a wait must have been seen twice: one outage does not excuse the next.
 
     Parameters
     ----------
@@ -25,20 +43,17 @@ class Cadence:
         self._stale_s = stale_s
         self._last: float | None = None
         self._last_two = deque([0.0, 0.0], maxlen=2)
-        self._longest: deque[tuple[float, float]] = deque()
+        self._once, self._twice = _Longest(), _Longest()
 
     def add(self, time: float) -> tuple[float, bool]:
         """Take a value's time. Returns the seconds that it stands for, and if it follows a gap."""
-        last, self._last, longest = self._last, time, self._longest
+        last, self._last = self._last, time
         if last is None:
             return 0.0, True
-        while longest and longest[0][1] < last:
-            longest.popleft()
-        wait_s = time - last
-        usual_s = max(self._period_s, min(self._last_two), longest[0][0] if longest else 0.0)
+        wait_s, steady_s = time - last, max(self._period_s, min(self._last_two))
+        usual_s, proven_s = (max(steady_s, seen.at(last)) for seen in (self._once, self._twice))
         self._last_two.append(wait_s)
         if wait_s <= self._stale_s:
-            while longest and longest[-1][0] <= wait_s:
-                longest.pop()
-            longest.append((wait_s, time + _REMEMBERED * wait_s))
-        return (wait_s, False) if wait_s <= 2 * usual_s else (usual_s, True)
+            self._once.add(wait_s, time)
+            self._twice.add(min(wait_s, usual_s), time)
+        return wait_s if wait_s <= 2 * usual_s else usual_s, wait_s > 2 * proven_s
