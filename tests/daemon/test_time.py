@@ -298,3 +298,47 @@ def test_outputs_can_tell_history_from_the_current_value(inbox):
     box.feed([3], error_s=None)
     rows = read_rows(box.station.store.reader, "acquisitions", 0, 9).rows
     assert [documents.acquisition(row, []).get("history") for row in rows] == [None, True, None]
+
+
+@pytest.mark.parametrize("delivered", [7, 10])
+def test_a_late_link_that_catches_up_keeps_the_order(inbox, delivered):
+    files = inbox(HIGH + 'on_delay = "2m"')
+    files.feed([1] * 4, error_s=-600)
+    files.clock.advance(60)
+    for n in range(delivered):
+        files.save(1 if n < 4 else 9, stamps=[60 * n - 600])
+    files.collect()
+    assert (files.current, files.log()) == (9, ["raised"])
+
+
+def test_an_earlier_stamp_never_overtakes_a_later_one_of_a_slow_clock(inbox):
+    files = inbox()
+    files.feed([9] * 4, error_s=-600)
+    files.clock.advance(60)
+    files.save(1, 9, stamps=[-600, -120])
+    files.collect()
+    assert "cleared" not in files.log()
+
+
+def test_a_stamp_that_never_changes_gives_way_to_the_files_time(inbox):
+    files = inbox(DELAYED)
+    midnight = files.clock.now() - 8 * HOUR
+    for _ in range(9):
+        files.feed([9], error_s=midnight - files.clock.now() - 60)
+    assert (files.current, files.log()) == (9, ["raised"])
+
+
+def test_an_old_file_with_a_future_stamp_clears_nothing(inbox):
+    files = inbox()
+    files.feed([9] * 2)
+    files.feed([1], error_s=20 * WEEK, saved=-WEEK)
+    assert (files.current, files.log()) == (9, ["raised"])
+
+
+def test_one_outage_does_not_make_the_next_count_as_clear_time(inbox):
+    files = inbox(HIGH + 'off_delay = "30m"')
+    files.feed([9] * 3)
+    files.feed([9], every_s=1500)
+    files.feed([9, 1])
+    files.feed([1], every_s=2400)
+    assert files.log() == ["raised"]

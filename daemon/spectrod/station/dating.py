@@ -15,6 +15,8 @@ _TOGETHER_S = 0.3
 """Files saved closer together than this are one arrival."""
 _TICK_S = 2e-6
 """Keeps spectra of one time in order. The database holds microseconds."""
+_STUCK_S = 120.0
+"""Files with one stamp are never saved this far apart, even if stamps give only the minute."""
 
 
 class Sighting(NamedTuple):
@@ -73,6 +75,8 @@ class _Entry:
     saved: float | None = None
     time: float = 0.0
     is_led: bool = False
+    made_by: float = math.inf
+    """It cannot be later than this, as its file was old when it came."""
 
 
 @dataclass
@@ -86,22 +90,27 @@ class Dater:
     """When a spectrum first came while the station was watching."""
     error_s: float = 0.0
     """How far the clock that dated the newest spectrum is ahead of the station's."""
+    last_stamp: tuple[float, list[float]] = (0.0, [])
+    """The stamp of the file that was saved last, and when files with that stamp were saved."""
 
     def date(self, batch: Sequence[Sighting], tolerance_s: float) -> Dates:
         """Date spectra that were read together, in any order. See `ForeignClock.observe`."""
+        batch = self._without_stuck_stamps(batch)
         saved = [_Entry(each.modified or each.seen, each) for each in batch]
-        held = _convert(self.files, [e for e in saved if e.sighting.modified], tolerance_s)
+        dates = _convert(self.files, [e for e in saved if e.sighting.modified], tolerance_s)
         entries = []
         for each, file in zip(batch, saved, strict=True):
             file.time = file.time if each.modified else each.seen
             waited = each.after is None and each.modified
             stamp = each.stamp and _Entry(each.stamp, each, file.time if waited else None)
+            if stamp and each.after is not None and file.time < each.after - tolerance_s:
+                stamp.made_by = file.time
             entries.append(stamp or file)
         if stamped := [entry for entry in entries if entry.sighting.stamp]:
-            held = _convert(self.stamps, stamped, tolerance_s)
-        overrun_s = self._overrun_s([entry for entry in entries if entry.is_led])
-        self._put_in_order(entries, self.newest[0] - overrun_s)
-        dates = Dates([entry.time for entry in entries], overrun_s, *held)
+            dates = _convert(self.stamps, stamped, tolerance_s)
+        dates.overrun_s = dates.overrun_s or self._overrun_s([e for e in entries if e.is_led])
+        self._put_in_order(entries, self.newest[0] - dates.overrun_s)
+        dates.times = [entry.time for entry in entries]
         if live := [each.seen for each in batch if each.after is not None]:
             self.watched_since = self.watched_since or min(live)
         if self.watched_since and (self.stamps if stamped else self.files).run:
@@ -113,6 +122,18 @@ class Dater:
         times = Dater(replace(self.stamps), replace(self.files)).date(batch, tolerance_s).times
         excess_s = max(max(times) - self.newest[0], 0.0) if self.newest[0] else 0.0
         return [time - excess_s for time in times]
+
+    def _without_stuck_stamps(self, batch: Sequence[Sighting]) -> list[Sighting]:
+        """Drop a stamp that three files share though saved minutes apart, such as a bare date."""
+        saves = {self.last_stamp[0]: set(self.last_stamp[1])}
+        dated = sorted((s.modified, s.stamp) for s in batch if s.modified and s.stamp)
+        for modified, stamp in dated:
+            saves.setdefault(stamp, set()).add(modified)
+        if dated:
+            times = sorted(saves[dated[-1][1]])
+            self.last_stamp = dated[-1][1], times[:1] + times[1:][-2:]
+        stuck = {s for s, at in saves.items() if len(at) > 2 and max(at) - min(at) > _STUCK_S}
+        return [s._replace(stamp=None) if s.modified and s.stamp in stuck else s for s in batch]
 
     def _overrun_s(self, led: Sequence[_Entry]) -> float:
         """A series in the future that is read in parts: each part pushes the ones before back."""
@@ -150,17 +171,18 @@ class Dater:
         self.newest = self.newest[0] + step_s, *self.newest[1:]
 
 
-def _convert(
-    clock: ForeignClock, entries: Sequence[_Entry], tolerance_s: float
-) -> tuple[int, float]:
-    """Set the entries' times. Returns how many earlier ones were dated too early, and how much."""
+def _convert(clock: ForeignClock, entries: Sequence[_Entry], tolerance_s: float) -> Dates:
+    """Set the entries' times. Returns what they show about earlier ones, without times."""
+    dates = Dates([])
+    if live := [entry for entry in entries if entry.sighting.after is not None]:
+        by = max(entry.sighting.seen for entry in live)
+        dates.overrun_s = clock.catch_up([entry.reading for entry in live], by, tolerance_s)
     # A backlog is read newest first, and its older parts must not undo what the newer showed.
     past, last_by = replace(clock, run=[], stepped_s=0.0, last=0.0), clock.last_by
     is_ahead = clock.offset_s < 0 or any(e.reading > e.sighting.seen + SLACK_S for e in entries)
     for entry in entries:
         entry.time = entry.reading + clock.offset_s
     observed: dict[Sample, list[_Entry]] = {}
-    held = 0, 0.0
     for sample, group in _arrivals(entries):
         is_live = group[0].saved is None
         which = clock if is_live or sample.by >= last_by else past
@@ -174,9 +196,9 @@ def _convert(
         if fitting and is_live:
             clock.lead = None
         if earlier := sum(each.size for each in fitting if each not in observed):
-            held = earlier, max(which.offset_s - offset_s, 0.0)
+            dates.held, dates.held_by_s = earlier, max(which.offset_s - offset_s, 0.0)
     _out_of_future(clock, entries, tolerance_s)
-    return held
+    return dates
 
 
 def _arrivals(entries: Sequence[_Entry]) -> Iterator[tuple[Sample, list[_Entry]]]:
@@ -198,17 +220,19 @@ def _arrivals(entries: Sequence[_Entry]) -> Iterator[tuple[Sample, list[_Entry]]
 
 def _out_of_future(clock: ForeignClock, entries: Sequence[_Entry], tolerance_s: float) -> None:
     """Move a time in the future to its arrival, and those just before it by as much."""
-    is_new_lead = False
+    is_new_lead, set_right = False, math.inf
     for entry in sorted(entries, key=lambda entry: entry.time, reverse=True):
         seen, lead = entry.sighting.seen, clock.lead
-        if entry.time > max(seen + tolerance_s, entry.reading):
-            entry.time = entry.reading  # a slow clock was set right
+        if entry.time > max(min(seen + tolerance_s, set_right), entry.reading):
+            # A slow clock was set right. No earlier reading may end up after this one.
+            entry.time = set_right = entry.reading
         time, is_future = entry.time, entry.time > seen + SLACK_S
         may_follow = is_future or is_new_lead or entry.sighting.after is None
         if lead and may_follow and lead.reaches(time):
             clock.lead = lead._replace(first=min(lead.first, time))
         elif is_future:
-            clock.lead, is_new_lead = Lead(time, time, (entry.saved or seen) - time), True
+            arrived = min(entry.saved or seen, entry.made_by)
+            clock.lead, is_new_lead = Lead(time, time, arrived - time), True
             if lead and clock.lead.reaches(lead.last):
                 clock.lead = clock.lead._replace(first=lead.first)
         else:

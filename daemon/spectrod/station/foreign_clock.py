@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import NamedTuple
 
 SLACK_S = 2.0
@@ -90,6 +91,24 @@ class ForeignClock:
             self.lead = None
         self.run, self.last = [], max(self.last, sample.reading + self.offset_s)
         return fitting
+
+    def catch_up(self, readings: Sequence[float], by: float, tolerance_s: float) -> float:
+        """Lower the offset if a late link, taken for a slow clock, delivers what it held back.
+
+        That shows as readings that arrive together, go on evenly from the last one, and end in
+        the future. Returns by how much the earlier ones were dated too late.
+        """
+        times = sorted(t for each in readings if (t := each + self.offset_s) > self.last)
+        if self.offset_s <= 0 or len(times) < 2 or times[-1] <= by + SLACK_S:
+            return 0.0
+        waits = sorted(later - time for time, later in pairwise([self.last, *times]))
+        if waits[-1] > 2 * waits[-2] or times[0] > by + tolerance_s:
+            return 0.0
+        lag_s = by - max(readings)
+        excess_s = self.offset_s - (lag_s if lag_s > tolerance_s else 0.0)
+        self.offset_s -= excess_s
+        self.last -= excess_s
+        return excess_s
 
     def _fits(self, sample: Sample, offset_s: float, tolerance_s: float) -> bool:
         # A clock that was set back by less than the tolerance shows by going back on itself.
