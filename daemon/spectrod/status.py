@@ -88,7 +88,7 @@ class StationStatus(BaseModel):
     sqlite: str = sqlite3.sqlite_version
     storage_fault: str = ""
     settings_changed: bool = Field(
-        False, description="The station file or a model differs from what is in force."
+        False, description="The station file, or one that it names, differs from what is in force."
     )
     instruments: list[InstrumentStatus]
     measurements: list[MeasurementStatus]

@@ -33,9 +33,9 @@ _IN_FORCE = Key("settings", TypeAdapter(Snapshot))
 def _snapshot(plan: Plan) -> Snapshot:
     tables = snapshot(plan.settings.text)
     for name, measurement in plan.measurements.items():
-        # A model may be replaced under its old file name.
-        if measurement.model and (table := tables.get(f"measurements.{name}")):
-            table["model"] = f"{table.get('model')} ({measurement.model.id})"
+        table = tables.get(f"measurements.{name}", {})
+        for file in measurement.files:  # it may be replaced under its old name
+            table[file.key] = f"{table.get(file.key)} ({file.version})"
     return tables
 
 
@@ -66,7 +66,8 @@ class Changes:
     Attributes
     ----------
     is_pending
-        Whether the file or a model differed from what is in force, as of the last `look`.
+        Whether the file, or one that a measurement names, differed from what is in force at the
+        last `look`.
     lock
         Hold it to keep `plan` from changing between a look at it and a change.
     """
@@ -94,13 +95,13 @@ class Changes:
 
     def _compare(self) -> None:
         settings, each = self.plan.settings, self.plan.measurements.values()
-        models = {m.settings.model: m.model.id for m in each if m.settings.model and m.model}
+        files = [file for measurement in each for file in measurement.files]
         self._seen, before = None, self._seen
         text = read_station_file(settings.path)
-        self._seen = [text, *map(_stamp, models)]
+        self._seen = [text, *(_stamp(file.path) for file in files)]
         if self._seen != before:
             self.is_pending = parse_toml(text) != parse_toml(settings.text) or any(
-                Model.load(path).id != model_id for path, model_id in models.items()
+                file.is_replaced() for file in files
             )
 
     def pending(self) -> list[tuple[str, str, str]]:
@@ -144,7 +145,7 @@ class Changes:
             path = self.plan.settings.path
             if self.look():
                 raise InputError(
-                    f"{path.name} or a model was edited, and that is not in force yet; "
+                    f"{path.name} or a file that it names has an edit that is not in force yet; "
                     "apply it or undo it first"
                 )
             before = path.read_bytes()

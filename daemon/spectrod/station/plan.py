@@ -1,5 +1,6 @@
 """A station's settings together with its models, checked against each other."""
 
+import hashlib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -25,6 +26,29 @@ _MIN_STALE_S = 60.0
 
 
 @dataclass(frozen=True)
+class NamedFile:
+    """A file that a measurement's `key` names, and its `version` when the plan was made."""
+
+    key: str
+    path: Path
+    version: str
+
+    def is_replaced(self) -> bool:
+        """Whether the file now holds something else."""
+        if self.key in ("model", "unknowns.libraries"):
+            return Model.load(self.path).id != self.version
+        return _checksum(self.path) != self.version
+
+
+def _checksum(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()[:16]
+    except OSError:
+        return "unreadable"  # whatever reads its spectra says why
+
+
+@dataclass(frozen=True)
 class Measurement:
     """A measurement's table with the files that it names.
 
@@ -40,6 +64,7 @@ class Measurement:
     libraries: Sequence[Model]
     is_source: bool
     stale_after_s: float | None
+    files: Sequence[NamedFile]
 
     @property
     def model_id(self) -> str | None:
@@ -162,6 +187,19 @@ def _corrections(table: MeasurementSettings, matrices: bool) -> Corrections:
     return replace(corrections, background=spectra[0])
 
 
+def _files(
+    table: MeasurementSettings, model: Model | None, libraries: Sequence[Model]
+) -> list[NamedFile]:
+    files = [NamedFile("model", table.model, model.id)] if table.model and model else []
+    for path, library in zip(table.unknowns.libraries, libraries, strict=True):
+        files.append(NamedFile("unknowns.libraries", path, library.id))
+    spectra = {"background": table.background}
+    if table.addition:
+        spectra["addition.blanks"] = table.addition.blanks
+        spectra["addition.interferents"] = table.addition.interferents
+    return files + [NamedFile(key, at, _checksum(at)) for key, at in spectra.items() if at]
+
+
 def _measurement(name: str, settings: StationSettings) -> Measurement:
     table = settings.measurements[name]
     instrument = settings.instruments[table.instrument]
@@ -179,9 +217,18 @@ def _measurement(name: str, settings: StationSettings) -> Measurement:
         else:
             raise InputError(f"standard addition needs [instruments.{table.instrument}.pump]")
         libraries = [Model.load(path) for path in table.unknowns.libraries]
+        files = _files(table, model, libraries)
         corrections = _corrections(table, bool(model and model.takes_matrices))
     return Measurement(
-        name, table, model, units, corrections, libraries, instrument.is_source, stale_after_s
+        name,
+        table,
+        model,
+        units,
+        corrections,
+        libraries,
+        instrument.is_source,
+        stale_after_s,
+        files,
     )
 
 

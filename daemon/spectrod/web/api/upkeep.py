@@ -86,7 +86,7 @@ def propose(body: Request, site: TheSite) -> None:
     control = site.control
     name = choose(body.measurement, control.plan.measurements, "measurement")
     if site.changes.look():
-        raise InputError("the station file or a model was edited; apply that or undo it first")
+        raise InputError("the station file or one that it names was edited; apply or undo that")
     zone = control.settings.station.named_zone
     since = parse_time(body.since, control.clock.now(), zone) if body.since else None
     site.calibrations.propose(control.settings, name, since)
