@@ -57,6 +57,9 @@ def test_a_zone_is_found_where_the_system_has_no_database():
     ("text", "cause"),
     [
         ('time_zone = "Tokyo"', "Asia/Tokyo"),
+        ('time_zone = "CEST"', "Europe/Berlin"),
+        ('time_zone = "GMT+1"', "Europe/Berlin"),
+        ('time_zone = "EST"', "no summer time.*New_York"),
         ('time_zone = "+02:00"', "not a time zone"),
         ('[reports.a]\ncron = "0 6 * * *"', "give folder"),
         ('[reports.a]\ncron = "* 6 * * *"\nfolder = "a"', "every 10 minutes"),

@@ -10,15 +10,21 @@ from pydantic import AfterValidator
 from spectrod_processing.errors import InputError
 
 _TICK, _DAY = timedelta(microseconds=1), timedelta(days=1)
+_WITHOUT_SUMMER_TIME = {"est": "America/New_York", "mst": "America/Denver"}
 
 
 def _zone_name(text: str) -> str:
     """The name as the zone database spells it. Windows has none, so the tzdata package serves."""
     names = {name.casefold(): name for name in available_timezones() - {"localtime"}}
     key = text.strip().replace(" ", "_").casefold()
+    if key in _WITHOUT_SUMMER_TIME:
+        place = _WITHOUT_SUMMER_TIME[key]
+        raise InputError(f'{text!r} has no summer time; name a place, like "{place}"')
     if key in names:
         return names[key]
-    close = [n for n in sorted(names) if n.endswith(f"/{key}")] or get_close_matches(key, names, 1)
+    # Only places are suggested: "EST" is nothing like "CEST", and "Etc/GMT+1" is behind UTC.
+    places = sorted(name for name in names if "/" in name and not name.startswith("etc/"))
+    close = [n for n in places if n.endswith(f"/{key}")] or get_close_matches(key, places, 1)
     example = names[close[0]] if close else "Europe/Berlin"
     raise InputError(f'{text!r} is not a time zone; name one like "{example}"')
 
