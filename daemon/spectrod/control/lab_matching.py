@@ -87,6 +87,17 @@ class _Finder:
             if not (found := [one for one in found if 0 <= one.time - time < _DAY_S]):
                 raise InputError("a date needs the name of a spectrum of that day, or the time")
             return by, self._replicates(name, found)
+        if (other := row.time.replace(fold=1).timestamp()) != time:
+            # The clocks changed in that hour. Only a name can tell which of the two times is meant.
+            times = [
+                t for t in (time, other) if any(abs(o.time - t) <= self.within_s for o in found)
+            ]
+            if len(times) != 1:
+                raise InputError(
+                    f"the clocks changed around {row.time:%Y-%m-%d %H:%M}; "
+                    "give the time with its offset, such as +01:00"
+                )
+            [time] = times
         if not found:
             with self.reader.connect() as connection:
                 by, found = "time", taken_around(connection, self.measurement, time)

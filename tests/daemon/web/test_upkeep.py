@@ -122,6 +122,23 @@ def test_rows_match_by_sample_file_or_time_and_never_by_guess(stepped):
         match_table(rig.station.plan, rig.store.reader, table("sample,benzene (ppm)\na,1"), None)
 
 
+def test_a_time_that_comes_twice_needs_its_offset_or_a_name(stepped):
+    rig = stepped(STATION.replace("[station]", '[station]\ntime_zone = "Europe/Berlin"'))
+    first = datetime(2040, 10, 28, 0, 30, tzinfo=UTC).timestamp()
+    measure(rig, 1, "a", after_s=first - rig.clock.now())
+    measure(rig, 1, "b", after_s=3600)
+
+    def match(row):
+        rows = table(f"sample,time,benzene\n{row},1")
+        return match_table(rig.station.plan, rig.store.reader, rows, None)
+
+    doubtful = match("LIMS-7,2040-10-28T02:30")
+    assert not doubtful.matches
+    assert "the clocks changed" in doubtful.unmatched[0]
+    for row in ("b,2040-10-28T02:30", "LIMS-7,2040-10-28T02:30+01:00"):
+        assert [one.sample for one in match(row).matches] == ["b"]
+
+
 def test_the_alarm_follows_the_laboratory_and_outlasts_a_restart(served):
     api = served()
     rig = api.rig
