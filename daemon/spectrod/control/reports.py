@@ -1,7 +1,9 @@
 """The report on a period, for a command or a page."""
 
 import time
+from dataclasses import replace
 
+from spectrod.control.overview import current_status
 from spectrod.reports.period.facts import Facts, gather
 from spectrod.settings import StationSettings
 from spectrod.station.plan import make_plan
@@ -26,4 +28,5 @@ def stored_report(settings: StationSettings, span: Span) -> Facts:
     reader, now = Reader(settings.station.data_dir), time.time()
     alarms = list(read_state(reader).all(ALARM).values())
     subject = subject_of(make_plan(settings).remembering(alarms), alarms)
+    subject = replace(subject, is_in_force=not current_status(settings).settings_changed)
     return gather(reader, subject, *closed_period(span, now), now)

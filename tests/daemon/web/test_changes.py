@@ -9,6 +9,9 @@ import pytest
 
 from spectrod.control import standards
 from spectrod.control.daemon import Daemon
+from spectrod.control.reports import stored_report
+from spectrod.reports.period.document import report_html
+from spectrod.settings import load_settings
 from spectrod.station.plan import load_plan
 from spectrod.store.audit import Actor
 from spectrod.web.server import WebServer
@@ -205,6 +208,40 @@ def test_an_edited_file_is_pointed_out_until_it_is_applied(run):
         ("Ada", "file", "5", "4", "'=1"),
         ("", "file", "4", "3", "found when the station started"),
     ]
+
+
+def test_a_background_replaced_under_its_name_is_pointed_out_and_recorded(run, tmp_path):
+    write_spectra(blank := tmp_path / "blank.csv", [mixture(noise=0, stranger=1)])
+    api = run(f"{FOLDER_STATION}background = '{blank}'\n")
+    changes = api.daemon.administration.changes
+    blank.write_bytes(blank.read_bytes())
+    assert not changes.look()
+    blank.unlink()
+    write_spectra(blank, [mixture(noise=0, stranger=2)])
+    eventually(changes.look)
+    api.tell("settings/reload", reason="a new cuvette")
+    assert not changes.look()
+    *_, subject, old, new, reason = trail(api, "setting")[-1]
+    assert (subject, reason) == ("measurements.btex.background", "a new cuvette")
+    assert old != new
+
+
+def test_a_report_tells_limits_that_are_not_in_force_and_how_an_alarm_was_silenced(run):
+    api = run(FOLDER_STATION + ALARM)
+    write_spectra(api.file.parent / "inbox" / "a.csv", [mixture("a", benzene=9)])
+    eventually(lambda: is_active(api))
+    change(api, "alarms/high/in_service", False)
+    change(api, "alarms/high", None)
+
+    def report():
+        return report_html(stored_report(load_settings(api.file), (None, None))).decode()
+
+    page = report()
+    assert all(f"<strong>{words}</strong>" in page for words in ("Taken out of service", "Removed"))
+    assert "not in force" not in page
+    api.file.write_text(api.file.read_text() + ALARM)
+    eventually(api.daemon.administration.changes.look)
+    assert "not in force" in report()
 
 
 def test_a_reload_onto_a_port_in_use_keeps_the_pages_where_they_were(run):

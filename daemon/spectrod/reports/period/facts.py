@@ -31,13 +31,17 @@ class Measured:
 
 @dataclass(frozen=True)
 class Subject:
-    """The station that a report is about, with its alarms as they stand now."""
+    """The station that a report is about, with its alarms as they stand now.
+
+    `is_in_force` is false if its limits come from an edited file that has yet to be applied.
+    """
 
     name: str
     zone: tzinfo
     measurements: Mapping[str, Measured]
     checks: Sequence[str]
     alarms: Sequence[Alarm]
+    is_in_force: bool = True
 
 
 @dataclass(frozen=True)

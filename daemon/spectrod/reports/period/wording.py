@@ -54,6 +54,8 @@ def availability(facts: Facts, analyte: AnalyteFacts) -> float:
 def findings(facts: Facts) -> Iterator[tuple[str, str]]:
     """What a reader must not miss, the gravest first, each with its tone: "bad" or "warn"."""
     logs, thin = facts.logs, dict[tuple[str, str], list[str]]()
+    if not facts.subject.is_in_force:
+        yield "bad", "The limits here are those of an edited station file that is not in force yet."
     for each in facts.analytes:
         name, analyte = each.series.measurement, each.series.analyte
         if each.is_past:

@@ -66,10 +66,16 @@ export function alarms(visit) {
   );
 }
 
+/** Every way of silencing an alarm is logged as "shelved"; the new state tells them apart. */
+function changeBadge({ happening, state }) {
+  if (happening !== "shelved") return happeningBadge(happening);
+  return state === "normal" ? happeningBadge("removed") : alarmBadge(state);
+}
+
 export function history(visit) {
   const columns = [
     ["Time", (change) => acquisitionLink(change.acquisition, change.time), "time"],
-    ["Change", (change) => happeningBadge(change.happening)],
+    ["Change", changeBadge],
     ["Alarm", (change) => change.alarm, "time"],
     ["Sample", ({ sample, acquisition }) => sample !== acquisition && sample],
     ["Value", ({ value, unit }) => value !== null && withUnit(number(value), unit), "number"],
