@@ -7,6 +7,7 @@ from typing import Any
 
 from spectrod_processing.corrections import Corrections
 from spectrod_processing.preprocess import Prepared
+from spectrod_processing.preprocess.drift import LIMITS, farthest_gain
 from spectrod_processing.regression.domain import Novelty, worst_block
 from spectrod_processing.result import Estimate
 from spectrod_processing.spectrum import Floats
@@ -64,14 +65,36 @@ class Neighbourhood:
         return float(offset @ offset - self.certainty @ along**2), float(residual[0])
 
 
+@dataclass(frozen=True)
+class UsualLight:
+    """The common signal of the new samples, against which later spectra are judged.
+
+    It had the strength `level`. `scatter`, and the limits `lowest` and `highest` outside which a
+    result is `suspect`, are shares of that.
+    """
+
+    level: float
+    scatter: float
+    lowest: float
+    highest: float
+
+    def judge(self, strength: float, error: float) -> tuple[float, tuple[str, ...]]:
+        """The change of light that an interval must allow for, as a factor, and its flags."""
+        share, most = strength / self.level, LIMITS["divide"]
+        gain = farthest_gain(share, max(error / self.level, self.scatter))
+        raised = {"weak-signal": not share > self.lowest, "strong-signal": share > self.highest}
+        return min(max(gain, 1 / most), most), tuple(flag for flag in raised if raised[flag])
+
+
 @dataclass(frozen=True, eq=False)
 class Adjustment:
     """The update of one analyte.
 
     The value gains `bias`, `slope` times its distance from `level`, and `coefficients` times the
     spectrum's distance from the new samples. `half` is half the interval among those samples,
-    where the model's own was `usual_half`. `amounts` are their lowest and highest, and `limits`
-    the range of all samples seen. The model's flags in `replaced` give way to those made here.
+    where the model's own was `usual_half`, and at most `widest_half`. `amounts` are their lowest
+    and highest, and `limits` the range of all samples seen. The model's flags in `replaced` give
+    way to those made here and by `light`.
     """
 
     spectral: SpectralCorrection
@@ -87,13 +110,16 @@ class Adjustment:
     neighbourhood: Neighbourhood | None = None
     usual_leverage: float = 0.0
     coefficients: Floats | None = None
+    widest_half: float | None = None
+    light: UsualLight | None = None
 
     def apply(self, estimate: Estimate, novelty: Novelty | None) -> Estimate:
         """Correct what the model made of the corrected spectrum."""
         if not math.isfinite(estimate.value):
             return estimate
         value = estimate.value + self.bias + self.slope * (estimate.value - self.level)
-        widening = max((estimate.high - estimate.low) / 2 / self.usual_half, 1.0)
+        own = (estimate.high - estimate.low) / 2
+        widening = max(own / self.usual_half, 1.0)
         raised: dict[str, bool] = {}
         if (near := self.neighbourhood) and novelty:
             leverage, residual = near.place(novelty)
@@ -102,6 +128,10 @@ class Adjustment:
             widening = max(widening, math.sqrt((1 + leverage) / (1 + self.usual_leverage)))
             if self.coefficients is not None:
                 value += float(self.coefficients @ (novelty.features - near.centre))
+        if self.widest_half and own > self.widest_half and "fit-only" not in estimate.flags:
+            # A doubt that no new sample raised, as of a new background, keeps its full size.
+            doubt = (1 + self.slope) * math.sqrt(own**2 - self.widest_half**2)
+            widening = max(widening, math.hypot(1, doubt / self.half))
         # Away from the new amounts, what was taken for a bias may as well have been a factor.
         low, high = self.amounts
         beyond = max(low - value, value - high, 0.0) / max(abs(low), abs(high), 1e-300)
@@ -109,7 +139,8 @@ class Adjustment:
         if self.limits:
             raised["below-range"] = value < self.limits[0]
             raised["above-range"] = value > self.limits[1]
-        flags = [flag for flag in estimate.flags if flag not in self.replaced]
+        replaced = {*self.replaced, *(RANGE_FLAGS if low <= value <= high else ())}
+        flags = [flag for flag in estimate.flags if flag not in replaced]
         flags += [flag for flag in raised if raised[flag]]
         lod = max(estimate.lod * (1 + self.slope), self.lod)
         return Estimate(value, value - half, value + half, lod, tuple(flags), estimate.saw_bands)
@@ -119,4 +150,5 @@ class Adjustment:
         """Rebuild one from the fields that a model file stores."""
         near = data["neighbourhood"] and Neighbourhood(**data["neighbourhood"])
         spectral = SpectralCorrection(**data["spectral"])
-        return cls(**{**data, "spectral": spectral, "neighbourhood": near})
+        light = UsualLight(**data["light"]) if data.get("light") else None
+        return cls(**{**data, "spectral": spectral, "neighbourhood": near, "light": light})

@@ -1,7 +1,7 @@
 """A model: everything needed to turn a spectrum into results."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -63,6 +63,11 @@ class Analysis(NamedTuple):
     estimates: Sequence[Estimate]
     flags: tuple[str, ...]
 
+    @property
+    def light(self) -> tuple[float, float] | None:
+        """The strength of the common signal and its standard deviation, if the model has one."""
+        return self.estimates[0].light or self.prepared.strength
+
 
 def find_method(name: str) -> Method:
     """Load a method's module as a plug-in, by the name that a command or a model file gives."""
@@ -119,29 +124,51 @@ class Model:
             One for each analyte. A spectrum that cannot be used gives `invalid` ones, not an error.
         """
         analyses: dict[object, Analysis] = {}
+
+        def analysed(spectral: SpectralCorrection) -> Analysis:
+            offset = spectral.offset is None or spectral.offset.tobytes()
+            if (key := (spectral.shift, spectral.gain, offset)) not in analyses:
+                analyses[key] = self.analyse(spectrum, corrections, spectral)
+            return analyses[key]
+
         results = []
         for index, (analyte, unit) in enumerate(zip(self.analytes, self.units, strict=True)):
-            adjustment = self.adjustments.get(analyte)
-            spectral = adjustment.spectral if adjustment else SpectralCorrection()
-            key = (
-                spectral.shift,
-                spectral.gain,
-                spectral.offset is None or spectral.offset.tobytes(),
-            )
             try:
-                if key not in analyses:
-                    analyses[key] = self.analyse(spectrum, corrections, spectral)
+                estimate, flags = self._updated(index, analysed)
             except UnusableSpectrumError as error:
                 return self.invalid(*error.flags)
-            prepared, estimates, flags = analyses[key]
-            estimate = estimates[index]
-            if adjustment:
-                estimate = adjustment.apply(estimate, self.novelty(prepared, index))
-                flags = tuple(flag for flag in flags if flag not in adjustment.replaced)
             results.append(
                 _result(analyte, unit, estimate, (*flags, *self._standing_flags(analyte)))
             )
         return self.basis.convert(results) if self.basis else results
+
+    def _updated(
+        self, index: int, analysed: Callable[[SpectralCorrection], Analysis]
+    ) -> tuple[Estimate, tuple[str, ...]]:
+        """One analyte's estimate after any update, and the flags of the spectrum."""
+        adjustment = self.adjustments.get(self.analytes[index])
+        if adjustment is None:
+            analysis = analysed(SpectralCorrection())
+            return analysis.estimates[index], analysis.flags
+
+        def adjusted(one: Analysis) -> Estimate:
+            return adjustment.apply(one.estimates[index], self.novelty(one.prepared, index))
+
+        spectral = adjustment.spectral
+        analysis = analysed(spectral)
+        estimate = adjusted(analysis)
+        flags = tuple(flag for flag in analysis.flags if flag not in adjustment.replaced)
+        if not (adjustment.light and analysis.light):
+            return estimate, flags
+        gain, raised = adjustment.light.judge(*analysis.light)
+        if gain != 1:
+            restored = analysed(replace(spectral, gain=spectral.gain / gain))
+            # The method may have allowed for the same change already.
+            half, value = adjustment.half, estimate.value
+            bare = replace(estimate, low=value - half, high=value + half)
+            widened = bare.widened(adjusted(restored).value)
+            estimate = max(estimate, widened, key=lambda one: one.high)
+        return estimate, (*flags, *raised)
 
     def analyse(
         self,
@@ -205,7 +232,10 @@ class Model:
     def notices_lost_light(self) -> bool:
         """Whether less light leaves the results right or flags them, with no check in a station."""
         own: bool = getattr(self.quantifier, "notices_lost_light", False)
-        return own or self.recipe.notices_lost_light
+        updates = self.adjustments.values()
+        is_blinded = any("weak-signal" in one.replaced and not one.light for one in updates)
+        recipe = self.recipe.replace(drift=None) if is_blinded else self.recipe
+        return own or recipe.notices_lost_light
 
     def explain(self, spectrum: Spectrum, corrections: Corrections | None = None) -> Explanation:
         """The curves behind `apply`, which takes the same parameters.

@@ -46,6 +46,7 @@ class Estimate:
     """A method's figures for one analyte. The model derives the status from the flags.
 
     `saw_bands` says that the method has found known bands, even if each alone is lost in the noise.
+    `light` is the strength of the common signal and its standard deviation, if the method fits it.
     """
 
     value: float
@@ -54,6 +55,7 @@ class Estimate:
     lod: float
     flags: tuple[str, ...] = ()
     saw_bands: bool = False
+    light: tuple[float, float] | None = None
 
     def widened(self, other: float) -> "Estimate":
         """With an interval that allows for the value being `other`.

@@ -86,6 +86,27 @@ def test_it_takes_in_what_the_new_samples_show_and_no_more(method):
         assert updated.apply(spectrum)[0].status != "good"
 
 
+@pytest.mark.parametrize("new", [{}, {"gain": 1.3}, {"shift": 5.0, "gain": 1.5}])
+@pytest.mark.parametrize("format_1", [False, True])
+def test_light_that_is_lost_after_an_update_widens_the_interval_or_is_flagged(new, format_1):
+    old = model_of("library")
+    old = replace(old, recipe=old.recipe.replace(drift=None)) if format_1 else old
+    updated = Model.from_bytes(spectrod.update(old, samples(5, 2, **new)).to_bytes())
+    a, _ = updated.apply(measure(7, 5, 9, **new))
+    assert a.status == "good"
+    assert a.high - a.low < 0.4
+    for light in (0.93, 0.8, 0.6, 1.2):
+        a, _ = updated.apply(measure(7, 5, 9, **{**new, "gain": light * new.get("gain", 1)}))
+        assert a.status == "suspect" or a.low < 7 < a.high
+        assert ("weak-signal" in a.flags) == (light < 0.75)
+
+
+def test_the_amounts_of_the_new_samples_are_in_the_range_of_an_updated_library():
+    updated = spectrod.update(model_of("library"), samples(5, 2, response=2.0))
+    assert updated.apply(measure(7, 5, 9, response=2.0))[0].status == "good"
+    assert "above-range" in updated.apply(measure(15, 5, 9, response=2.0))[0].flags
+
+
 def test_samples_of_one_amount_get_no_slope_and_a_wide_interval_elsewhere():
     updated = spectrod.update(model_of("library"), samples(8, 2, 7.95, 8.05, response=1.2))
     assert "slope" not in done(updated)

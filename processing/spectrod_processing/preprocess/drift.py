@@ -25,13 +25,15 @@ _MAX_BAND_LOST = 0.02
 class Compensated(NamedTuple):
     """A spectrum as the model should read it, and `alternative` as it might be instead.
 
-    `usable` gains the channels that only a shift of the axis had left uncovered.
+    `usable` gains the channels that only a shift of the axis had left uncovered. `light` is the
+    strength of the common signal and its standard deviation, if the standards have one.
     """
 
     y: Floats
     alternative: Floats | None
     flags: tuple[str, ...]
     usable: Bools
+    light: tuple[float, float] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,8 +78,8 @@ class Drift:
         """
         if span is not None and self.signal and self.response != "divide":
             level = float(np.clip(self.signal.weights @ span, 0.01, 100))
-            _, other, raised, _ = self.apply(y / level, usable, sample_at)
-            return Compensated(y, None if other is None else other * level, raised, usable)
+            _, other, raised, _, light = self.apply(y / level, usable, sample_at)
+            return Compensated(y, None if other is None else other * level, raised, usable, light)
         fit, flags = self.model.decompose(y, usable), list[str]()
         if self.aligns:
             y, usable, fit, flags = self._align(y, usable, fit, sample_at)
@@ -97,8 +99,7 @@ class Drift:
             flags.append("missing-channels")
         gain = strength if self.response == "divide" else 1 + _significant(strength - 1, error)
         if self.response == "widen":
-            # The interval is to hold the truth, so it goes by the far end of the change.
-            gain += float(np.clip(gain - 1, -_SIGNIFICANT * error, _SIGNIFICANT * error))
+            gain = farthest_gain(strength, error)
         # Dividing by next to nothing would turn the noise of an empty cell into an alarm.
         gain = float(np.clip(gain, 1 / LIMITS["divide"], LIMITS["divide"]))
         read = self.levelled(y / gain if self.response in ("correct", "divide") else y)
@@ -112,7 +113,7 @@ class Drift:
             if not share and usual and size > usual:
                 share = 1 - (usual / size) ** 2
             alternative = self.levelled(y / gain - share * stray) if share else None
-        return Compensated(read, alternative, tuple(flags), usable)
+        return Compensated(read, alternative, tuple(flags), usable, (strength, error))
 
     @cached_property
     def _ignored_shapes(self) -> Floats:
@@ -174,6 +175,12 @@ class Drift:
     def from_data(cls, data: Mapping[str, Any]) -> "Drift":
         signal = data["signal"] and CommonSignal(**data["signal"])
         return cls(**{**data, "model": SpectralModel(**data["model"]), "signal": signal})
+
+
+def farthest_gain(strength: float, error: float) -> float:
+    """The far end of what a strength may be, for an interval to allow for. 1 within the noise."""
+    change = _significant(strength - 1, error)
+    return 1 + change + float(np.clip(change, -_SIGNIFICANT * error, _SIGNIFICANT * error))
 
 
 def _significant(change: float, error: float) -> float:

@@ -45,7 +45,7 @@ class Prepared:
     `scale` is what exposure, gain and cell conditions multiplied it by. `counts` is an emission
     spectrum as it was given, with its background still in it, and None for any other kind.
     `alternative` is what `y` might be instead, as if lost light were restored; the model widens its
-    intervals by the difference that it makes.
+    intervals by the difference that it makes. `strength` is `Compensated.light`.
     """
 
     x: Floats
@@ -58,6 +58,7 @@ class Prepared:
     scale: float = 1.0
     counts: Floats | None = None
     alternative: Floats | None = None
+    strength: tuple[float, float] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -218,7 +219,8 @@ class Recipe:
         y = y if on_axis else resample.resample(x, y, self.axis, keep_width=self.keeps_width)
         if np.ptp(y[usable]) == 0 and corrections.background is None:
             raise UnusableSpectrumError("the spectrum is flat over the model's range", "flat")
-        y, alternative, drifted, usable = self._compensate(x, *measured, y, usable, corrections)
+        compensated = self._compensate(x, *measured, y, usable, corrections)
+        y, alternative, drifted, usable, light = compensated
         flags += drifted
         for step in (step for step in steps if step.name in FILTERS):
             y = run_filter(step, self.axis, y)
@@ -229,7 +231,9 @@ class Recipe:
             flags.append("masked")
         marks = usable, carry(saturated), carry(opaque)
         counts = converted.y if self._emits(converted, corrections) else None
-        return Prepared(self.axis, y, *marks, tuple(flags), source, scale, counts, alternative)
+        return Prepared(
+            self.axis, y, *marks, tuple(flags), source, scale, counts, alternative, light
+        )
 
     def _compensate(
         self,

@@ -7,12 +7,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from spectrod_processing import changes
-from spectrod_processing.adjustment import RANGE_FLAGS, Adjustment, SpectralCorrection
+from spectrod_processing.adjustment import RANGE_FLAGS, Adjustment, SpectralCorrection, UsualLight
 from spectrod_processing.corrections import Corrections
 from spectrod_processing.errors import InputError, UnusableSpectrumError
 from spectrod_processing.flags import HARMLESS
-from spectrod_processing.model import Analysis, Model
+from spectrod_processing.model import Analysis, Model, lost_light_warning
 from spectrod_processing.numerics import robust_sd, student_t
+from spectrod_processing.preprocess.common_signal import MAX_SCATTER
+from spectrod_processing.preprocess.drift import LIMITS
 from spectrod_processing.provenance import Origin
 from spectrod_processing.spectrum import Floats, Progress, no_progress
 from spectrod_processing.standards import Standards
@@ -131,9 +133,10 @@ def update(
         *model.origins,
         Origin.now("update", {"corrections": shared}, samples, parent=model.id),
     )
-    return _described(
-        replace(model, adjustments=adjustments, origins=origins), table, charts, notes
-    )
+    updated = replace(model, adjustments=adjustments, origins=origins)
+    if not updated.notices_lost_light:
+        notes.append(lost_light_warning(updated))
+    return _described(updated, table, charts, notes)
 
 
 def _usable(model: Model, samples: Sequence[Sample]) -> tuple[list[int], list[str]]:
@@ -216,13 +219,14 @@ def _fit(
     half = max(student_t(dof) * sd, floor, 1e-12 * float(abs(actual).max()))
     seen = [*old.actual, *actual]
     margin = max(0.05 * float(np.ptp(seen)), half)
+    own_halves = [(estimates[row].high - estimates[row].low) / 2 for row in rows]
     adjustment = Adjustment(
         spectral,
         bias=best.bias,
         slope=float(best.coefficients[0]) if best.kind == "slope" else 0.0,
         level=float(values.mean()),
         half=half,
-        usual_half=float(np.median([estimates[row].high - estimates[row].low for row in rows])) / 2,
+        usual_half=float(np.median(own_halves)),
         lod=LOD_FACTOR * sd,
         amounts=(float(actual.min()), float(actual.max())),
         limits=(min(seen) - margin, max(seen) + margin) if novelties else None,
@@ -230,6 +234,8 @@ def _fit(
         neighbourhood=near,
         usual_leverage=usual_leverage,
         coefficients=best.coefficients if best.kind == "refit" else None,
+        widest_half=float(max(own_halves)),
+        light=_usual_light(model, [analyses[row] for row in rows]),
     )
     left = [flags - replaced for flags in raised]
     if doubted := float(np.mean([bool(flags) for flags in left])):
@@ -238,6 +244,20 @@ def _fit(
             f"({', '.join(sorted(set().union(*left)))}); an update cannot mend that."
         )
     return _Outcome(adjustment, best, doubted, actual, notes)
+
+
+def _usual_light(model: Model, analyses: Sequence[Analysis]) -> UsualLight | None:
+    """The common signal of the new samples, if it is steady enough to show lost light."""
+    strengths = np.array([one.light[0] for one in analyses if one.light])
+    if strengths.size < len(analyses) or not strengths.std() < MAX_SCATTER * np.median(strengths):
+        return None
+    level = float(np.median(strengths))
+    shares, limit = (
+        strengths / level,
+        LIMITS[drift.response if (drift := model.recipe.drift) else "widen"],
+    )
+    lowest, highest = min(1 / limit, 0.9 * shares.min()), max(limit, 1.1 * shares.max())
+    return UsualLight(level, float(shares.std(ddof=1)), float(lowest), float(highest))
 
 
 def _figures(model: Model, analyte: str) -> Figures:

@@ -152,6 +152,7 @@ class Library:
     def estimate(self, prepared: Prepared, corrections: Corrections) -> list[Estimate]:
         """Return each analyte's amount, interval, detection limit and flags."""
         fit, misfit = self._fit_and_judge(prepared)
+        light = self._light(prepared, fit)
         light_flags, light_sd = self._judge_light(prepared, fit)
         shared = [*misfit, *light_flags]
         if not fit.converged:
@@ -179,16 +180,23 @@ class Library:
             if entry.lod is not None and lod > max(tuning.INSENSITIVE * entry.lod, value / 3):
                 flags.append("insensitive")
             half = entry.coverage * sd
-            estimates.append(Estimate(value, value - half, value + half, lod, tuple(flags), seen))
+            ends = value - half, value + half
+            estimates.append(Estimate(value, *ends, lod, tuple(flags), seen, light))
         return estimates
+
+    def _light(self, prepared: Prepared, fit: Fit) -> tuple[float, float] | None:
+        """Return the matrix's amount and its standard deviation, if they measure the light."""
+        if self.divisor or not len(self.matrix) or prepared.source.y_unit == ABSORBANCE:
+            return None
+        return float(fit.amounts[len(self.entries)]), float(fit.sd[len(self.entries)])
 
     def _judge_light(self, prepared: Prepared, fit: Fit) -> tuple[list[str], float]:
         """Return the flags and the relative standard deviation for a change of the light."""
         if self.divisor:
             return ["weak-signal"] if self.divisor.is_lost(fit) else [], 0.0
-        if not len(self.matrix) or prepared.source.y_unit == ABSORBANCE:
+        if not (found := self._light(prepared, fit)):
             return [], 0.0
-        amount, sd = fit.amounts[len(self.entries)], fit.sd[len(self.entries)]
+        amount, sd = found
         light = max(float(np.clip(1, amount - 2 * sd, amount + 2 * sd)), tuning.MIN_LIGHT)
         low, high = tuning.MATRIX_RANGE
         # With an alternative spectrum, the model's own guard widens the interval.
