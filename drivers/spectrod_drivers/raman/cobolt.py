@@ -5,20 +5,24 @@ stopping it costs minutes of warm-up or a turn of its key. So it is paused betwe
 model can, and otherwise left emitting, and it is trusted only once it has locked.
 """
 
-from collections.abc import Callable
-from contextlib import suppress
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 
 from spectrod_drivers.base import Context, Health
 from spectrod_drivers.durations import format_duration
-from spectrod_drivers.errors import DriverError, KeySwitchError
+from spectrod_drivers.errors import DriverError, InstrumentError, KeySwitchError
 from spectrod_drivers.raman.cobolt_client import NUMBER, CoboltClient
 from spectrod_drivers.raman.laser import Laser
 from spectrod_drivers.raman.settings import LaserSettings
 from spectrod_processing.spectrum import Scalar
 
+log = logging.getLogger("spectrod")
+
 _POWER_TOLERANCE = 0.05
+_PAUSED_POWER = 0.01
+"""The share of its power that a paused laser may give. A dark takes as much off each spectrum."""
 _DARK_MW = 0.5
-_WAVELENGTH_TOLERANCE_NM = 3.0
 _TRIES = 3
 _POLL_S = 0.05
 _RESUMING_S = 5.0
@@ -34,6 +38,7 @@ _FAULTS = {
     "3": "has an interlock fault; close the interlock",
     "4": "cannot reach its power; lower power_mw or have it serviced",
 }
+_STAYS_ON = "the laser stays on between spectra, as it cannot pause; no dark is measured"
 
 
 class Cobolt(Laser):
@@ -49,9 +54,11 @@ class Cobolt(Laser):
         self._autostart: bool | None = None
         self._pause: tuple[str, str] | None = None
         self._cannot_pause = False
-        self._warming = False
-        self._dark_at_s: float | None = None
-        """When it was last seen starting without light. Only for models that show no lock."""
+        self._announced = False
+        self._unready: Health | None = None
+        """What `open` found in the way of a measurement, until `on` has succeeded."""
+        self._starting_at_s: float | None = None
+        """When it was last seen to be starting. Only for models that show no lock."""
 
     def open(self, laser_nm: float) -> None:
         """Put the light out if that costs nothing, then find out what laser it is."""
@@ -64,11 +71,11 @@ class Cobolt(Laser):
         }
         if "." in client.ask("gfv?", r".+"):
             model = client.ask("glm?", r".+")
-            if model[:4].isdigit() and abs(int(model[:4]) - laser_nm) > _WAVELENGTH_TOLERANCE_NM:
-                raise self.error(f"emits at {int(model[:4])} nm; correct laser_nm = {laser_nm:g}")
+            if model[:4].isdigit():
+                self.check_wavelength(int(model[:4]), laser_nm)
         if self.settings.clear_faults and self._fault() and not client.flag("ilk?"):
             client.ask("cf")
-        self._warming = bool(self._autostart and self._is_running() and not self._is_locked())
+        self._unready = self._obstacle()
 
     def close(self) -> None:
         """Put the light out, unless that stops a laser which the owner wants kept warm."""
@@ -91,9 +98,26 @@ class Cobolt(Laser):
     def rest(self) -> None:
         if not self._cannot_pause:
             self._urgently(self._rest)
+        if self._cannot_pause and not self._announced:
+            self._announced = True
+            log.warning("%s: %s", self.context.name, _STAYS_ON)
+
+    @contextmanager
+    def announcing(self) -> Iterator[None]:
+        """Add to any error inside that the laser is left on, if it will be."""
+        try:
+            yield
+        except DriverError as error:
+            line, left_on = self._client.line, False
+            if self._autostart and not self._pause and self.context.keep_warm():
+                with suppress(DriverError):
+                    left_on = line.is_open and line.in_step and self._is_running()
+            if not left_on:
+                raise
+            raise type(error)(f"{error} (the laser is left on)") from error
 
     def can_rest(self) -> bool:
-        if self._autostart and not self._cannot_pause and (self._warming or not self._pause):
+        if self._autostart and not self._cannot_pause and (self._unready or not self._pause):
             # Only a laser that emits can show whether it pauses.
             try:
                 self.on()
@@ -106,9 +130,12 @@ class Cobolt(Laser):
         client, clock = self._client, self.context.clock
         self._raise_fault()
         set_w = f"{self.settings.power_mw / 1000:.4f}"
-        if not self._autostart or float(client.ask("p?", NUMBER)) != float(set_w):
+        found_w = float(client.ask("p?", NUMBER)) if self._autostart else None
+        if found_w != float(set_w):
             client.ask("cp")
             client.ask(f"p {set_w}")
+        if found_w is not None and not self._as_set(1000 * found_w):
+            self._starting_at_s = clock.monotonic()  # a power cut may have taken the set point
         if not self._autostart:
             client.ask("l1")
         elif not self._is_running():
@@ -120,13 +147,13 @@ class Cobolt(Laser):
             waited_s = clock.monotonic() - began_s
             power_mw = self._emitted_mw()
             if self._as_set(power_mw) and self._is_locked():
-                self._warming = False
+                self._unready = None
                 return
             self._raise_fault()
             if self._autostart and self._is_running() and self._pause:
                 client.ask_if_known(self._pause[1])  # it may have refused while it was cold
             if self._autostart and not power_mw and waited_s > _RESUMING_S:
-                self._dark_at_s = clock.monotonic()
+                self._starting_at_s = clock.monotonic()
             if waited_s >= self.settings.warm_up:
                 state = f"gives {power_mw:g} of {self.settings.power_mw:g} mW"
                 raise self.error(
@@ -158,12 +185,24 @@ class Cobolt(Laser):
         values = self._readings | {"laser_between_spectra": mode}
         if power_mw is not None:
             values["laser_mw"] = power_mw = round(power_mw, 2)
-        if self._warming:
-            return Health("check", "the laser is warming up", values)
+        if self._unready:
+            return Health(self._unready.condition, self._unready.message, values)
+        findings = [Health("good", _STAYS_ON)] if mode == "emitting" else []
         if power_mw is not None and abs(power_mw / set_mw - 1) > _POWER_TOLERANCE / 2:
             problem = f"the laser gives {power_mw:g} of {set_mw:g} mW; have it checked"
-            return Health("maintenance", problem, values)
-        return Health(values=values)
+            findings.append(Health("maintenance", problem))
+        return Health.worst(findings, values)
+
+    def _obstacle(self) -> Health | None:
+        """Find what would keep it from emitting steadily now. Raise if that is its key."""
+        stopped = self._autostart and not self._is_running()
+        try:
+            self._raise_fault()
+        except InstrumentError as error:
+            return Health("failure", str(error).removeprefix(f"{self.context.name}: "))
+        if stopped:
+            return Health("check", "the laser is off; a start takes minutes, and its key if any")
+        return None if self._is_locked() else Health("check", "the laser is warming up")
 
     def _urgently(self, action: Callable[[], object]) -> None:
         """Do what darkens it, also while stopping, and again on a new connection if need be."""
@@ -206,10 +245,10 @@ class Cobolt(Laser):
         client = self._client
         dialects = [self._pause] if self._pause else _PAUSES
         pause = next((each for each in dialects if client.ask_if_known(each[0])), None)
-        if pause and any(self._is_dark() for _ in range(_TRIES)):
+        if pause and any(self._is_dark(_PAUSED_POWER) for _ in range(_TRIES)):
             self._pause = pause
             return True
-        if self._pause and not self._is_dark():
+        if self._pause and not self._is_dark(_PAUSED_POWER):
             raise self.error("still emits after the command to pause; turn its key off")
         if pause:
             client.ask_if_known(pause[1])
@@ -242,11 +281,11 @@ class Cobolt(Laser):
             return True
         if (leds := self._client.ask_if_known("leds?", r"\d{1,2}")) is not None:
             return bool(int(leds) & _LOCKED)
-        since_s = self._dark_at_s
+        since_s = self._starting_at_s
         return since_s is None or self.context.clock.monotonic() - since_s >= _LOCKING_S
 
-    def _is_dark(self) -> bool:
-        return self._client.power_mw() < max(_DARK_MW, _POWER_TOLERANCE * self.settings.power_mw)
+    def _is_dark(self, share: float = _POWER_TOLERANCE) -> bool:
+        return self._client.power_mw() < max(_DARK_MW, share * self.settings.power_mw)
 
     def _emitted_mw(self) -> float:
         return self._client.power_mw() if self._client.flag("l?") else 0.0

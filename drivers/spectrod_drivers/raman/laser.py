@@ -7,6 +7,8 @@ from contextlib import contextmanager
 from spectrod_drivers.base import Context, Health
 from spectrod_drivers.errors import DriverError, InstrumentError
 
+_WAVELENGTH_TOLERANCE_NM = 3.0  # a model's nominal wavelength is this near to its true one
+
 
 class Laser(ABC):
     """A laser whose every change is confirmed. An error says so if it may be emitting."""
@@ -37,6 +39,11 @@ class Laser(ABC):
     def can_rest(self) -> bool:
         """Tell whether `rest` puts the light out, so that a dark can be measured."""
         return True
+
+    def check_wavelength(self, own_nm: float, laser_nm: float) -> None:
+        """Refuse a station's `laser_nm` that is not this laser's, as it would shift every band."""
+        if abs(own_nm - laser_nm) > _WAVELENGTH_TOLERANCE_NM:
+            raise self.error(f"emits at {own_nm:g} nm; correct laser_nm = {laser_nm:g}")
 
     def error(self, text: str) -> InstrumentError:
         """Make an error about the laser."""

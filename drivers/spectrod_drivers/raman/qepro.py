@@ -1,6 +1,7 @@
 """The `ocean-qepro` driver, and the QE Pro's detector on either of its buses."""
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from typing import TypeVar
 
 import numpy as np
@@ -15,7 +16,7 @@ from spectrod_drivers.raman.obp_client import ObpClient, probe
 from spectrod_drivers.raman.settings import OceanSettings, QEProSettings
 from spectrod_drivers.raman.spectrometer import RamanSpectrometer
 from spectrod_drivers.transport import Line
-from spectrod_processing.spectrum import Floats
+from spectrod_processing.spectrum import Floats, Spectrum
 
 _TRIAL_EXPOSURE_US = 10_000
 _ROUNDING = 0.2
@@ -86,9 +87,14 @@ class OceanSpectrometer(RamanSpectrometer[SettingsT]):
 
     def open(self) -> None:
         self._setup = None
-        if self.cobolt:
-            self.cobolt.open(self.settings.laser_nm)
-        super().open()
+        with self._announcing():
+            if self.cobolt:
+                self.cobolt.open(self.settings.laser_nm)
+            super().open()
+
+    def acquire(self) -> Spectrum:
+        with self._announcing():
+            return super().acquire()
 
     def close(self) -> None:
         try:
@@ -100,6 +106,9 @@ class OceanSpectrometer(RamanSpectrometer[SettingsT]):
     def make_safe(self) -> None:
         if self.cobolt:
             self.cobolt.make_safe()
+
+    def _announcing(self) -> AbstractContextManager[None]:
+        return self.cobolt.announcing() if self.cobolt else nullcontext()
 
 
 class QEPro(OceanSpectrometer[QEProSettings]):

@@ -39,8 +39,8 @@ class WasatchLaser(Laser):
         self._watchdog_s = min(math.ceil(lit_s) + _WATCHDOG_MARGIN_S, 0xFFFF)
         self._watched: bool | None = None
 
-    def check_power(self) -> None:
-        """Refuse a power that the package would silently change."""
+    def check(self, laser_nm: float | None) -> None:
+        """Refuse a power that the package would change, a wrong wavelength or an open interlock."""
         eeprom, power_mw = self._eeprom, self._keys.power_mw
         if not eeprom.has_laser:
             raise self.error("is not fitted in this spectrometer; delete the `laser` table")
@@ -49,6 +49,9 @@ class WasatchLaser(Laser):
         if power_mw and not eeprom.min_laser_power_mW <= power_mw <= eeprom.max_laser_power_mW:
             limits = f"{eeprom.min_laser_power_mW:g} to {eeprom.max_laser_power_mW:g} mW"
             raise self.error(f"gives {limits}; correct power_mw")
+        if laser_nm and self._device.settings.has_excitation():
+            self.check_wavelength(self._device.settings.excitation(), laser_nm)
+        self._check_interlock()
 
     def on(self) -> None:
         self._check_interlock()

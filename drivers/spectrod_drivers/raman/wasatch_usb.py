@@ -49,7 +49,7 @@ class Wasatch(RamanSpectrometer[WasatchSettings]):
         usb, device = self._find(self.context)
         if self._built_in:
             self._built_in.rest()
-            self._built_in.check_power()
+            self._built_in.check(self.settings.laser_nm)
         return _WasatchDetector(usb, device, self.context)
 
     def disconnect(self) -> None:
@@ -59,14 +59,18 @@ class Wasatch(RamanSpectrometer[WasatchSettings]):
 
     def make_safe(self) -> None:
         """Put the laser out, over a new connection if there is none or it fails."""
-        if not self.settings.laser:
-            return None
+        context = replace(self.context, stop=threading.Event())  # also while stopping
         try:
+            if not self.settings.laser:
+                # This station never lights it, but an earlier file may have. Connecting ends that.
+                with suppress(DriverError):
+                    self._find(context)
+                return None
             if self._usb and self._built_in:
                 with suppress(DriverError):
                     return self._built_in.rest()
             with Laser.going_dark(self.context):
-                self._find(replace(self.context, stop=threading.Event()))  # also while stopping
+                self._find(context)
             if self._built_in:
                 self._built_in.rest()
         finally:

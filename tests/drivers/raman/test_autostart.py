@@ -2,7 +2,13 @@
 
 import pytest
 
-from spectrod_drivers.errors import DeclinedError, DriverError, InstrumentError, KeySwitchError
+from spectrod_drivers.errors import (
+    DeclinedError,
+    DriverError,
+    InstrumentError,
+    KeySwitchError,
+    LinkError,
+)
 
 LABORATORY = {"key": True, "pauses": False}
 
@@ -146,5 +152,65 @@ def test_a_spectrometer_that_fails_does_not_cost_a_turn_of_the_key(bench):
             attempt()
         b.driver.close()
     b.unit_wire.plug()
+    b.driver.open()
+    assert b.driver.acquire().meta["laser_mw"] == 100
+
+
+@pytest.mark.parametrize("pauses", [False, True])
+def test_a_laser_that_is_left_on_is_announced_in_status_log_and_errors(bench, caplog, pauses):
+    b = bench(laser={}, kind={"key": True, "pauses": pauses}, keep_warm=True)
+    b.driver.open()
+    for _ in range(2):
+        b.driver.acquire()
+    health = b.driver.health()
+    assert (health.condition, "stays on" in health.message) == ("good", not pauses)
+    assert caplog.text.count("probe: the laser stays on") == (not pauses)
+    b.unit_wire.unplug()
+    for attempt in (b.driver.acquire, b.driver.open):
+        with pytest.raises(LinkError) as caught:
+            attempt()
+        assert ("laser is left on" in str(caught.value)) == bool(b.cobolt.power_w()) == (not pauses)
+        b.driver.close()
+
+
+@pytest.mark.parametrize("kind", [LABORATORY, {"pauses": True}, {"autostart": False}])
+def test_an_open_interlock_shows_on_connecting(bench, kind):
+    b = bench(laser={}, kind=kind)
+    b.cobolt.set_interlock(True)
+    b.driver.open()
+    health = b.driver.health()
+    assert (health.condition, "interlock open" in health.message) == ("failure", True)
+
+
+def test_a_laser_that_was_stopped_is_not_reported_as_ready(bench):
+    b = bench(laser={}, kind=LABORATORY)
+    b.driver.make_safe()
+    b.driver.open()
+    health = b.driver.health()
+    assert (health.condition, "its key" in health.message) == ("check", True)
+
+
+def test_a_pause_that_leaves_some_light_is_no_dark_and_is_not_safe(bench):
+    b = bench(laser={})
+    answer = b.cobolt.answer
+
+    def dimming(request):
+        if request.startswith(b"las:paus"):
+            b.cobolt.output = 0.04 if request.endswith(b"1") else 1.0
+            request = b"las:paus 0"
+        return answer(request)
+
+    b.cobolt.answer = dimming
+    b.driver.open()
+    assert b.driver.acquire().meta["dark"] == "electric"
+    b.driver.close()
+    assert b.cobolt.power_w() == 0
+
+
+def test_a_laser_that_shows_no_lock_and_relit_unseen_is_still_waited_for(bench):
+    b = bench(laser={}, kind={"pauses": False})
+    refuse(b.cobolt, b"leds?")
+    b.cobolt.power_on()
+    b.clock.advance(100)  # the computer boots, and the laser lights but has not locked
     b.driver.open()
     assert b.driver.acquire().meta["laser_mw"] == 100

@@ -151,6 +151,16 @@ def test_an_open_interlock_voids_the_measurement_and_asks_for_the_key(lab):
         with pytest.raises(KeySwitchError, match="turn the key"):
             driver.acquire()
     assert not unit.mock.laser_enable
+    driver.close()
+    with pytest.raises(KeySwitchError):
+        driver.open()
+
+
+def test_make_safe_puts_out_a_laser_whose_table_has_been_deleted(lab):
+    unit = lab.plug(LitMock(lab.sample))
+    unit.mock.laser_enable = True
+    lab.driver("wasatch", serial=unit.serial).make_safe()
+    assert unit.power_mw() == 0
 
 
 def test_without_a_laser_table_it_stays_dark_and_its_offset_is_not_taken_for_light(lab):
@@ -173,6 +183,7 @@ def test_the_axis_is_cut_to_the_region_that_the_filter_passes(lab):
         ({"max_laser_power_mW": 0}, {}, "give power_percent"),
         ({"has_laser": False}, {}, "is not fitted"),
         ({}, {"cooling_c": -10}, "cooling_c is 10 to 20"),
+        ({}, {"laser_nm": 700}, "emits at 691 nm; correct laser_nm = 700"),
         ({}, {"exposure": "1ms"}, "exposes for 3 ms"),
         ({"wavelength_coeffs": [0] * 5}, {}, "no usable wavelength"),
     ],
