@@ -118,3 +118,14 @@ def test_the_command_saves_a_failure_without_secrets_and_the_bytes_decide_the_re
 def test_an_absent_instrument_is_recorded_too(tmp_path):
     path = record(station(tmp_path, STATION + raman_table("probe", *free_ports(2))))
     assert "nothing listens there" in replayed(path)[0]
+
+
+@pytest.mark.parametrize("path", ["C:/Users/Jo Hush/quiet.xpm", r"C:\Users\Jo Hush\quiet.xpm"])
+def test_a_secret_path_is_blanked_in_the_form_in_which_it_is_sent(tmp_path, monkeypatch, path):
+    monkeypatch.setenv("XPM", path)
+    table = f'driver = "bruker-opus"\nport = "socket://127.0.0.1:{free_ports(1)[0]}"\n'
+    table += 'experiment = "${XPM}"\n[simulate.cell]\nspeed = 1000'
+    with simulating(settings := station(tmp_path, f"{STATION}[instruments.cell]\n{table}")):
+        saved = record(settings)
+    assert not re.search("Hush|quiet", saved.read_text("utf-8"))
+    assert replayed(saved)[0].startswith("measures")

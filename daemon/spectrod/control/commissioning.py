@@ -5,7 +5,7 @@ import platform
 import re
 from collections.abc import Iterator
 from dataclasses import replace
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ import numpy as np
 from spectrod.service import explain
 from spectrod.settings import StationSettings
 from spectrod.settings.instruments import DeviceSettings
+from spectrod.settings.secrets import MIN_SECRET_LENGTH, REFERENCE
 from spectrod.station.assembly import Assembly, context_for
 from spectrod.station.jobs import OneOffJob
 from spectrod.status import VERSION
@@ -76,7 +77,19 @@ def _masked(settings: StationSettings, text: str) -> str:
         value = os.environ.get(reference[1])
         return "x" * len(value) if value and value in text else reference[0]
 
-    return re.sub(r"\$\{(\w+)\}", mask, settings.redact(text))
+    for name in REFERENCE.findall(settings.text):
+        for part in _path_parts(os.environ.get(name, "")):
+            blank = re.sub(r"\w", "x", part)
+            text = text.replace(part, blank)
+            text = text.replace(part.replace(" ", "%20"), blank.replace(" ", "%20"))
+    return REFERENCE.sub(mask, settings.redact(text))
+
+
+def _path_parts(secret: str) -> list[str]:
+    """The folder and the name in a path, which OPUS is sent apart and with backslashes."""
+    path = PureWindowsPath(secret)
+    parts = [str(path.parent).removeprefix(path.drive).strip("\\"), path.stem, path.drive]
+    return [part for part in parts if len(path.parts) > 1 and len(part) >= MIN_SECRET_LENGTH]
 
 
 def _as_table(device: DeviceSettings) -> dict[str, Any]:

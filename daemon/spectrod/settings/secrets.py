@@ -6,10 +6,10 @@ from typing import Any
 
 from spectrod_processing.errors import InputError
 
-_REFERENCE = re.compile(r"\$\{(\w+)\}")
+REFERENCE = re.compile(r"\$\{(\w+)\}")
 _PASSWORD_IN_URL = re.compile(r"(?<=://)([^\s/:@]*):[^\s/]*@")
 # A shorter value would blank out innocent parts of messages, and is no secret.
-_MIN_SECRET_LENGTH = 4
+MIN_SECRET_LENGTH = 4
 
 
 class Secrets:
@@ -26,7 +26,7 @@ class Secrets:
             return {key: self.expand(item) for key, item in value.items()}
         if isinstance(value, list):
             return [self.expand(item) for item in value]
-        return _REFERENCE.sub(self._look_up, value) if isinstance(value, str) else value
+        return REFERENCE.sub(self._look_up, value) if isinstance(value, str) else value
 
     def _look_up(self, reference: re.Match[str]) -> str:
         value = os.environ.get(reference[1])
@@ -34,7 +34,7 @@ class Secrets:
             if self._required:
                 raise InputError(f"{reference[0]} is not set; set that environment variable")
             return reference[0]
-        if len(value) >= _MIN_SECRET_LENGTH:
+        if len(value) >= MIN_SECRET_LENGTH:
             self._names[value] = reference[0]
         return value
 
