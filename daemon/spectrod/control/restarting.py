@@ -8,6 +8,7 @@ import threading
 from contextlib import suppress
 from pathlib import Path
 
+from spectrod.control.client import is_running
 from spectrod.control.safe_state import make_safe
 from spectrod.service import explain
 from spectrod.settings import StationSettings, load_settings
@@ -30,27 +31,39 @@ def keep_running(station: Path, clock: Clock | None = None) -> None:
     Raises
     ------
     SpectrodError
-        If the last exit left an instrument that is not confirmed safe.
+        If the station is running already, or if the last exit left an instrument that is not
+        confirmed safe.
     """
     clock, never = clock or Clock(), threading.Event()
     settings = load_settings(station, need_secrets=False)
+    if is_running(settings):
+        raise SpectrodError(f"{settings.station.name} is running already; stop it first")
     received: list[str] = []
     with handling(received.append):
         while True:
             status = _run_once(station, received)
-            settings = _reloaded(settings)
-            if status == 0 or received:
+            started_with, settings = settings, _reloaded(settings)
+            if status != 0 and started_with.instruments != settings.instruments:
+                _try_making_safe(started_with)  # the edit may never have been applied
+            if status == 0 or set(received) - {"SIGHUP"}:
                 return make_safe(settings)
             log.error("the station ended with status %s, and will be started again", status)
-            try:
-                make_safe(settings)
-            except SpectrodError as error:
-                log.error("%s", explain(error))
+            _try_making_safe(settings)
             resume_s = clock.monotonic() + RESTART_AFTER_S
             while clock.monotonic() < resume_s and set(received) <= {"SIGHUP"}:
                 clock.wait(never, _POLL_S)
             if set(received) - {"SIGHUP"}:
                 return make_safe(settings)
+            with suppress(ValueError):
+                received.remove("SIGHUP")  # the new start reads the file anyway
+            settings = _reloaded(settings)
+
+
+def _try_making_safe(settings: StationSettings) -> None:
+    try:
+        make_safe(settings)
+    except SpectrodError as error:
+        log.error("%s", explain(error))
 
 
 def _reloaded(settings: StationSettings) -> StationSettings:
