@@ -8,9 +8,15 @@ from sqlalchemy import Connection, LargeBinary, cast, delete, exists, insert, se
 
 from spectrod.alarms.alarm import Transition
 from spectrod.store import schema
+from spectrod.store.connect import driver_of
 
 _outbox = schema.outbox.c
-_LOG = insert(schema.alarm_log).prefix_with("OR IGNORE")
+_LOG = """
+    INSERT OR IGNORE INTO alarm_log (uid, time, alarm, state, value, unit, happening, active,
+        severity, measurement, message, "by", reason, acquisition_uid)
+    VALUES (:uid, :time, :alarm, :state, :value, :unit, :happening, :active,
+        :severity, :measurement, :message, :by, :reason, :acquisition_uid)
+"""
 _TRANSITION, _DONE = TypeAdapter(Transition), TypeAdapter(tuple[str, ...] | None)
 
 
@@ -21,8 +27,9 @@ class LoggedTransition:
     transition: Transition
 
     def write(self, connection: Connection) -> None:
-        row = {k: value for k, value in vars(self.transition).items() if k in schema.alarm_log.c}
-        connection.execute(_LOG, row)
+        time, value = schema.microseconds(self.transition.time), self.transition.value
+        numbers = {"time": time, "value": None if value is None else float(value)}
+        driver_of(connection).execute(_LOG, vars(self.transition) | numbers)
 
 
 @dataclass(frozen=True)

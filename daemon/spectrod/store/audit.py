@@ -3,13 +3,19 @@
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
-from sqlalchemy import Connection, insert
+from sqlalchemy import Connection
 
-from spectrod.store import schema
+from spectrod.store.connect import driver_of
+from spectrod.store.schema import microseconds
 from spectrod.times import new_id
 
 Via: TypeAlias = Literal["page", "command", "file", "station"]
 What: TypeAlias = Literal["setting", "limit", "model", "lab-value", "alarm", "measurement", "user"]
+
+_ENTRY = """
+    INSERT INTO audit (uid, time, "by", role, via, what, subject, old, new, reason)
+    VALUES (:uid, :time, :by, :role, :via, :what, :subject, :old, :new, :reason)
+"""
 
 
 @dataclass(frozen=True)
@@ -28,7 +34,7 @@ class AuditEntry:
     reason: str
 
     def write(self, connection: Connection) -> None:
-        connection.execute(insert(schema.audit), vars(self))
+        driver_of(connection).execute(_ENTRY, vars(self) | {"time": microseconds(self.time)})
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,8 @@ from spectrod_processing.corrections import Corrections
 from spectrod_processing.spectrum import Floats, Spectrum
 
 _FLOAT64, _FLOAT32, _MAX_DECIMALS = 255, 254, 6
+_SCALES = [10.0**decimals for decimals in range(_MAX_DECIMALS + 1)]
+_JSON = json.JSONEncoder(separators=(",", ":"), default=lambda number: number.item())
 
 
 def _by_byte(array: np.ndarray[Any, Any]) -> bytes:
@@ -21,16 +23,18 @@ def _by_byte(array: np.ndarray[Any, Any]) -> bytes:
 
 def pack_array(values: Floats) -> bytes:
     """Pack an array (n,): a byte for its form (decimals, or a float width), then the numbers."""
+    some = values[:8].tolist()
     with np.errstate(over="ignore", invalid="ignore"):
-        # A few values rule out most numbers of decimals, at a fraction of the cost.
-        some, scales = values[:8, None], 10.0 ** np.arange(_MAX_DECIMALS + 1)
-        for decimals in np.flatnonzero((np.rint(some * scales) / scales == some).all(0)).tolist():
-            whole = np.rint(values * 10.0**decimals)
-            if np.abs(whole).max() < 2**29 and np.array_equal(whole / 10.0**decimals, values):
+        for decimals, scale in enumerate(_SCALES):
+            # A few values rule out most numbers of decimals, at a fraction of the cost.
+            if any(round(value * scale, 0) / scale != value for value in some):
+                continue
+            whole = np.rint(values * scale)
+            if np.abs(whole).max() < 2**29 and np.array_equal(whole / scale, values):
                 steps = np.diff(whole, prepend=0).astype("<i4")
                 return bytes([decimals]) + _by_byte((steps << 1) ^ (steps >> 31))
         single = values.astype("<f4")
-    if np.array_equal(single, values, equal_nan=True):
+    if ((single == values) | np.isnan(values)).all():
         return bytes([_FLOAT32]) + _by_byte(single)
     return bytes([_FLOAT64]) + _by_byte(values.astype("<f8"))
 
@@ -61,7 +65,7 @@ def _split(data: bytes) -> list[bytes]:
 
 
 def _json(value: object) -> bytes:
-    return json.dumps(value, separators=(",", ":"), default=lambda number: number.item()).encode()
+    return _JSON.encode(value).encode()
 
 
 def pack_signal(spectrum: Spectrum) -> bytes:

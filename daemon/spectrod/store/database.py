@@ -72,6 +72,7 @@ class Database:
         self._report = report
         self._copy = CheckpointCopy(self._beside("-taken"))
         self._engine = writing_engine(self.path)
+        self._kept: Connection | None = None
         self._log_path = self._beside("-wal")
         self._file = self._log = _File()
         self._stamp = Stamp(0, 0)
@@ -206,7 +207,9 @@ class Database:
     def begin(self, always: bool = False) -> Iterator[Connection]:
         """Lend the connection for one transaction, stamped `always` or if it changes a row."""
         try:
-            with self._engine.begin() as connection:
+            # Making SQLAlchemy's connection anew costs about as much CPU as the commit.
+            connection = self._kept = self._kept or self._engine.connect()
+            with connection.begin():
                 driver = driver_of(connection)
                 before = driver.total_changes
                 yield connection
@@ -215,9 +218,18 @@ class Database:
             if is_changed:
                 self._stamp = self._stamp.next()
                 self.journal.note(self._stamp)
+        except BaseException:
+            self._release()
+            raise
         finally:
             if self.is_open:
                 self._look()
+
+    def _release(self) -> None:
+        """Give the connection back, which rolls back whatever a failed commit has left open."""
+        kept, self._kept = self._kept, None
+        if kept:
+            kept.close()
 
     def connection(self) -> Connection:
         """Return the connection for a look-up outside any transaction. Close it afterwards."""
@@ -255,5 +267,6 @@ class Database:
         """Close the connection. `open` may follow."""
         self.is_open = False
         self._file = self._log = _File()
+        self._release()
         self._engine.dispose()
         self.journal.close()

@@ -18,6 +18,7 @@ SERIAL_KEY = "journal"
 SIZE_BYTES = 2**20
 """Room for about 2,000 changes."""
 _RING_START = 4096
+_JSON = json.JSONEncoder(separators=(",", ":"))
 
 
 class Stamp(NamedTuple):
@@ -44,7 +45,7 @@ class Entry(NamedTuple):
 
 
 def _line(value: object) -> bytes:
-    text = json.dumps(value, separators=(",", ":")).encode()
+    text = _JSON.encode(value).encode()
     return b"\n%08x%s\n" % (zlib.crc32(text), text)
 
 
