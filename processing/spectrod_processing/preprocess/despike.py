@@ -7,6 +7,8 @@ for a lone pixel, 0.5 for a Gaussian 2 pixels wide at half height, and 0.16 for 
 """
 
 from collections.abc import Sequence
+from functools import lru_cache
+from statistics import median
 
 import numpy as np
 from numpy.typing import NDArray
@@ -66,14 +68,21 @@ def _corners(y: Floats) -> tuple[Floats, Floats]:
     corner = np.zeros(y.size)
     corner[1:-1] = y[1:-1] - (y[2:] + y[:-2]) / 2
     size = np.abs(corner)
-    block = min(_NOISE_BLOCK, y.size)
-    starts = np.linspace(0, y.size - block, -(-y.size // block)).astype(int)
-    medians = np.sort(size[starts[:, None] + np.arange(block)])[:, block // 2]
+    blocks, middles = _noise_blocks(y.size)
+    medians = np.sort(size[blocks])[:, blocks.shape[1] // 2]
     # Where rounding leaves most neighbours equal, one digit is the noise.
     digit = size[size > 1e-9 * size.max()].min(initial=np.inf)
-    floor = max(np.median(medians) / 2, digit)
-    local = np.interp(np.arange(y.size), starts + block / 2, medians)
+    floor = max(median(medians.tolist()) / 2, digit)
+    local = np.interp(np.arange(y.size), middles, medians)
     return corner, MAD_TO_SD * np.maximum(local, floor)
+
+
+@lru_cache(maxsize=16)
+def _noise_blocks(points: int) -> tuple[NDArray[np.intp], Floats]:
+    """The points of each block in which the noise is estimated, and the blocks' middles."""
+    block = min(_NOISE_BLOCK, points)
+    starts = np.linspace(0, points - block, -(-points // block)).astype(np.intp)
+    return starts[:, None] + np.arange(block), starts + block / 2
 
 
 def _sharp_points(

@@ -13,7 +13,7 @@ _MIN_FULL_SCALE = 4000.0
 
 def merge_repeated_points(spectrum: Spectrum) -> Spectrum:
     """One point for each axis value, as stitched scans overlap."""
-    if (np.diff(spectrum.x) > 0).all():
+    if (spectrum.x[1:] > spectrum.x[:-1]).all():
         return spectrum
     x, index, counts = np.unique(spectrum.x, return_inverse=True, return_counts=True)
     marks = None if spectrum.saturated is None else np.bincount(index, spectrum.saturated) > 0
@@ -45,6 +45,7 @@ def require_signal(y: Floats) -> None:
 
     Averaged scans at full scale may differ in their last digit, as no lit frame does.
     """
-    spread, top = np.ptp(y), y.max()
-    if spread <= 1e-12 * np.abs(y).max() or (spread <= 2 and top >= _MIN_FULL_SCALE):
+    bottom, top = y.min(), y.max()
+    spread = top - bottom
+    if spread <= 1e-12 * max(top, -bottom) or (spread <= 2 and top >= _MIN_FULL_SCALE):
         raise UnusableSpectrumError("the spectrum is flat", "flat", *["saturated"] * bool(top > 1))

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from spectrod_processing.methods.library import tuning
-from spectrod_processing.methods.library.noise import noise_factors
 from spectrod_processing.methods.library.selection import Solution
 from spectrod_processing.methods.library.templates import (
     DISTORTIONS,
@@ -123,7 +122,7 @@ class Fit:
         """What the library explains of the sample. The rest is baseline, noise and misfit."""
         whole, by_shift, by_blur = (self.scaled_amounts * self.sample.scale) @ self.design.curves
         shift, stretch, variance = self.solution.values[-DISTORTIONS:]
-        shifts = np.linspace(shift - stretch, shift + stretch, whole.size)
+        shifts = shift + stretch * self.templates.ramp
         return bridged(whole + shifts * by_shift + variance * by_blur, self.sample.usable)
 
     def restart_variances(self) -> None:
@@ -150,12 +149,5 @@ class Fit:
 
     def noise(self, wider: int = 0) -> Floats:
         """Return each channel's noise variance at a band's scale, or `wider` levels above it."""
-        level, channels = self.templates.band_level(self.point), self.sample.y.size
-        factors = noise_factors(self.variances.level_factors, level)
-        # Noise can step up within a block, as at a filter's edge, and climb towards an end.
-        own = self.variances.profile
-        ends = own[[0, -1]] ** 2 / own[[min(1, own.size - 1), max(own.size - 2, 0)]]
-        padded = np.concatenate((ends[:1], own, ends[1:]))
-        blocks = np.maximum(own, np.maximum(padded[2:], padded[:-2]))
-        blocks = blocks * factors[min(level + wider, factors.size - 1)] + tuning.VARIANCE_FLOOR
-        return np.asarray(blocks[np.arange(channels) * own.size // channels] * self.sample.scale**2)
+        level = self.templates.band_level(self.point)
+        return self.variances.channel_noise(level, wider) * self.sample.scale**2

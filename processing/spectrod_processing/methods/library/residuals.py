@@ -9,7 +9,6 @@ from spectrod_processing.methods.library import tuning
 from spectrod_processing.methods.library.fit import Fit
 from spectrod_processing.methods.library.noise import trimmed_mean
 from spectrod_processing.preprocess.despike import DEFAULT_SHARPNESS, despike
-from spectrod_processing.preprocess.resample import GAP_STEPS
 from spectrod_processing.spectrum import Bools, Floats
 
 
@@ -41,8 +40,8 @@ def _flags(fit: Fit, rest: Floats) -> tuple[str, ...]:
         if (left * left < tuning.MISFIT_SNR**2 * noise).all():
             continue
         # Correlated noise is harder to carry over from the finest level.
-        finest, second = np.resize(fit.variances.level_factors, 2)
-        doubt = tuning.NOISE_DOUBT[bool(second > 1.5 * finest)]
+        finest = fit.variances.level_factors[:2]
+        doubt = tuning.NOISE_DOUBT[bool(finest[-1] > 1.5 * finest[0])]
         noise = np.clip(_scatter(left, 8 * kernel.size), noise, doubt * noise)
         known = band_filter(fit.bands, sigma) ** 2
         beside = 3 * np.convolve(known, window)[reach:-reach]
@@ -67,7 +66,7 @@ def near_gaps(fit: Fit, sigma: float) -> Bools:
         # Beside a saturated band, the detector is not linear either.
         near |= np.convolve(~fit.sample.usable, window)[reach:-reach] > tuning.NEAR_A_GAP
     # Where a stretch of the axis was excluded, the baseline jumps.
-    for seam in np.flatnonzero(np.diff(fit.templates.axis) > GAP_STEPS * fit.templates.spacing):
+    for seam in fit.templates.seams:
         near[max(seam - reach, 0) : seam + reach + 2] = True
     return near
 

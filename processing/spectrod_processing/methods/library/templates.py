@@ -10,6 +10,7 @@ from spectrod_processing.methods.library import tuning
 from spectrod_processing.methods.library.noise import noise_factors, noise_model_for, running_mean
 from spectrod_processing.methods.library.wavelets import transform_for
 from spectrod_processing.numerics import band_sigmas, blur, shift_rows
+from spectrod_processing.preprocess.resample import GAP_STEPS
 from spectrod_processing.spectrum import Bools, Floats
 
 DISTORTIONS = 3
@@ -61,12 +62,18 @@ class Templates:
         The first coefficient that is fitted. The finer ones hold too little of any compound.
     level : ndarray
         The level of each fitted coefficient.
+    seams : list of int
+        The channels after which a stretch of the axis was excluded.
+    ramp : ndarray, shape (channels,)
+        How far a stretch of one channel moves each channel.
     """
 
     def __init__(self, axis: Floats, spectra: Floats) -> None:
         self.axis, channels = axis, axis.size
         self.transform, self.noise = transform_for(channels), noise_model_for(channels)
         self.spacing = float(np.median(np.diff(axis)))
+        self.seams: list[int] = np.flatnonzero(np.diff(axis) > GAP_STEPS * self.spacing).tolist()
+        self.ramp = np.linspace(-1, 1, channels)
         raw = self.transform(spectra)
         self.size = np.maximum(np.abs(raw).max(axis=1), 1e-300)
         self.spectra = spectra / self.size[:, None]

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from spectrod_processing.methods.library import tuning
-from spectrod_processing.methods.library.noise import running_mean, trimmed_mean
+from spectrod_processing.methods.library.noise import noise_factors, running_mean, trimmed_mean
 from spectrod_processing.methods.library.templates import Templates
 from spectrod_processing.methods.library.wavelets import Indices
 from spectrod_processing.spectrum import Floats
@@ -39,6 +39,7 @@ class Variances:
 
     def __init__(self, templates: Templates, coefficients: Floats) -> None:
         self._templates = templates
+        self._noise: dict[int, tuple[Floats, Floats]] = {}
         self._all = np.empty(coefficients.size)
         self.squares = self._all[templates.first :]
         # A stretch that was bridged, padded or clipped shows no noise, and must not vouch for any.
@@ -57,6 +58,20 @@ class Variances:
         ratios = (self._all / self.profile[noise.block_of])[self._noisy]
         return np.array([trimmed_mean(ratios[level]) for level in noise.levels])
 
+    def channel_noise(self, band_level: int, wider: int) -> Floats:
+        """Return each channel's noise variance at `wider` levels above that of the bands."""
+        if band_level not in self._noise:
+            # Noise can step up within a block, as at a filter's edge, and climb towards an end.
+            own, channels = self.profile, self._templates.axis.size
+            first, last = own[min(1, own.size - 1)], own[max(own.size - 2, 0)]
+            padded = np.concatenate(([own[0] ** 2 / first], own, [own[-1] ** 2 / last]))
+            blocks = np.maximum(own, np.maximum(padded[2:], padded[:-2]))
+            profile = blocks[np.arange(channels) * own.size // channels]
+            self._noise[band_level] = profile, noise_factors(self.level_factors, band_level)
+        profile, factors = self._noise[band_level]
+        factor = float(factors[min(band_level + wider, factors.size - 1)])
+        return profile * factor + tuning.VARIANCE_FLOOR
+
     def weights(self, heights: Floats, slopes: Floats) -> Floats:
         """Return the inverse variances, given the fitted bands and their derivative by shift.
 
@@ -67,6 +82,7 @@ class Variances:
         templates, noise, squares = self._templates, self._templates.noise, self.squares
         if self._steepest is None or not templates.first:  # else the finest level is as it was
             self.profile = noise.profile(self._all[self._noisy])
+            self._noise.clear()
         profile = self.profile[noise.block_of]
         factors = noise.factors((self._all / profile)[self._noisy])
         self.floor = profile[templates.first :] * factors[templates.level] + tuning.VARIANCE_FLOOR
