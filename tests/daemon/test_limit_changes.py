@@ -143,3 +143,25 @@ def test_a_limit_beyond_the_models_range_is_warned_of(tmp_path, limit, warns):
     )
     found = load_plan(write_station(tmp_path, HIGH.replace("above = 5.0", limit))).warnings()
     assert any("outside the model's range" in each for each in found) == warns
+
+
+def test_a_lowered_limit_is_judged_on_the_last_value_before_invalid_ones(stepped):
+    station = stepped(HIGH.replace("5.0", "50.0"))
+    for value in (30, 9, None):
+        station.feed(value)
+    station.restart(HIGH + ALARM.replace("high", "higher").replace("5.0", "20.0"))
+    assert active(station) == {"high"}
+
+
+@pytest.mark.parametrize(
+    "edit", [("5.0", '"5000 mg/L"'), ("5.0", "4.9"), ("s.btex]", "s.well]", '"btex"', '"well"')]
+)
+def test_an_active_alarm_outlasts_being_renamed_along_with_another_edit(stepped, edit):
+    station = stepped(HIGH + "latch = true")
+    station.feed(9)
+    station.feed(1)
+    text = station.text.replace("high", "renamed")
+    for old, new in zip(edit[::2], edit[1::2], strict=True):
+        text = text.replace(old, new)
+    station.restart(text)
+    assert active(station) == {"renamed"}

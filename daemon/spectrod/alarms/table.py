@@ -1,6 +1,7 @@
 """All alarms of a station, and the transitions that conditions and operators cause."""
 
-from collections.abc import Iterable, Mapping, Sequence
+import re
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from spectrod.alarms.alarm import FILE_CHANGED, REMOVED, Alarm, Finding, Origin, Transition
@@ -12,6 +13,21 @@ from spectrod_processing.errors import InputError
 
 MAX_SHELVING_S = 31 * 86400.0
 _DEFINITION = {"name", "message", "severity", "measurement", "unit", "latch", "in_service"}
+_AMOUNT = re.compile(r"(?:(?<= above )|(?<= below )|(?<= over ))\S.*?(?= or below |$)")
+"""A limit's number and unit, in the words of `Limit.describe`."""
+
+
+def _heirs(old: Alarm, new: Sequence[Alarm], measurements: Collection[str]) -> list[Alarm]:
+    """Those of the `new` alarms that take over from one whose name has gone.
+
+    They have its condition, or else differ from it only in the limit. If its measurement's name
+    has gone too, they may be on any other.
+    """
+    if old.measurement in measurements:
+        new = [each for each in new if each.measurement == old.measurement]
+    kind = _AMOUNT.sub("", old.condition)
+    same = [each for each in new if each.condition == old.condition]
+    return same or [each for each in new if _AMOUNT.sub("", each.condition) == kind]
 
 
 class AlarmTable:
@@ -34,10 +50,15 @@ class AlarmTable:
         transitions: list[Transition] = []
         names, defined = {definition.name for definition in definitions}, {}
         known = {name: alarm for name, alarm in self.alarms.items() if name not in names}
-        renamed = {(a.measurement, a.condition): a for a in known.values() if a.active}
+        orphans = [alarm for alarm in known.values() if alarm.active]
+        heirs = [each for each in definitions if each.name not in self.alarms]
+        measurements = {definition.measurement for definition in definitions}
+        renamed = {
+            heir.name: orphan for orphan in orphans for heir in _heirs(orphan, heirs, measurements)
+        }
         for definition in definitions:
             same = self.alarms.get(definition.name)
-            old = same or renamed.get((definition.measurement, definition.condition)) or definition
+            old = same or renamed.get(definition.name) or definition
             alarm = old.model_copy(update=definition.model_dump(include=_DEFINITION))
             defined[alarm.name] = alarm
             if alarm.value is not None and alarm.unit != old.unit:

@@ -16,6 +16,7 @@ from spectrod.store.connect import StoreError
 from spectrod.store.records import Acquisition, Record
 from spectrod.store.writer import Store
 from spectrod_drivers.clock import Clock
+from spectrod_processing.result import Result
 
 _APART_S = 3600.0
 """Late results with more than this between their reaches are reviewed apart."""
@@ -76,7 +77,8 @@ class Tracker:
         """Run the limits up to the latest results, and return those that these exceed.
 
         With `carry_on` (after a crash or a reload) the wait for valid data does not start anew,
-        so that a loop of either cannot keep a station silent.
+        so that a loop of either cannot keep a station silent. If the latest results are not good,
+        an exceedance in the last good ones, or since, still stands.
         """
         now = self._clock.now()
         self._valid = min(self._valid, now) if carry_on else now
@@ -88,6 +90,18 @@ class Tracker:
         is_whole = any(
             p.time > newest - 1e-5 for p in self._timeline.around(newest, newest, newest)
         )
+        standing: dict[str, tuple[Origin, Finding]] = {}
+
+        def replay(time: float, results: Sequence[Result], origin: Origin | None) -> None:
+            for rule in replayed.rules:
+                if rule.limit.value_of(results)[1]:
+                    standing.pop(rule.limit.name, None)
+            if self.monitor.status_of(results) == "good":
+                standing.clear()
+            for finding in replayed.add(time, results):
+                if finding.present and origin:
+                    standing[finding.alarm] = origin, finding
+
         for time, results, _ in self._timeline.around(
             newest - self.monitor.reach_s, newest, newest
         ):
@@ -95,11 +109,11 @@ class Tracker:
                 doubted = (
                     replace(r, status="suspect") if r.status == "good" else r for r in results
                 )
-                replayed.add(time, results if is_whole else list(doubted))
-        findings = replayed.add(newest, latest.results)
+                origin = Origin(min(time, now)) if is_whole else None
+                replay(time, results if is_whole else list(doubted), origin)
+        replay(newest, latest.results, Origin(min(newest, now), latest.acquisition, latest.sample))
         self.monitor.take_over(replayed)
-        origin = Origin(min(newest, now), latest.acquisition, latest.sample)
-        return [(origin, finding) for finding in findings if finding.present]
+        return list(standing.values())
 
     def add(self, samples: Sequence[Acquisition]) -> Iterator[tuple[Origin, Finding]]:
         """Take acquisitions in order of time, and say what they mean for the alarms."""
