@@ -4,8 +4,8 @@ import fnmatch
 import os
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 # Hidden, lock and temporary files, what systems leave in folders, and tables' side files.
 _IGNORED = re.compile(
@@ -14,8 +14,7 @@ _IGNORED = re.compile(
 )
 
 
-@dataclass(frozen=True, slots=True)
-class FileInfo:
+class FileInfo(NamedTuple):
     """A file as the folder shows it. `name` is its path within the folder."""
 
     name: str
@@ -44,14 +43,15 @@ def list_files(
     wanted = re.compile(fnmatch.translate(pattern), re.IGNORECASE)
     folders = [""]
 
-    def visit(entry: os.DirEntry[str], name: str) -> Iterator[FileInfo]:
+    def visit(entry: os.DirEntry[str], name: str) -> FileInfo | None:
         try:
             if recursive and entry.is_dir(follow_symlinks=False):
                 folders.append(f"{name}/")
             elif wanted.match(entry.name) and entry.is_file():
-                yield FileInfo.of(name, entry.stat())
+                return FileInfo.of(name, entry.stat())
         except OSError as error:
             note(name, error)
+        return None
 
     def note(name: str, error: OSError) -> None:
         if not isinstance(error, FileNotFoundError):
@@ -62,8 +62,10 @@ def list_files(
         try:
             with os.scandir(root / folder) as entries:
                 for entry in entries:
-                    if not _IGNORED.fullmatch(entry.name):
-                        yield from visit(entry, folder + entry.name)
+                    if _IGNORED.fullmatch(entry.name):
+                        continue
+                    if file := visit(entry, folder + entry.name):
+                        yield file
         except OSError as error:
             if not folder:
                 raise

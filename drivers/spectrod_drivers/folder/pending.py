@@ -60,18 +60,18 @@ class PendingFiles:
         self._context.expect(LISTING_S + len(self._done) / 100)
         done, watched, fresh, older = set(), {}, list[FileInfo](), list[FileInfo]()
         for number, file in enumerate(listing, 1):
-            if hash(file) in self._done:
-                done.add(hash(file))
+            if (known := hash(file)) in self._done:
+                done.add(known)
             elif (watch := self.watched.get(file.name)) and watch.file == file:
                 watched[file.name] = watch
             else:
-                (older if hash(file) in self._unknown else fresh).append(file)
+                (older if known in self._unknown else fresh).append(file)
             if not number % 1000:
                 self._context.expect(LISTING_S)
         # One time for all, so that files found together also settle together.
         now = self._context.clock.monotonic()
-        files = [*_newest_first(fresh), *_newest_first(older)]
         count = _MAX_LOOK_UPS if len(watched) < _MAX_LOOK_UPS else min(len(fresh), _MAX_LOOK_UPS)
+        files = _newest_first(fresh) + (_newest_first(older) if count > len(fresh) else older)
         for file in files[:count]:
             if is_done(file):
                 done.add(hash(file))
