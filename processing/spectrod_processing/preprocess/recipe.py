@@ -150,8 +150,10 @@ class Recipe:
 
     def in_force(self, corrections: Corrections | None) -> Corrections:
         """An acquisition's corrections, completed by the model's own."""
-        given = {} if corrections is None else vars(corrections)
-        return replace(self.own, **{key: one for key, one in given.items() if one is not None})
+        if corrections is None or corrections is self.own:
+            return self.own
+        given = {key: one for key, one in vars(corrections).items() if one is not None}
+        return replace(self.own, **given) if given else self.own
 
     def prepare(self, spectrum: Spectrum, corrections: Corrections | None = None) -> Prepared:
         """Raises `UnusableSpectrumError` for a spectrum from which no value can be had."""
