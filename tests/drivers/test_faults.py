@@ -16,6 +16,8 @@ RIGS = sorted(path.stem for path in Path(__file__).with_name("rigs").glob("[!_]*
 def set_up(request, tmp_path):
     """Makes the trial on the wire asked for, or on TCP where there can be no terminal."""
     rig = importlib.import_module(f"tests.drivers.rigs.{request.param}").Rig()
+    if request.param == "usb_older":
+        request.getfixturevalue("no_boot_wait")
     trials = []
 
     def make(wire, timeout=TIMEOUT):

@@ -1,6 +1,7 @@
 """`spectrod supervise`, which stands in for systemd on Windows. Here it runs on Linux."""
 
 import signal
+import sys
 
 import psutil
 import pytest
@@ -16,8 +17,16 @@ from tests.support import FakeClock, eventually
 
 __all__ = ["lit", "pytestmark"]
 
+AT_ONCE = """
+from spectrod.cli import main
+from spectrod.control import restarting
+restarting.RESTART_AFTER_S = 0
+main()
+"""
 
-def test_a_crash_is_followed_by_safe_and_a_new_start_and_a_stop_ends_both(lit):
+
+def test_a_crash_is_followed_by_safe_and_a_new_start_and_a_stop_ends_both(lit, monkeypatch):
+    monkeypatch.setattr("tests.process.running.SPECTROD", [sys.executable, "-c", AT_ONCE])
     station, is_lit = lit
     text, log = station.read_text(), station.parent / "supervise.log"
     with started("supervise", station, log=log) as supervisor:
@@ -53,8 +62,9 @@ def test_a_crash_amid_an_edit_and_a_reload_leaves_no_light_and_no_silence(tmp_pa
     with Server(laser) as server:
         table = raman_table("probe", *free_ports(1), int(server.address.rpartition(":")[2]), "10s")
         station.write_text(f'[station]\nname = "well-7"\n{table}')
-        restarting.keep_running(station, FakeClock())
+        restarting.keep_running(station, clock := FakeClock())
     assert starts == [(True, []), (False, [])]
+    assert clock.monotonic() == pytest.approx(5, abs=0.2)
 
 
 def test_it_does_not_wait_to_restart_a_station_that_someone_else_runs(tmp_path, monkeypatch):

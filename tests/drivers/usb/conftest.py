@@ -11,7 +11,7 @@ from tests.support import FakeClock
 
 
 @pytest.fixture
-def lab(usb_bus):
+def lab(usb_bus, no_boot_wait):
     """Plugs simulated devices in and makes drivers, on a clock that moves only when waited on."""
     clock = FakeClock()
     still = {"cosmic_rays": 0, "axis_drift": 0, "laser_noise": 0, "fluorescence": 0}
