@@ -32,6 +32,9 @@ _ATOMS = {
 }
 # A name without a digit is a formula only if it is listed: HC and CFC are not.
 _PLAIN_FORMULAE = ("CO", "NO", "HCl", "HF", "HBr", "HI", "HCN", "OCS", "COS", "HCHO", "HCOOH")
+_ELEMENTS = ("H2", "N2", "O2", "O3", "F2")
+# Nor are a refrigerant's number (HFC32), a carbon number (C3), or a zero typed for an O (N20).
+_DESIGNATION = r"(H?C?F[CO]|PFC|HC|[A-Z])\d+"
 _FORMULAE = {
     "water": "H2O",
     "carbon dioxide": "CO2",
@@ -63,6 +66,8 @@ def formula_of(name: str) -> str | None:
     """Return the formula of a gas that is named by one, or by a common name."""
     plain = name.translate(str.maketrans("₀₁₂₃₄₅₆₇₈₉-_", "0123456789  ")).strip()
     is_formula = re.fullmatch(rf"(({'|'.join(_ATOMS)})([1-9]\d?)?)+", plain)
+    if re.fullmatch(_DESIGNATION, plain):
+        return plain if plain in _ELEMENTS else None
     if is_formula and (plain in _PLAIN_FORMULAE or not plain.isalpha()):
         return plain
     return _FORMULAE.get(plain.lower())

@@ -65,3 +65,8 @@ def test_molar_masses(name, mass):
 def test_what_cannot_be_converted_is_refused(units, how, message):
     with pytest.raises(InputError, match=message):
         Basis.of(units, **how)
+
+
+def test_a_name_that_only_looks_like_a_formula_has_no_molar_mass():
+    assert not any(map(molar_mass, ["HFC32", "CFC11", "HCFC22", "C3", "N20"]))
+    assert [round(molar_mass(name)) for name in ("O3", "CF4", "SF6")] == [48, 88, 146]
