@@ -139,6 +139,7 @@ class MatrixRecipe(Recipe):
         blanked = (grid.values == 0) & (
             (stokes < 30) | (abs(stokes - grid.excitation[:, None]) < 30)
         )
+        blanked |= ~np.nan_to_num(grid.values).any(axis=1, keepdims=True)  # and a skipped scan too
         values = np.where(finite & ~blanked, scale * grid.values, np.nan)
         return Grid(grid.excitation, grid.emission + (corrections.axis_shift or 0.0), values)
 

@@ -60,6 +60,19 @@ def test_an_absent_analyte_reads_as_absent(model):
     assert a.low < 0 < a.high
 
 
+def test_a_blank_is_good_though_only_the_tails_of_its_scatter_are_left(model):
+    for seed in range(3):
+        for one in model.apply(matrix(seed=seed, noise=0.02)):
+            assert (one.status, "below-lod" in one.flags) == ("good", True), one
+            assert one.low < 0 < one.high < 0.02
+
+
+def test_an_analyte_that_is_drowned_is_not_reported_absent(model):
+    a, _ = model.apply(matrix(seed=9, a=1, b=300))
+    assert a.lod > 1
+    assert "insensitive" in a.flags
+
+
 def test_an_unknown_with_the_analytes_emission_is_not_unique(model):
     assert "not-unique" in model.apply(matrix(seed=9, a=1, b=1, twin=3))[0].flags
 
@@ -80,7 +93,8 @@ def test_other_grids_a_missing_scan_and_saturated_scatter_change_nothing(model):
     other = matrix(a=1, b=2, c=1, grid=(np.arange(242.0, 340, 4), np.arange(281.0, 520, 5)))
     whole = matrix(a=1, b=2, c=1)
     gap = whole.replace(y=np.where(whole.excitation == 285, np.nan, whole.y))
-    for sample in (other, gap, whole.replace(y=np.minimum(whole.y, 1000))):
+    zeros = gap.replace(y=np.nan_to_num(gap.y))
+    for sample in (other, gap, zeros, whole.replace(y=np.minimum(whole.y, 1000))):
         assert_reads(model.apply(sample), 1, 2, rel=0.03)
 
 

@@ -21,6 +21,7 @@ from spectrod_processing.validation.figures import LOD_FACTOR
 _MIN_COVERED = 0.25  # of an analyte's squared signal that a matrix must have measured
 _MAX_CLIPPED = 0.5  # of it that may be saturated; the detector bends before it clips
 _EXTRAPOLATION = 1.5  # times the top standard, to which the response is taken as straight
+_BLINDED = 1 / 3  # of the top standard: under such a detection limit, not detected says nothing
 _MAX_LIGHT_CHANGE = 0.35  # of the solvent's Raman bands; up to here, it widens the interval
 
 
@@ -99,15 +100,17 @@ class ParafacQuantifier:
             value = float(found.scores[f])
             blank_sd = math.hypot(found.noise_sd[f], found.misfit_sd[f], errors.blank_sd())
             half = 1.96 * math.hypot(blank_sd, errors.sd(value), light_sd * value)
+            lod = LOD_FACTOR * blank_sd
             raised = {
+                "insensitive": lod > max(_BLINDED * errors.top, value),
                 "above-range": value > _EXTRAPOLATION * errors.top,
                 "below-range": value + 1.5 * half < 0,
                 "saturated": clipped[f] > _MAX_CLIPPED,
                 "missing-channels": covered[f] + clipped[f] < _MIN_COVERED,
                 "light-changed": light_is_off,
             }
-            flags = (*found.flags(f), *errors.flags, *(name for name in raised if raised[name]))
-            lod = LOD_FACTOR * blank_sd
+            own_flags = (name for name in raised if raised[name])
+            flags = (*found.flags(f, errors.top), *errors.flags, *own_flags)
             estimates.append(Estimate(value, value - half, value + half, lod, flags))
         return estimates
 

@@ -24,6 +24,7 @@ MAX_UNKNOWNS = 4
 MAX_MISFIT = 0.08  # of a matrix's size; dilute real mixtures reach half of this
 _MIN_SELECTIVITY = 0.02  # below it, a misfit of 1 % could be half of the analyte's whole signal
 _EXACT = 0.003  # a misfit below this is reached only where the data are truly trilinear
+_NEGLIGIBLE = 0.002  # of the top standard; a tenth of what real standards misfit by
 
 # The next six were chosen on the dorrit mixtures and on computed matrices.
 _STIFFNESS = 0.15  # weight of a known component's matrix; at 1, its misfit passes for an unknown
@@ -80,15 +81,17 @@ class Unmixed:
     misfit: float
     converged: bool
 
-    def flags(self, component: int) -> list[str]:
-        """What this fit says against a known component's score."""
+    def flags(self, component: int, top: float) -> list[str]:
+        """What this fit says against a known component's score, which was calibrated to `top`."""
         selectivity, count = self.selectivity[component], len(self.unknowns)
+        # A blank holds little but the tails of its scatter, which fit no fluorophore.
+        misfit = self.misfit if self.misfit_sd[component] > _NEGLIGIBLE * top else 0.0
         # One real matrix seldom separates several unknowns from an analyte that they overlap.
-        crowded = self.misfit > _EXACT and (count > 2 or (count == 2 and selectivity < 0.1))
+        crowded = misfit > _EXACT and (count > 2 or (count == 2 and selectivity < 0.1))
         raised = {
             "interferent": count > 0,
             "not-unique": selectivity < _MIN_SELECTIVITY or crowded or not self.converged,
-            "not-trilinear": self.misfit > MAX_MISFIT,
+            "not-trilinear": misfit > MAX_MISFIT,
         }
         return [name for name in raised if raised[name]]
 

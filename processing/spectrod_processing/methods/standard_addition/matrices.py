@@ -111,7 +111,7 @@ def evaluate_matrices(
         "below-range": value + half < -0.02 * span,
         "below-lod": factor * value < lod,
     }
-    flags = tuple(dict.fromkeys([*fit.flags(0), *(name for name in raised if raised[name])]))
+    flags = tuple(dict.fromkeys([*fit.flags(0, span), *(name for name in raised if raised[name])]))
     value, low, high = float(value), float(value - half), float(value + half)
     line = Measure(value, low, high, value * slope, slope, heights)
     grid = Grid(recipe.excitation, recipe.axis, sample)
