@@ -232,7 +232,7 @@ def _typical(standards: Standards) -> list[Spectrum]:
 
 def _guarded(model: Model, standards: Standards, options: Options) -> Model:
     """The model with a watch on its standards' common signal, unless its method has set one."""
-    if model.recipe.drift or model.takes_matrices:
+    if model.recipe.drift or model.takes_matrices or model.recipe.is_gas:
         return model
     if options.corrections.span or not standards.has_reference:
         return model

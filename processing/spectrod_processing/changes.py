@@ -1,13 +1,18 @@
 """What the changes that an instrument meets in the field would do to a model's results."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
 from spectrod_processing.corrections import Corrections
+from spectrod_processing.errors import UnusableSpectrumError
 from spectrod_processing.model import Model
 from spectrod_processing.numerics import noise_sd, smooth
+from spectrod_processing.preprocess import Prepared
+from spectrod_processing.preprocess.recipe import Recipe
 from spectrod_processing.result import Result
 from spectrod_processing.spectrum import Floats, Spectrum
 from spectrod_processing.validation.record import Table
@@ -46,7 +51,8 @@ def changes_table(model: Model, spectra: Sequence[Spectrum], emits: bool | None 
         for name, matrix in _changed_matrix(spectra[0]):
             outcomes[name] = [model.apply(matrix)]
     else:
-        prepared = recipe.unfiltered().prepare_standards(spectra[:count])
+        plain = recipe.unfiltered()
+        prepared = [*islice(_usable(plain, spectra), count)] or plain.prepare_standards(spectra)
         emits = recipe.emits(np.array([one.y for one in prepared])) if emits is None else emits
         # These spectra have had the model's corrections already.
         bare = replace(model, recipe=recipe.replace(own=Corrections(**vars(recipe.cell))))
@@ -62,6 +68,13 @@ def changes_table(model: Model, spectra: Sequence[Spectrum], emits: bool | None 
     ]
     columns = ("change", "analyte", "error", "half-width", "status")
     return Table(TITLE, columns, rows, _CAPTION.format(count=len(outcomes["none"])))
+
+
+def _usable(recipe: Recipe, spectra: Sequence[Spectrum]) -> Iterator[Prepared]:
+    """The standards that could be samples too. A gas's top levels may be too dark for that."""
+    for spectrum in spectra:
+        with suppress(UnusableSpectrumError):
+            yield recipe.prepare(spectrum)
 
 
 def _changed(

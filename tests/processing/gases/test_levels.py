@@ -17,6 +17,7 @@ from spectrod_processing.methods.gas.solver import Baseline
 from spectrod_processing.methods.library import add_compound
 from spectrod_processing.methods.simplisma.unknowns import find_unknowns
 from spectrod_processing.model import Model
+from spectrod_processing.numerics import smooth
 from spectrod_processing.options import Options
 from tests.beds import gases
 from tests.beds.gases import CO, LEVELS, REAL_CELL, cylinders, library_of, measure
@@ -80,6 +81,20 @@ def test_a_shifted_axis_is_followed_or_flagged(shift, flagged):
     one = cylinders().apply(sample.replace(x=sample.x + shift))[0]
     assert (one.status != "good") == flagged
     assert flagged or one.value == pytest.approx(100, rel=0.03)
+
+
+def test_lines_that_fill_a_narrow_range_do_not_pass_for_noise():
+    model = library_of([{CO: ppm} for ppm in LEVELS[CO]], [CO], (2140, 2200))
+    for ppm in (40, 700):
+        sample = measure({CO: ppm})
+        changed = [sample.replace(x=sample.x + shift) for shift in (0.5, 1, 1.5, 2, 3, 4, -2, 6)]
+        blurred = [-np.log10(smooth(10**-sample.y, sigma)) for sigma in (1, 2, 3, 5)]
+        changed += [sample.replace(y=y) for y in blurred]
+        changed += [sample.replace(x=sample.x[::4], y=blurred[1][::4], saturated=None)]
+        for spectrum in changed:
+            (one,) = model.apply(spectrum)
+            assert one.status != "good" or abs(one.value - ppm) < one.high - one.low, one
+        assert "shift" in model.apply(sample.replace(x=sample.x + 4))[0].flags  # by a whole line
 
 
 @pytest.mark.parametrize("ppm", [1500, 20_000, 500_000])
@@ -176,3 +191,10 @@ def test_real_gases_at_levels_that_the_model_never_saw(real_data):
     assert np.median(np.abs(value[truth > 0] / truth[truth > 0] - 1)) < 0.01
     assert np.mean(np.abs(value - truth) <= high - value) > 0.9
     assert all(one.status == "good" for one in results.flat)
+
+
+def test_a_top_level_that_darkens_most_of_the_range_is_no_error(real_data):
+    standards = gases.real_standards(real_data, "levels", ("NO2",))
+    model = calibrate(standards, "library", Options((1570, 1650), corrections=REAL_CELL))
+    lowest = gases.real_standards(real_data, "other-levels", ("NO2",))
+    reads(model, {"NO2": lowest.values[0, 0]}, 0.03, lowest.spectra[0])

@@ -15,6 +15,7 @@ from spectrod_processing.methods.lines.cross_sections import CrossSections
 from spectrod_processing.methods.lines.hitran import _hapi, read_lines
 from spectrod_processing.methods.simplisma.unknowns import find_unknowns
 from spectrod_processing.model import Model
+from spectrod_processing.numerics import smooth
 from spectrod_processing.options import Options
 from tests.beds.gases import CO, REAL_CELL, measure, real_standards, record, write_lines
 
@@ -162,3 +163,9 @@ def test_real_carbon_monoxide(real_data):
             (one,) = model.apply(spectrum)
             assert one.status == "good"
             assert one.low < ppm < one.high < 1.15 * ppm
+
+
+def test_a_spectrum_far_coarser_than_the_stated_resolution_is_suspect(model):
+    sample = measure({CO: 200})
+    coarse = sample.replace(x=sample.x[::8], y=smooth(sample.y, 5)[::8], saturated=None)
+    assert all("residual" in one.flags for one in model.apply(coarse))

@@ -21,7 +21,7 @@ from spectrod_processing.methods.gas.curve import (
     in_gas_cell,
     may_be_gas,
 )
-from spectrod_processing.methods.gas.levels import Levels
+from spectrod_processing.methods.gas.levels import MAX_BLUR, Levels
 from spectrod_processing.methods.gas.quantifier import Sample
 from spectrod_processing.methods.gas.solver import Baseline
 from spectrod_processing.preprocess import Prepared
@@ -96,4 +96,6 @@ class Bending:
                 if abs(math.log(max(ratio, 1e-3))) > _TOO_FAR and abs(ratio - 1) > 4 * sd:
                     dark = ratio > 1 and rows[i].max() > SATURATING
                     flags[i] = ("nonlinear", "saturated") if dark else ("nonlinear",)
+                if fit.parameters[-1] > MAX_BLUR:
+                    flags[i] += ("residual",)
         return relative, flags

@@ -27,8 +27,6 @@ _HALF_DARK = (
 _MAX_AWAY = 0.7  # of that logarithm, above the level
 _RANGE_MARGIN = 1.1
 _PER_KELVIN, _PER_LN_PRESSURE = 0.0015, 0.25  # relative SD, as CO's lines give between cells
-_MAX_SHIFT, _MAX_STRETCH = 4.0, 1.2  # channels
-_MAX_BLUR = 3.0  # channels²; about twice the standards' line width
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,9 +92,7 @@ class Cylinders(GasQuantifier):
     def _judge(self, fit: GasFit, i: int) -> tuple[float, tuple[str, ...]]:
         """Return the relative SD that gas i has besides the validated one, and its flags."""
         curve, amount = self.curves[i], fit.parameters[i]
-        shift, stretch = np.abs(fit.parameters[-3:-1])
-        flags = ["shift"] if shift > _MAX_SHIFT or stretch > _MAX_STRETCH else []
-        flags += ["residual"] if fit.parameters[-1] > _MAX_BLUR else []
+        flags = list(self.absorber.instrument_flags(fit.parameters))
         strong = fit.prediction.parts[i].max() > SATURATING
         if curve.levels.size > 1:
             if amount > _RANGE_MARGIN * curve.levels[-1]:

@@ -15,6 +15,11 @@ _INSTRUMENT_SD = (0.5, 0.2, 0.3)  # of the shift, stretch and blur; they matter 
 _MAX_STEP = 0.7  # of a bend, a shift or a blur, over which a derivative holds
 _MAX_BEND = 2.0  # a gas that is all but absent would otherwise bend into any shape
 _SHARPEST = -0.5  # the least blur; sharpening further would bring out the standards' noise
+_MAX_SHIFT, _MAX_STRETCH = 4.0, 1.2  # channels
+_ANY_STRETCH = 0.4  # channels: twice its prior SD, which noise does not reach
+_MAX_SCALE_ERROR = 1e-3  # of the axis, as from a wrong laser wavelength or a wide aperture
+MAX_BLUR = 3.0
+"""The blur, in channels², at which lines are about twice as wide as the standards'."""
 
 
 class Levels:
@@ -48,7 +53,8 @@ class Levels:
         jacobian, parts = (
             cast(Floats, np.empty((k, channels), np.float32)) for k in (self.size, n)
         )
-        prior_sd = np.concatenate([np.full(2 * n, np.inf), _INSTRUMENT_SD])
+        # A large change is rare, but once seen it is not pulled back: the prior has Cauchy's tails.
+        prior_sd = np.r_[np.full(2 * n, np.inf), np.hypot(_INSTRUMENT_SD, parameters[-3:])]
         total, variance = np.zeros((2, channels), np.float32)
         for i, curve in enumerate(self.curves):
             amount, multiple = float(parameters[i]), float(parameters[n + i])
@@ -80,11 +86,21 @@ class Levels:
         derivatives = np.array([slope, slope * self._place, curvature / 2])
         return -np.log10(passed).astype(np.float64), derivatives / (-math.log(10) * passed)
 
+    def instrument_flags(self, parameters: Floats) -> tuple[str, ...]:
+        """Name the changes of the instrument that are too large for the standards to hold."""
+        shift, stretch, blur = parameters[-3:]
+        # A fit that is off by a whole line shows as a stretch that no interferometer has.
+        most = min(_MAX_STRETCH, _ANY_STRETCH + _MAX_SCALE_ERROR * self._place.size)
+        moved = abs(shift) > _MAX_SHIFT or abs(stretch) > most
+        raised = {"shift": moved, "residual": not 0.8 * _SHARPEST < blur < MAX_BLUR}
+        return tuple(flag for flag in raised if raised[flag])
+
     def limit(self, old: Floats, new: Floats) -> Floats:
         """Shorten a step that goes further than the derivatives hold."""
         reach = _MAX_STEP + np.array([0, 0, abs(old[-1])])
         instrument = np.clip(new[-3:], old[-3:] - reach, old[-3:] + reach)
-        instrument[-1] = max(instrument[-1], _SHARPEST)
+        # Sharpened lines ring, and a fit that overshoots into them does not find its way back.
+        instrument[-1] = max(instrument[-1], 0.0 if old[-1] > _MAX_STEP else _SHARPEST)
         n = len(self.curves)
         bends = np.clip(new[n:-3], old[n:-3] - _MAX_STEP, old[n:-3] + _MAX_STEP)
         return np.concatenate([new[:n], np.clip(bends, -_MAX_BEND, _MAX_BEND), instrument])

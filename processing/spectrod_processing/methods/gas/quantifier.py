@@ -36,6 +36,12 @@ _END_CHANNELS, _FILL = 6, 16
 _FAINTEST_BAND = 0.0015  # absorbance; windows and mirrors draw features of a few times this
 _STANDS_OUT = 6.0  # times the expected residual, at which a band is noticed
 _FALLS_SHORT = 8.0  # and a lack, which overlapping lines make: they absorb less than their sum
+_NEAREST, _FURTHEST = 4, 64  # channels of lag: beyond apodisation, and over a spacing of CO's lines
+# Of the residual over what is expected of it. Well-fitted real gases leave a variance under 0.2.
+_HIDES_LINES = 0.2
+_MISSED = 0.25  # its size over that of the lines fitted; a fit that leaves less has found them
+_MAX_LIKENESS = 0.35  # its correlation with a moved gas
+_MAX_COVARIANCE = 0.7  # with itself; fringes of 0.003 reach 0.65
 _BLINDED = 10.0  # times the detection limit that noise alone would give
 
 
@@ -165,7 +171,7 @@ class GasQuantifier(ABC):
 def estimates(found: Analysis) -> list[Estimate]:
     """Give each gas of an analysis its interval, detection limit and flags."""
     sample, fit, results = found.sample, found.fit, []
-    shared = misfit_flags(sample, fit)
+    shared = misfit_flags(sample, fit) or missed_lines(fit, found.slopes)
     used, quiet = fit.weights > 0, float(np.quantile(fit.noise, 0.25))
     variance, floor = np.array([1 / np.where(used, fit.weights, 1e-30), fit.noise**2], np.float32)
     weights = fit.weights.astype(np.float32)
@@ -216,3 +222,28 @@ def misfit_flags(sample: Sample, fit: GasFit) -> tuple[str, ...]:
     if up > max(1, down):
         return ("unknown-compound",)
     return ("residual",) if down > 1 or not fit.converged else ()
+
+
+def missed_lines(fit: GasFit, slopes: Floats) -> tuple[str, ...]:
+    """Flag a gas's lines that the fit has taken for noise, as it does where they fill the range.
+
+    Unlike noise, they match a gas's spectrum (`slopes`: gases, channels) moved along the axis, or
+    they repeat.
+    """
+    expected = np.sqrt(fit.noise**2 + (2 * fit.model_sd) ** 2 + _FAINTEST_BAND**2)
+    used = fit.weights > 0
+    scaled, count = np.clip(fit.residual / expected, -3, 3) * used, int(used.sum())
+    fitted = (fit.prediction.absorbance / expected)[used]
+    if scaled @ scaled < max(_HIDES_LINES * count, _MISSED**2 * count * fitted.var()):
+        return ()
+    lines = np.array([row - local_mean(row, 31) for row in slopes]) / expected * used
+    length = fast_length(scaled.size + _FURTHEST)
+    spectra = np.fft.rfft([scaled, *lines], length)
+    own, *others = np.fft.irfft(spectra[0] * spectra.conj(), length)
+    lags = np.arange(_NEAREST, _FURTHEST)
+    sizes = np.linalg.norm(lines, axis=1) * math.sqrt(own[0]) + 1e-300
+    likeness = np.array(others)[:, np.r_[lags, -lags]].max(axis=1) / sizes
+    chance = 3 / math.sqrt(count)
+    if likeness.max() > _MAX_LIKENESS + chance:
+        return ("shift",)
+    return ("residual",) if np.abs(own[lags]).max() / count > _MAX_COVARIANCE + chance else ()

@@ -27,6 +27,7 @@ _WIDTH_SD = 0.1  # a line is about this much wider in nitrogen or exhaust than i
 _INSTRUMENT_SD = np.array([0.2, 0.3, 0.3, 0.4, 0.4, 0.05, 0.01])
 _MAX_STEP = np.array([0.3, 0.3, 0.2, 0.3, 0.3, 0.1, 0.02])
 _MAX_LN_L = 1.5
+_MAX_SDS = 4.0  # of ln L, a and b; from boxcar to Blackman-Harris, apodisations stay within three
 _POINTS_PER_RESOLUTION = 24  # at which linear interpolation errs by 0.1 % of a line
 
 
@@ -96,6 +97,11 @@ class LineMixture:
         return np.asarray(
             size * np.exp(1j * (phase * np.tanh(v / 0.05) - 2 * np.pi * self._u * shift))
         )
+
+    @staticmethod
+    def is_other_shape(parameters: Floats) -> bool:
+        """Whether the fitted line shape is that of no apodisation near the stated resolution."""
+        return bool((np.abs(parameters[-5:-2]) > _MAX_SDS * _INSTRUMENT_SD[2:5]).any())
 
     def limit(self, old: Floats, new: Floats) -> Floats:
         """Shorten a step that goes further than the derivatives hold."""

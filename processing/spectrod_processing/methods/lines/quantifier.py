@@ -105,6 +105,10 @@ class Lines(GasQuantifier):
             shared.append("no-conditions")
         if np.abs(optics[:2]).max() > _MAX_SHIFT:
             shared.append("shift")
+        # A spectrum has a point or more for each resolution; with far fewer, no line can be in it.
+        coarse = np.median(np.diff(sample.x)) > 2 * self.resolution_cm1
+        if coarse or mixture.is_other_shape(fit.parameters):
+            shared.append("residual")
         flags, cross = [], np.zeros(count)
         for i, part in enumerate(fit.prediction.parts):
             energy, own = slopes[i] ** 2, [*shared]
