@@ -300,6 +300,19 @@ def test_outputs_can_tell_history_from_the_current_value(inbox):
     assert [documents.acquisition(row, []).get("history") for row in rows] == [None, True, None]
 
 
+def test_history_is_marked_even_if_the_database_has_lost_the_newer_result(inbox):
+    box = inbox()
+    box.feed([9])
+    box.station.close()
+    for path in box.station.folder.glob("data/spectrod.db*"):
+        path.unlink()
+    (box.station.folder / "inbox/1.csv").unlink()
+    box.station._open(HIGH, carry_on=False)
+    box.feed([1], error_s=-HOUR)
+    (row,) = read_rows(box.station.store.reader, "acquisitions", 0, 9).rows
+    assert (box.current, documents.acquisition(row, [])["history"]) == (9, True)
+
+
 @pytest.mark.parametrize("delivered", [7, 10])
 def test_a_late_link_that_catches_up_keeps_the_order(inbox, delivered):
     files = inbox(HIGH + 'on_delay = "2m"')

@@ -79,7 +79,7 @@ class Recorder:
         """
         with self._alarms.lock:
             now = self.now()
-            acquisitions = [_before(now, each) for each in acquisitions]
+            acquisitions = [self._placed(_before(now, each)) for each in acquisitions]
             keep = keep and (self._store.has_room or self._store.flush())
             transitions, state = self._evaluate(acquisitions, repeats)
             self._alarms.commit(transitions, *((*acquisitions, *records) if keep else ()), *state)
@@ -132,6 +132,11 @@ class Recorder:
                     found = tracker.redate(dates.held, dates.held_by_s, max(dates.times))
                     self._alarms.commit(self._sense(found))
             return now, dates.times
+
+    def _placed(self, each: Acquisition) -> Acquisition:
+        """Mark history, so that the outputs take as current just what the status does."""
+        is_history = each.kind == "sample" and self.trackers[each.measurement].is_history(each)
+        return replace(each, is_history=True) if is_history else each
 
     def _evaluate(
         self, acquisitions: Sequence[Acquisition], repeats: Collection[str]

@@ -117,7 +117,7 @@ class Tracker:
 
     def add(self, samples: Sequence[Acquisition]) -> Iterator[tuple[Origin, Finding]]:
         """Take acquisitions in order of time, and say what they mean for the alarms."""
-        late = [each for each in samples if each.time <= self.newest and not each.in_order]
+        late = [each for each in samples if self._is_late(each)]
         yield from self._review(list(map(_point, late)))
         # What lands in a spill that is long over would count as reported, but may be a new one.
         if doubtful := [each for each in late if each.time >= self.doubtful_from]:
@@ -135,6 +135,14 @@ class Tracker:
             yield from ((_origin(sample), finding) for finding in found)
         self._recent.extend(_point(each) for each in samples if not each.in_order)
         self._last_uid = samples[-1].uid
+
+    def _is_late(self, sample: Acquisition) -> bool:
+        return sample.time <= self.newest and not sample.in_order
+
+    def is_history(self, sample: Acquisition) -> bool:
+        """Whether it is too old to become current, and is not the current one taken again."""
+        is_current = self._latest and self._latest.acquisition == sample.uid
+        return self._is_late(sample) and not is_current
 
     def note_stored(self, is_stored: bool) -> None:
         """Take note of whether the store holds all that was added."""

@@ -20,8 +20,9 @@ from spectrod_processing.spectrum import Spectrum
 
 _ACQUISITION = """
     INSERT INTO acquisitions
-    (uid, measurement, instrument, kind, sample, file, corrections_id, time, received, stamp)
-    VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)
+    (uid, measurement, instrument, kind, sample, file, corrections_id, time, received, stamp,
+     history)
+    VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)
 """
 _SPECTRUM = "INSERT INTO spectra (acquisition_id, axis_id, data) VALUES (?, ?, ?)"
 _RESULT = """
@@ -60,6 +61,8 @@ class Acquisition:
     in_order: bool = True
     stamp: float | None = None
     """The time that its file bore, if that is not `time`."""
+    is_history: bool = False
+    """Whether it came after a newer one, and so never was the current value."""
 
     @property
     def size(self) -> int:
@@ -74,6 +77,7 @@ class Acquisition:
             str(file).encode(errors="replace").decode() if file else None,
             _put_corrections(driver, self.corrections),
             *map(microseconds, (self.time, self.received, self.stamp)),
+            self.is_history or None,
         )
         row_id = driver.execute(_ACQUISITION, row).lastrowid or 0
         for spectrum in self.spectra:

@@ -78,6 +78,7 @@ acquisitions = _log(
     Column("corrections_id", Text, ForeignKey("blobs.id")),
     Column("stamp", Instant),  # the time that its file bore, if that is not `time`
     Column("file", Text),
+    Column("history", Boolean),  # true if it came after a newer one
     Index(
         "acquisitions_by_corrections",
         "corrections_id",

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 
-from sqlalchemy import Connection, exists, func, select
+from sqlalchemy import Connection, func, select
 
 from spectrod.store import schema
 from spectrod.store.connect import Reader
@@ -19,20 +19,10 @@ _acquisitions, _results, _spectra = schema.acquisitions.c, schema.results.c, sch
 _FACTS = [_acquisitions[name] for name in ("uid", "measurement", "time", "received", "sample")]
 _RESULT = [_results[name] for name in (*RESULT_KEYS, "model_id")]
 _IS_SAMPLE = _acquisitions.kind == "sample"
-_newer = schema.acquisitions.alias().c
-_IS_HISTORY = exists().where(
-    _newer.measurement == _acquisitions.measurement,
-    _newer.id < _acquisitions.id,
-    _newer.time > _acquisitions.time,
-    _newer.time <= _acquisitions.received,
-)
-"""Whether a newer acquisition was stored before it, by the same setting of the clock."""
 _ROWS: dict[str, AnySelect] = {
     "alarm_log": select(schema.alarm_log),
     "events": select(schema.events),
-    "acquisitions": select(_acquisitions.id, *_FACTS, _IS_HISTORY.label("history")).where(
-        _IS_SAMPLE
-    ),
+    "acquisitions": select(_acquisitions.id, *_FACTS, _acquisitions.history).where(_IS_SAMPLE),
     "results": select(*_RESULT, _results.id, *_FACTS)
     .join_from(schema.results, schema.acquisitions)
     .where(_results.origin == "reprocessed", _IS_SAMPLE),

@@ -52,6 +52,7 @@ def upgrade() -> None:
     op.add_column("outbox", sa.Column("done", sa.JSON(), nullable=True))
     op.add_column("acquisitions", sa.Column("stamp", sa.BigInteger(), nullable=True))
     op.add_column("acquisitions", sa.Column("file", sa.Text(), nullable=True))
+    op.add_column("acquisitions", sa.Column("history", sa.Boolean(), nullable=True))
     op.add_column("lab_values", sa.Column("relation", sa.Text(), nullable=True))
     op.drop_index("ix_acquisitions_corrections_id", "acquisitions")
     op.create_index(
