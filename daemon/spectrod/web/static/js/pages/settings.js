@@ -259,6 +259,9 @@ function pendingCard({ file, pending, pending_problem: problem }) {
   const apply = () =>
     ask({
       title: "Apply the edited file",
+      about:
+        pending.some(([place]) => /^web\b/.test(place)) &&
+        "This changes [web], so the page will get no answer. Load it again to see the outcome.",
       fields: [reasonField()],
       verb: "Apply",
       submit: (values) =>
