@@ -20,7 +20,7 @@ KeyPath: TypeAlias = tuple[str, ...]
 
 HIDDEN = "(hidden)"
 _SECRET_KEY = re.compile(r"url|command|(.*_)?(password|token|secret|key)")
-_NAMED_TABLES = ("instruments", "measurements", "checks", "alarms", "notify", "simulate")
+_NAMED_TABLES = ("instruments", "measurements", "checks", "alarms", "notify", "reports", "simulate")
 
 
 @dataclass(frozen=True)

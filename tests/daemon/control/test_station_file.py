@@ -91,6 +91,13 @@ def test_a_text_stays_that_text_or_is_refused(text):
     assert parse_toml(new) == expected
 
 
+def test_a_scheduled_report_is_recorded_under_its_own_name():
+    old = '[reports.Day]\nfolder = "a"\n'
+    new = f'{old}[reports.Night-shift]\nfolder = "b"'
+    found = list(differences(snapshot(old), snapshot(new)))
+    assert found == [("reports.Night-shift", "", "folder = b")]
+
+
 def test_a_changed_secret_is_noticed_and_not_shown():
     old, new = (snapshot(f'[notify.a]\nurl = "json://a:{word}@b"') for word in ("one", "two"))
     assert list(differences(old, new)) == [("notify.a.url", "(hidden)", "(hidden)")]
