@@ -50,6 +50,28 @@ def test_a_backlog_is_read_newest_first_and_a_new_file_goes_before_it(tmp_path, 
     assert sorted(taken) == sorted(f"s{n}" for n in range(45))
 
 
+@pytest.mark.parametrize("is_finished", [True, False])
+def test_a_file_that_settles_amid_a_backlog_waits_for_no_listing(inbox, monkeypatch, is_finished):
+    monkeypatch.setattr(pending, "_MAX_LOOK_UPS", 2)
+    for n in range(20):
+        inbox.write(f"{n}.csv", HEADER + rows(f"s{n}"))
+    inbox.poll()
+    text = HEADER + rows("new")
+    inbox.write("new.csv", text if is_finished else text[:-3])
+    inbox.poll()
+    if not is_finished:
+        inbox.write("new.csv", text)
+    inbox.clock.advance(2)
+    inbox.poll()
+    assert [spectrum.name for spectrum in inbox.spectra] == ["new"] * is_finished
+    while inbox.folder.pending_s() is not None:
+        inbox.clock.advance(2)
+        inbox.poll()
+    assert sorted(each.name for each in inbox.spectra) == sorted(
+        ["new", *(f"s{n}" for n in range(20))]
+    )
+
+
 def test_a_delivery_says_when_its_file_appeared(tmp_path):
     inbox = Inbox(tmp_path / "inbox", settle="0s")
     inbox.write("waiting.csv", HEADER + rows("a"))

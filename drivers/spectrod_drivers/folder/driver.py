@@ -82,12 +82,15 @@ class Folder(Source[FolderSettings]):
 
     def poll(self, checkpoints: Checkpoints) -> Iterator[Delivery]:
         self._stored = checkpoints
-        known = self._unreadable
-        self._scan_folder()
-        for name in sorted(self._unreadable.keys() - known.keys()):
-            yield Delivery(problem=_text(f"{self._root / name}: {self._unreadable[name]}"))
         now = self.context.clock.monotonic()
-        for watch in self._pending.due(now):
+        if not (due := self._pending.take_newcomers(now)):
+            known = self._unreadable
+            self._scan_folder()
+            for name in sorted(self._unreadable.keys() - known.keys()):
+                yield Delivery(problem=_text(f"{self._root / name}: {self._unreadable[name]}"))
+            now = self.context.clock.monotonic()
+            due = self._pending.due(now)
+        for watch in due:
             if self.context.stop.is_set():
                 return
             self.context.expect(LISTING_S + watch.file.size / _SLOWEST_BYTES_PER_S)

@@ -50,6 +50,7 @@ class PendingFiles:
         self._settle_s = settle_s
         self._context = context
         self._listed: float | None = None
+        self._may_skip_listing = False
         # Hashes of files: those that the checkpoints show as done, and those not yet looked up.
         self._done: set[int] = set()
         self._unknown: set[int] = set()
@@ -82,6 +83,7 @@ class PendingFiles:
         pending = {hash(watch.file) for watch in watched.values()}
         self.bad = {key: name for key, name in self.bad.items() if key in done or key in pending}
         self._unknown = set(map(hash, files[count:]))
+        self._may_skip_listing = bool(self._unknown and self._settle_s)
 
     def _watch(self, file: FileInfo, now: float, after: float | None) -> PendingFile:
         watch = self.watched.get(file.name)
@@ -101,6 +103,14 @@ class PendingFiles:
             due.sort(key=lambda watch: float("-inf") if watch.after is None else watch.after)
             due.reverse()
         return due
+
+    def take_newcomers(self, now: float) -> list[PendingFile]:
+        """The files to read that came during a long backlog. It answers once for each listing.
+
+        They need not wait for a further listing, which takes long in so large a folder.
+        """
+        may_skip, self._may_skip_listing = self._may_skip_listing, False
+        return [watch for watch in self.due(now) if watch.after is not None] if may_skip else []
 
     def next_look(self) -> float | None:
         """When there is next something to do, on the monotonic clock."""
