@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from spectrod.station.foreign_clock import SLACK_S, ForeignClock, Lead, Sample
+from spectrod.station.foreign_clock import MAX_REACH_S, SLACK_S, ForeignClock, Lead, Sample
 
 _TOGETHER_S = 0.3
 """Files saved closer together than this are one arrival."""
@@ -108,7 +108,12 @@ class Dater:
             entries.append(stamp or file)
         if stamped := [entry for entry in entries if entry.sighting.stamp]:
             dates = _convert(self.stamps, stamped, tolerance_s)
-        dates.overrun_s = dates.overrun_s or self._overrun_s([e for e in entries if e.is_led])
+        led = [entry for entry in entries if entry.is_led]
+        for entry in led:
+            # Being in the future does not make a reading newer than a later one that came before.
+            if 0 < (older_s := self.newest[1] - entry.reading) < MAX_REACH_S:
+                entry.time = min(entry.time, self.newest[0] - older_s)
+        dates.overrun_s = dates.overrun_s or self._overrun_s(led)
         self._put_in_order(entries, self.newest[0] - dates.overrun_s)
         dates.times = [entry.time for entry in entries]
         if live := [each.seen for each in batch if each.after is not None]:

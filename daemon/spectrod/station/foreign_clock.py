@@ -12,7 +12,8 @@ _MIN_SPAN_S = 2.0
 _PACE = 0.3
 """How much the lag of three arrivals may vary, as a share of the shorter wait between them."""
 _MAX_RUN = 32
-_MAX_REACH_S = 86400.0
+MAX_REACH_S = 86400.0
+"""Readings in the future that are further apart than this may be from different clocks."""
 
 
 class Sample(NamedTuple):
@@ -33,7 +34,7 @@ class Lead(NamedTuple):
 
     def reaches(self, time: float) -> bool:
         """Whether a time is near enough to these to come from the same wrong clock."""
-        return self.first - min(-self.by_s, _MAX_REACH_S) < time <= self.last
+        return self.first - min(-self.by_s, MAX_REACH_S) < time <= self.last
 
 
 @dataclass
