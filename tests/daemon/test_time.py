@@ -348,10 +348,22 @@ def test_an_old_file_with_a_future_stamp_clears_nothing(inbox):
     assert (files.current, files.log()) == (9, ["raised"])
 
 
-def test_one_outage_does_not_make_the_next_count_as_clear_time(inbox):
-    files = inbox(HIGH + 'off_delay = "30m"')
-    files.feed([9] * 3)
+@pytest.mark.parametrize("rule", ['off_delay = "30m"', 'average = "3m"'])
+def test_one_outage_does_not_make_the_next_count_as_clear_time(inbox, rule):
+    files = inbox(HIGH + rule)
+    files.feed([9] * 4)
     files.feed([9], every_s=1500)
     files.feed([9, 1])
     files.feed([1], every_s=2400)
+    assert files.log() == ["raised"]
+
+
+@pytest.mark.parametrize("is_running", [True, False])
+def test_an_old_file_clears_nothing_after_the_stations_clock_went_back(inbox, is_running):
+    files = inbox()
+    files.feed([1, 9, 9])
+    files.clock.wall -= HOUR
+    if not is_running:
+        files.station.restart()
+    files.feed([1], error_s=HOUR - 900, saved=HOUR - 900)
     assert files.log() == ["raised"]

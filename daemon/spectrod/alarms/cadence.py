@@ -1,10 +1,19 @@
 """Tells a usual wait for the next value from a gap in the data."""
 
 from collections import deque
+from typing import NamedTuple
 
 _REMEMBERED = 4.0
 """For how many times its own length a wait stays usual. One that comes more rarely takes under a
 fifth of the time, which an average's default coverage allows for."""
+
+
+class Span(NamedTuple):
+    """The `seconds` that a value stands for, and whether that many are proven to be usual."""
+
+    seconds: float
+    is_proven: bool
+    follows_gap: bool
 
 
 class _Longest:
@@ -45,15 +54,16 @@ class Cadence:
         self._last_two = deque([0.0, 0.0], maxlen=2)
         self._once, self._twice = _Longest(), _Longest()
 
-    def add(self, time: float) -> tuple[float, bool]:
-        """Take a value's time. Returns the seconds that it stands for, and if it follows a gap."""
+    def add(self, time: float) -> Span:
+        """Take a value's time. Returns what it stands for."""
         last, self._last = self._last, time
         if last is None:
-            return 0.0, True
+            return Span(0.0, is_proven=True, follows_gap=True)
         wait_s, steady_s = time - last, max(self._period_s, min(self._last_two))
         usual_s, proven_s = (max(steady_s, seen.at(last)) for seen in (self._once, self._twice))
         self._last_two.append(wait_s)
         if wait_s <= self._stale_s:
             self._once.add(wait_s, time)
             self._twice.add(min(wait_s, usual_s), time)
-        return wait_s if wait_s <= 2 * usual_s else usual_s, wait_s > 2 * proven_s
+        span_s = wait_s if wait_s <= 2 * usual_s else usual_s
+        return Span(span_s, span_s <= 2 * proven_s, wait_s > 2 * proven_s)

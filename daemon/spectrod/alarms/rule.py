@@ -50,8 +50,9 @@ class Rule:
     def add(self, time: float, results: Sequence[Result]) -> Finding | None:
         """Take the next acquisition's results, and decide, if they allow it."""
         time, settings = time - self._stepped_s, self.limit.settings
-        span_s, follows_gap = self._cadence.add(time)
-        level = self._window.add(time, span_s, *self.limit.value_of(results))
+        span_s, is_proven, follows_gap = self._cadence.add(time)
+        value, good = self.limit.value_of(results)
+        level = self._window.add(time, span_s, value, good and (is_proven or not settings.average))
         clear_since, self._clear_since = self._clear_since, None
         if level and (excess := self._excess(level, 0.0)) is not None:
             self._over_since = time if self._over_since is None else self._over_since
