@@ -13,6 +13,7 @@ KEY = re.compile(
     r"|время (?:экспозиции|интегрирования))(?:[ _]?[(\[].*|[ _](?:[muμ]?s|sec))?"
 )
 _UNIT_IN_KEY = re.compile(r"[(\[ _](\w+)\.?[)\]]?$")
+_UNIT_IN_NEXT_CELL = re.compile(r"(?<=\d)[,;](?=[^\W\d]+$)")
 _MILLISECONDS = ("enlighten", "renishaw")
 # These vendors add their repeats up. The others average them, unless an entry says otherwise.
 _SUMMED = {"andor": "number of accumulations", "bwspec": "time_multiply"}
@@ -31,8 +32,9 @@ def exposure_s(entries: Mapping[str, str], vendor: str) -> float | None:
     if key is None:
         return None
     stated = _UNIT_IN_KEY.search(key)
-    unit = labels.SECONDS.get(stated[1] if stated else "", 1e-3 * (vendor in _MILLISECONDS))
-    seconds = labels.quantity(entries[key], labels.SECONDS | {"": unit})
+    unit = labels.DURATIONS.get(stated[1] if stated else "", 1e-3 * (vendor in _MILLISECONDS))
+    text = _UNIT_IN_NEXT_CELL.sub(" ", entries[key])
+    seconds = labels.quantity(text, labels.DURATIONS | {"": unit})
     if not seconds or seconds < 0:
         return None
     repeats = _SUMMED.get(vendor, r"(?:scans|spectra) (?:summed|added|to add)")

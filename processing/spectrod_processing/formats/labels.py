@@ -53,6 +53,7 @@ _RATE = re.compile(
 )
 _RATIO_IN_TEXT = re.compile(
     r"(?<![a-z])(?:absorbance|transmittance|reflectance)(?![a-z]).*|[(\[].+"
+    r"|^(?:abs|od|% ?[tr])(?= ?\d+$)"
 )
 _BRACKETS = str.maketrans("【】〔〕", "[][]")
 _EXCITATION = r"(?<![a-z])(?:exc?(?![a-z])|excita|eccita|anregung|возбужд|励起|激发|여기)"

@@ -35,6 +35,12 @@ def line(*lead):
         (VIEW.format("Transmission__0"), 90, "%T", None),
         (VIEW.format("Absorbance lamp"), 9000, "", 0.5),
         (VIEW.format("tank"), 0.2, "", None),
+        (VIEW.format("tank"), 90, "", None),
+        (VIEW.format("FLMS1_Transmission__0"), 90, "%T", None),
+        ("Integration time (ms): 25\nnm,Abs 1\n", 1, "absorbance", None),
+        ("Integration time (ms): 25\nnm,Kubelka-Munk\n", 1, "Kubelka-Munk", None),
+        ("Exposure: 2 min\n", 900, "", 120),
+        ("Exposure,2,s\n", 900, "", 2),
         ("ENLIGHTEN Version,4\nTechnique,Transmission\nIntegration Time,25\n", 1, "%T", None),
         ("Integration time (ms): 25\nMode: Absorbance\n", 1, "absorbance", None),
         ("Integration time (ms): 25\nMode: Transmission\n", 1, "", None),
@@ -50,6 +56,17 @@ def line(*lead):
 def test_only_counts_have_an_exposure(read, header, scale, unit, exposure_s):
     (spectrum,) = read(header + pairs(scale * BAND)).spectra
     assert (spectrum.y_unit, spectrum.exposure_s) == (unit, pytest.approx(exposure_s))
+
+
+def test_few_counts_are_told_from_percentages_by_their_noise(read):
+    counts = 90 * BAND + np.random.default_rng(0).normal(0, 3, X.size)
+    assert read(VIEW.format("tank") + pairs(counts)).spectra[0].exposure_s == 0.5
+
+
+def test_an_exposure_that_is_not_understood_is_marked_and_noted(read):
+    found = read("Exposure: 3 x 10 s\n" + pairs(900 * BAND))
+    assert found.spectra[0].meta["exposure_missing"]
+    assert "'3 x 10 s' is not understood" in found.warnings[0]
 
 
 def test_a_lost_exposure_is_marked_where_the_format_has_one(read):

@@ -14,6 +14,7 @@ from spectrod_processing.formats.dates import date_order, parse_time, read_time
 from spectrod_processing.formats.tables.grid import Grid
 from spectrod_processing.formats.text import cell_text, fold
 from spectrod_processing.spectrum import Floats, Scalar, Spectrum
+from spectrod_processing.units import grows_with_exposure
 
 _VENDORS = {
     "pe-ascii": r"\Ape \w+ .*ascii",
@@ -44,12 +45,12 @@ _LASER = r"laser(?:[ _]wave ?length)?(?: ?\(nm\))?|raman (?:excitation )?wavelen
 _UNIT_KEYS = r"data type|(?:data|photometric|processing) mode|y.?axis(?: mode)?|ordinate(?: mode)?"
 # These may name the way of the light, as in "transmission", whatever the unit of the values.
 _MODE_KEYS = r"(?:measurement|measuring|spectrum|scan)(?: mode| type)?|mode|technique|units?"
-_OCEAN_TITLE = re.compile(
-    r"(?i)(?:data from |.*?\b)(absorbance|transmission|reflection|irradiance)"
-)
+_OCEAN_TITLE = re.compile(r"(?i).*?(?<![^\W_])(absorbance|transmission|reflection|irradiance)")
 _IN_PERCENT = ("enlighten", "jasco", "ocean", "avantes", "hitachi")
 _MAX_LINES = 400
 _MAX_ABSORBANCE, _MAX_PERCENT = 10.0, 200.0
+# The median second difference of one count of noise. Quiet, cooled detectors have two or three.
+_LEAST_ROUGHNESS = 1.65
 
 
 @dataclass
@@ -113,6 +114,11 @@ class Metadata:
             # Arithmetic finds a ratio, but not whether the light passed through or came back.
             spectra = [spectrum.replace(y_unit="%R") for spectrum in spectra]
         exposure_s = exposure.exposure_s(self.entries, self.vendor)
+        key, stated = self.entry(exposure.KEY.pattern)
+        is_signal = grows_with_exposure(spectra[0].y_unit or y_unit)
+        if not exposure_s and is_signal and re.search("[1-9]", stated):
+            meta["exposure_missing"] = True
+            notes.append(f"the {key} {cell_text(stated)!r} is not understood, and is not used")
         if exposure_s and not (spectra[0].y_unit or y_unit) and self._is_ratio(spectra[0].y):
             exposure_s = None
             notes.append("the values seem to be a ratio of unknown unit, so no exposure is used")
@@ -156,9 +162,16 @@ class Metadata:
         modes = (value for key, value in self.entries.items() if re.fullmatch(_MODE_KEYS, key))
         if any(labels.signal_unit(text) in labels.RATIOS for text in modes):
             return bool(np.nanmedian(np.abs(y)) < _MAX_PERCENT)
+        y = y[np.isfinite(y)]
+        if self.vendor != "ocean" or y.size <= 16:
+            return False
         # OceanView states no unit. No detector's counts are both as small and as smooth as this.
-        small = self.vendor == "ocean" and y.size > 16 and np.nanmax(np.abs(y)) <= _MAX_ABSORBANCE
-        return bool(small and np.nanmedian(np.abs(np.diff(y))) < 0.02)
+        if np.abs(y).max() <= _MAX_ABSORBANCE and np.median(np.abs(np.diff(y))) < 0.02:
+            return True
+        scans = max(self.number("scans to average|spectra averaged") or 1.0, 1.0)
+        pixels = 2 * max(self.number("boxcar (?:width|smoothing)") or 0.0, 0.0) + 1
+        roughness = np.median(np.abs(np.diff(y, 2))) * scans**0.5 * pixels
+        return bool(roughness < _LEAST_ROUGHNESS and np.quantile(np.abs(y), 0.8) < _MAX_PERCENT)
 
     def _time(self, notes: list[str]) -> datetime | None:
         order = {"jasco": "ymd", "pe-ascii": "ymd", "labspec": "dmy"}.get(self.vendor, "")

@@ -23,6 +23,7 @@ _AXIS_PREFERENCE = ("shift", "wavenumber", "wavelength", "other", "pixel")
 # FluorEssence's names for its signal, its monitor of the lamp, and what it computes from them.
 _FLUORESSENCE = {r"s\d": "raw", r"s\dc": "corrected", r"r\dc?": "reference"}
 _FLUORESSENCE |= {r"s\dc? ?/ ?r\dc?": "processed"}
+_DERIVED = {"irradiance": "irrad", "Kubelka-Munk": "kubelka"}  # units, by a word in the heading
 _RESULT = re.compile(r"dark ?subtracted.*|processed|corrected|scope corrected.*")
 _AXIS_UNIT = re.compile(r"\W*(?:nm|cm-1|1/cm)\W*")
 _SPREAD = r"std?\.? ?dev\.?|standard deviation"
@@ -293,7 +294,9 @@ def _column_unit(texts: list[str], several: bool) -> str:
     unit = next(filter(None, chain(stated, map(labels.ratio_in, texts))), "")
     if unit in labels.PERCENT and any("%" in text for text in texts):
         return labels.PERCENT[unit]
-    return unit or ("irradiance" if any("irrad" in text.lower() for text in texts) else "")
+    return unit or next(
+        (name for name, word in _DERIVED.items() if word in fold(" ".join(texts))), ""
+    )
 
 
 def _unit(text: str, several: bool) -> str | None:
