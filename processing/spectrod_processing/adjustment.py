@@ -134,8 +134,10 @@ class Adjustment:
             widening = max(widening, math.hypot(1, doubt / self.half))
         # Away from the new amounts, what was taken for a bias may as well have been a factor.
         low, high = self.amounts
-        beyond = max(low - value, value - high, 0.0) / max(abs(low), abs(high), 1e-300)
-        half = math.hypot(self.half * widening, 0.0 if self.slope else self.bias * beyond)
+        # That is not so of blanks, and the doubt is never more than the distance itself.
+        beyond, top = max(low - value, value - high, 0.0), max(abs(low), abs(high))
+        factor = 0.0 if self.slope or top <= self.lod else min(abs(self.bias) / top, 1.0)
+        half = math.hypot(self.half * widening, factor * beyond)
         if self.limits:
             raised["below-range"] = value < self.limits[0]
             raised["above-range"] = value > self.limits[1]

@@ -57,6 +57,15 @@ def test_validate_gives_the_figures_of_scipy():
     assert spectrod.validate(model, samples(2, 1))[0].holds is None
 
 
+def test_gross_errors_of_both_signs_in_few_samples_are_no_all_clear():
+    known = replace(samples(4, 1), analytes=["A", "b"])
+    known.values[:2, 0] += 2, -2
+    known.values[0, 1] += 2
+    a, b = spectrod.validate(model_of("pls"), known)
+    assert (a.holds, b.holds) == (False, True)
+    assert "2 of 4 samples are off" in a.verdict
+
+
 def test_a_spectrum_without_a_value_counts_against_the_model():
     known = samples(6, 1)
     dead = [each.replace(y=0 * each.y) for each in known.spectra]
@@ -107,6 +116,25 @@ def test_the_amounts_of_the_new_samples_are_in_the_range_of_an_updated_library()
     assert "above-range" in updated.apply(measure(15, 5, 9, response=2.0))[0].flags
 
 
+def test_one_contaminated_sample_does_not_make_other_foreign_bands_familiar():
+    known = samples(5, 2)
+    spectra = [measure(*known.values[0], 1, other=8), *known.spectra[1:]]
+    updated = spectrod.update(model_of("pls"), replace(known, spectra=spectra))
+    assert any("s1 holds something" in note for note in updated.validation.notes)
+    clean = measure(5, 5, 9)
+    foreign = clean.replace(y=clean.y + 60 * np.exp(-0.5 * ((AXIS - 1010) / 10) ** 2))
+    assert [updated.apply(one)[0].status for one in (clean, foreign)] == ["good", "suspect"]
+
+
+def test_blanks_alone_correct_the_zero():
+    blanks = samples(5, 2, 0, 0)
+    spectra = [measure(1, 0, seed) for seed in range(5)]
+    a, _ = spectrod.update(model_of("library"), replace(blanks, spectra=spectra)).apply(
+        measure(6, 5, 9)
+    )
+    assert 4.5 < a.low < 5 < a.high < 5.5
+
+
 def test_samples_of_one_amount_get_no_slope_and_a_wide_interval_elsewhere():
     updated = spectrod.update(model_of("library"), samples(8, 2, 7.95, 8.05, response=1.2))
     assert "slope" not in done(updated)
@@ -131,6 +159,7 @@ def test_what_cannot_support_a_model_is_refused_with_the_reason():
         (replace(known, values=np.roll(known.values, 1, axis=0)), "cannot support a model"),
         (replace(known, analytes=["x", "y"]), "no amount of a, b"),
         (replace(known, units={"a": "mg/L"}), "the table is in mg/L"),
+        (replace(known, values=1000 * known.values), "check that the table is in g/L"),
     ):
         with pytest.raises(InputError, match=reason):
             spectrod.update(model_of("pls"), wrong)

@@ -5,13 +5,13 @@ Every way is a linear model of the old model's errors: a constant (bias), a line
 on the standards and the new samples together, with the standards present through their components.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from spectrod_processing.adjustment import Neighbourhood
 from spectrod_processing.numerics import student_t
-from spectrod_processing.regression.domain import Novelty
+from spectrod_processing.regression.domain import UNUSUAL, Novelty
 from spectrod_processing.spectrum import Floats
 from spectrod_processing.validation.splits import Ints
 
@@ -98,27 +98,45 @@ def contradicting(values: Floats, actual: Floats, usual: float) -> int | None:
     return worst[1] if worst else None
 
 
+def contaminated(novelties: list[Novelty], groups: Ints) -> int | None:
+    """The sample whose spectrum holds what no other does, if any.
+
+    Taken in, it would make every foreign band of its size familiar.
+    """
+    residual = _left_out(novelties, groups)[1]
+    worst = int(groups[np.argmax(residual)])
+    rest = np.flatnonzero(groups != worst)
+    renumbered = np.unique(groups[rest], return_inverse=True)[1]
+    others = _left_out([novelties[n] for n in rest], renumbered)[1]
+    usual = max(float(others.max()), novelties[0].residual_limit)
+    return worst if residual.max() > UNUSUAL * usual else None
+
+
 def neighbourhood(
     novelties: list[Novelty], groups: Ints, leverage_limit: float, residual_limit: float
 ) -> tuple[Neighbourhood, float]:
     """Where these spectra lie, with limits no lower than those given, and their usual leverage."""
+    leverage, residual = _left_out(novelties, groups)
+    whole = replace(
+        _around(np.array([each.features for each in novelties])),
+        leverage_limit=max(leverage_limit, _MARGIN**2 * float(leverage.max())),
+        residual_limit=max(residual_limit, _MARGIN * float(residual.max())),
+    )
+    return whole, float(np.median(leverage))
 
-    def around(rows: Floats) -> Neighbourhood:
-        _, sizes, axes = np.linalg.svd(rows - rows.mean(axis=0), full_matrices=False)
-        kept = slice(min(MAX_AXES, len(rows) - 1))
-        certainty = sizes[kept] ** 2 / (sizes[kept] ** 2 + 1)
-        return Neighbourhood(rows.mean(axis=0), axes[kept].astype(np.float32), certainty)
 
-    rows, placed = np.array([each.features for each in novelties]), []
+def _left_out(novelties: list[Novelty], groups: Ints) -> Floats:
+    """The leverage and the residual (2 × spectra) of each spectrum among the other samples."""
+    rows, placed = np.array([each.features for each in novelties]), np.empty((len(novelties), 2))
     for fold in np.unique(groups % 10):
-        others = around(rows[groups % 10 != fold])
-        placed += [others.place(novelties[n]) for n in np.flatnonzero(groups % 10 == fold)]
-    leverage, residual = np.array(placed).T
-    whole = around(rows)
-    limits = (
-        max(leverage_limit, _MARGIN**2 * float(leverage.max())),
-        max(residual_limit, _MARGIN * float(residual.max())),
-    )
-    return Neighbourhood(whole.centre, whole.axes, whole.certainty, *limits), float(
-        np.median(leverage)
-    )
+        others = _around(rows[groups % 10 != fold])
+        for n in np.flatnonzero(groups % 10 == fold):
+            placed[n] = others.place(novelties[n])
+    return placed.T
+
+
+def _around(rows: Floats) -> Neighbourhood:
+    _, sizes, axes = np.linalg.svd(rows - rows.mean(axis=0), full_matrices=False)
+    kept = slice(min(MAX_AXES, len(rows) - 1))
+    certainty = sizes[kept] ** 2 / (sizes[kept] ** 2 + 1)
+    return Neighbourhood(rows.mean(axis=0), axes[kept].astype(np.float32), certainty)

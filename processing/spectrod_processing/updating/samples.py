@@ -11,10 +11,12 @@ from spectrod_processing.standards import Standards
 def known_amounts(model: Model, samples: Standards) -> dict[str, Floats]:
     """The amounts of each of the model's analytes that has any, NaN where one is not known."""
     amounts = {}
-    for name, column in zip(samples.analytes, samples.values.T, strict=True):
+    by_folded = {name.casefold(): name for name in model.analytes if name not in samples.analytes}
+    for heading, column in zip(samples.analytes, samples.values.T, strict=True):
+        name = heading if heading in model.analytes else by_folded.get(heading.casefold(), "")
         if name not in model.analytes or not np.isfinite(column).any():
             continue
-        own, stated = model.units[model.analytes.index(name)], samples.units.get(name)
+        own, stated = model.units[model.analytes.index(name)], samples.units.get(heading)
         if own and stated and "".join(own.split()) != "".join(stated.split()):
             raise InputError(f"{name}: the table is in {stated} and the model in {own}; convert it")
         amounts[name] = np.where(np.isfinite(column), column, np.nan)

@@ -39,6 +39,7 @@ _UNLIKE, _ALIEN = 0.12, 0.35
 _FLOOR_T = 2.2  # Student's t for a dozen standards
 _DOSING = 0.02  # of the amount: the error taken as usual for a model that was never validated
 _SPECTRAL_HANDICAP = 1.05
+_OTHER_UNIT = 30.0  # a slope that no matrix effect gives, and a table in mg/L for g/L exceeds
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,6 +119,7 @@ def update(
             for pair in zip(ways, analyses, strict=True)
         ]
         best = min(tried, key=lambda outcome: outcome.score)
+        _check_unit(base, analyte, best.adjustment)
         _check_supported(_figures(model, analyte), best, unlike)
         adjustments[analyte] = best.adjustment
         notes += best.notes
@@ -176,6 +178,7 @@ def _fit(
     sound = np.array([not _UNSOUND.intersection(one.flags) for one in estimates])
     used = np.isfinite(read + amounts) & sound
     old = _figures(model, analyte)
+    places = [model.novelty(analysis.prepared, index) for analysis in analyses]
     while True:
         groups = np.unique(labels[used], return_inverse=True)[1]
         if not used.any() or groups.max() + 1 < MIN_SAMPLES:
@@ -185,20 +188,24 @@ def _fit(
             )
         values, actual = group_means(read[used], groups), group_means(amounts[used], groups)
         usual = old.rmse or max(old.lod / LOD_FACTOR, _DOSING * float(abs(actual).mean()))
-        odd = choosing.contradicting(values, actual, usual)
+        novelties = [place for row in np.flatnonzero(used) if (place := places[row])]
+        alone = choosing.contaminated(novelties, groups) if novelties else None
+        odd = choosing.contradicting(values, actual, usual) if alone is None else alone
         if odd is None:
             break
         replicates, spare = np.flatnonzero(used)[groups == odd], values.size > MIN_SAMPLES
-        notes.append(
-            f"{analyte}: the other samples contradict the amount of {names[replicates[0]]}, "
-            f"{actual[odd]:.4g}; check it.{' It was left out.' if spare else ''}"
-        )
+        name = names[replicates[0]]
+        fault = f"the other samples contradict the amount of {name}, {actual[odd]:.4g}"
+        if alone is not None:
+            fault = f"the spectrum of {name} holds something that no other sample does"
+            if not spare:
+                raise InputError(f"{analyte}: {fault}; measure it again, or add a sample")
+        notes.append(f"{analyte}: {fault}; check it.{' It was left out.' if spare else ''}")
         if not spare:
             break
         used[replicates] = False
 
     rows = np.flatnonzero(used).tolist()
-    novelties = [n for row in rows if (n := model.novelty(analyses[row].prepared, index))]
     features = group_means(np.array([n.features for n in novelties]), groups) if novelties else None
     best = min(choosing.corrections(values, actual, features, usual), key=lambda way: way.score)
     raised = [
@@ -262,6 +269,17 @@ def _usual_light(model: Model, analyses: Sequence[Analysis]) -> UsualLight | Non
 
 def _figures(model: Model, analyte: str) -> Figures:
     return next(one for one in model.validation.figures if one.analyte == analyte)
+
+
+def _check_unit(model: Model, analyte: str, found: Adjustment) -> None:
+    """Refuse a slope that would only turn the results into the table's unit, under the old name."""
+    unit, light = model.units[model.analytes.index(analyte)], found.light
+    slope = (1 + found.slope) * (light.level if light else 1.0)
+    if unit and (light or model.notices_lost_light) and slope > _OTHER_UNIT:
+        raise InputError(
+            f"{analyte}: the amounts are {slope:.0f} times what the model reads; "
+            f"check that the table is in {unit}"
+        )
 
 
 def _check_supported(old: Figures, outcome: _Outcome, unlike: float) -> None:

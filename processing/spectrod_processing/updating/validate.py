@@ -18,6 +18,7 @@ MIN_SAMPLES = 3
 _BIAS_LEVEL, _SHARE_LEVEL = 0.05, 0.01  # of significance
 _TOLERATED_BIAS = 0.5  # of the half-width, at which the intervals still cover five times in six
 _LEAST_COVERAGE, _LEAST_GOOD = 0.9, 0.8  # of a model that holds
+_MOST_FAR_OFF = 0.02  # good results that miss by twice the half-width, as a mistyped amount does
 
 
 @dataclass(frozen=True)
@@ -144,6 +145,10 @@ def compare(
     ):
         if bdtr(round(share * count), count, least) < _SHARE_LEVEL:
             faults.append(f"only {100 * share:.0f} % {words}")
+    is_good = np.array([result.status == "good" for result in results])
+    far_off = np.unique(labels[is_good & (abs(value - truth) > high - low)]).size
+    if not faults and bdtr(count - far_off, count, 1 - _MOST_FAR_OFF) < _SHARE_LEVEL:
+        faults.append(f"{far_off} of {count} samples are off by over twice the half-width")
     holds = not faults if faults or count >= MIN_SAMPLES else None
     figures = rmsep, bias, bias_p, slope, coverage, good
     compared = tuple(names), tuple(actual), tuple(results)
