@@ -33,6 +33,7 @@ class Quantifier(Protocol):
     """The fitted part of a model. It keeps no state between spectra.
 
     One that undoes or flags lost light by itself says so with an attribute `notices_lost_light`.
+    One whose interval is each spectrum's own, so that no update may narrow it, has `own_interval`.
     One that can guard a file of format 1 has `upgraded(recipe)`, which returns the guarded recipe.
     """
 
@@ -152,7 +153,12 @@ class Model:
             return analysis.estimates[index], analysis.flags
 
         def adjusted(one: Analysis) -> Estimate:
-            return adjustment.apply(one.estimates[index], self.novelty(one.prepared, index))
+            own = one.estimates[index]
+            new = adjustment.apply(own, self.novelty(one.prepared, index))
+            if not getattr(self.quantifier, "own_interval", False):
+                return new
+            half = max(new.high - new.value, (1 + adjustment.slope) * (own.high - own.value))
+            return replace(new, low=new.value - half, high=new.value + half)
 
         spectral = adjustment.spectral
         analysis = analysed(spectral)

@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import lsq_linear
 
+from spectrod import update
 from spectrod_drivers.simulators.gas_cell import Cell
 from spectrod_processing.calibration import calibrate
 from spectrod_processing.errors import InputError
@@ -73,6 +74,14 @@ def test_another_path_moves_along_the_curve():
 def test_another_pressure_widens_the_interval():
     one = cylinders().apply(measure({CO: 200}, cell=Cell(pressure_kpa=85)))[0]
     assert one.low < 200 < one.high
+
+
+def test_an_update_keeps_the_allowance_for_another_pressure():
+    updated = update(cylinders(), gases.standards_of([{CO: ppm} for ppm in (50, 200, 900)], [CO]))
+    sample = measure({CO: 400}, cell=Cell(pressure_kpa=70))
+    old, new = (model.apply(sample)[0] for model in (cylinders(), updated))
+    assert new.low < 400 < new.high
+    assert new.high - new.low > 0.95 * (old.high - old.low)
 
 
 @pytest.mark.parametrize(("shift", "flagged"), [(0.3, False), (2, True)])

@@ -115,6 +115,15 @@ def test_a_fading_lamp_is_flagged_or_scaled_away(model):
     assert_reads(parafac_model(raman_scaling=True).apply(dim), 1, 2, rel=0.04)
 
 
+def test_an_update_keeps_the_allowance_for_a_fading_lamp(model):
+    amounts = [0.5, 1.5, 2.5, 3.5]
+    matrices = [matrix(f"n{n}", n, a=1.1 * a, c=2) for n, a in enumerate(amounts)]
+    updated = spectrod.update(model, standards_of(matrices, ["a"], [[a] for a in amounts]))
+    assert_reads(updated.apply(matrix(a=1.1, b=1)), 1, 1)
+    dim = updated.apply(matrix(a=1.1, b=1, light=0.85))[0]
+    assert dim.low < 1 < dim.high
+
+
 def test_a_fluorescent_solvent_is_a_component_or_a_blank(model):
     fitted = parafac_model(shared={"d": 1})
     assert fitted.quantifier.names == ["a", "b", "background 1"]

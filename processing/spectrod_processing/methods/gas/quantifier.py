@@ -139,6 +139,7 @@ class GasQuantifier(ABC):
     """What the several-level model and the line model share."""
 
     names: Sequence[str]
+    own_interval = True
 
     @abstractmethod
     def analyse(self, prepared: Prepared, corrections: Corrections) -> Analysis:

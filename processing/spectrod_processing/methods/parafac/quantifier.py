@@ -66,6 +66,7 @@ class ParafacQuantifier:
     names: Sequence[str]
     errors: Sequence[Errors]
     normalised: bool
+    own_interval = True
 
     def fit(self, prepared: Prepared) -> tuple[Grid, Profiles, Unmixed]:
         """The cells that were fitted, the profiles on their wavelengths, and the fit."""
