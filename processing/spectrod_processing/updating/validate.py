@@ -144,7 +144,7 @@ def compare(
         (good, _LEAST_GOOD, "of its results are good"),
     ):
         if bdtr(round(share * count), count, least) < _SHARE_LEVEL:
-            faults.append(f"only {100 * share:.0f} % {words}")
+            faults.append(f"only {100 * share:.0f} % {words}" if share else f"none {words}")
     is_good = np.array([result.status == "good" for result in results])
     far_off = np.unique(labels[is_good & (abs(value - truth) > high - low)]).size
     if not faults and bdtr(count - far_off, count, 1 - _MOST_FAR_OFF) < _SHARE_LEVEL:
