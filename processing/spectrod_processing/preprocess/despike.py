@@ -82,7 +82,7 @@ def _noise_blocks(points: int) -> tuple[NDArray[np.intp], Floats]:
     """The points of each block in which the noise is estimated, and the blocks' middles."""
     block = min(_NOISE_BLOCK, points)
     starts = np.linspace(0, points - block, -(-points // block)).astype(np.intp)
-    return starts[:, None] + np.arange(block), starts + block / 2
+    return starts[:, None] + np.arange(block), starts.astype(np.float64) + block / 2
 
 
 def _sharp_points(
