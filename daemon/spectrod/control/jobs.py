@@ -28,7 +28,7 @@ def run_job(work: Callable[[bytes, Progress], None], plain: Callable[[str], str]
         # If memory runs out, the system then ends this process and not the station.
         Path("/proc/self/oom_score_adj").write_text("1000")
     if hasattr(os, "nice"):
-        os.nice(15)
+        os.nice(5)  # behind the station, yet not starved on a busy machine
     try:
         work(order, lambda *step: print(*step, flush=True))
     except Exception as error:

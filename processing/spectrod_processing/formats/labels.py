@@ -121,6 +121,8 @@ def signal_unit(label: str) -> str | None:
     unit = next((unit for unit, words in _SIGNALS.items() if re.fullmatch(words, word)), None)
     if "%" in bare or "percent" in bare:
         return PERCENT.get(unit or "?", unit)
+    if unit == "absorbance" and re.search(r"[(\[]m(?:au|abs)[)\]]", bare):
+        return "mAU"
     if not unit and re.search(r"[(\[](?:counts?|cnt)[)\]]", bare):
         return "counts"
     if unit is None and re.fullmatch(r"[(\[].*[)\]]", bare):

@@ -125,10 +125,10 @@ def test_every_page_fits_a_phone_and_text_stays_text(browser, served, tmp_path):
         eventually(lambda: click_highest(tab, "benzene"))
         assert {"processed", "fit", "residual"} == traces(tab, "Fit and residual").keys()
         tab.get_by_role("button", name="Laboratory values").click()
-        tab.get_by_label("benzene (g/L)").fill("8,7")
+        tab.get_by_label("benzene (g/L)").fill("8.7.1")
         tab.get_by_role("button", name="Save", exact=True).click()
-        expect(tab.get_by_role("dialog")).to_contain_text("is not a number")
-        fill_dialog(tab, "Save", **{"0": "8.7"})
+        expect(tab.get_by_role("dialog")).to_contain_text("is no amount")
+        fill_dialog(tab, "Save", **{"0": "8,7"})
         shows("9.00 g/L", "8.7", "Share of the fitted signal")
 
         go("Quality")

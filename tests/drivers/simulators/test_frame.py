@@ -112,4 +112,4 @@ def test_a_second_client_is_turned_away_while_the_first_is_served():
         with socket.create_connection(address, 10) as second:
             assert second.recv(1) == b""
         first.sendall(b"glm?\r\n")
-        assert first.recv(99).startswith(b"0785-08-")
+        assert first.recv(99).startswith(b"0785-06-")

@@ -240,3 +240,9 @@ def test_a_cary_synchronous_export_above_a_long_log(read):
     header = "Wavelength (nm),Intensity (a.u.),Z Axis,\n,a_SYN_50.00,a_SYN_55.00\n,1,2\n"
     scans = read(header + pairs(BAND, BAND**2) + "\nMethod log\nSlit (nm)    5\n" * 2000).spectra
     assert [(scan.meta["offset_nm"], scan.x.size) for scan in scans] == [(50, 30), (55, 30)]
+
+
+def test_milli_absorbance_does_not_pass_for_absorbance(tmp_path):
+    rows = "".join(f"{200 + n},{n * n}\n" for n in range(20))
+    (tmp_path / "uv.csv").write_text("Wavelength (nm),Absorbance (mAU)\n" + rows)
+    assert read_spectra(tmp_path / "uv.csv")[0].y_unit == "mAU"

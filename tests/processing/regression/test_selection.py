@@ -52,7 +52,8 @@ def test_the_seed_decides_the_draws():
 
 def test_the_chosen_channels_are_listed():
     model = fit("ipls-mc", NOISY, AMOUNTS, draws=20, wavelengths=7)
-    listed = list(map(float, model.validation.tables[-1].rows[0][1].split(",")))
+    (table,) = (each for each in model.validation.tables if each.title == "Chosen channels")
+    listed = list(map(float, table.rows[0][1].split(",")))
     assert listed == AXIS[model.quantifier.regressions[0].predictor.coefficients != 0].tolist()
     assert len(listed) == 7
 
