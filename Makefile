@@ -8,7 +8,7 @@ demo: .venv/runtime.stamp
 
 # More workers than cores, since many tests wait for a process, a server or the disk.
 test: .venv/bytecode.stamp
-	$(BIN)/pytest -n 6 --dist loadfile --no-loadscope-reorder $(ARGS)
+	$(BIN)/pytest -n 5 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 lint: .venv/lint.stamp
 	$(BIN)/ruff check .

@@ -1,5 +1,6 @@
 """Real Chromium, for the tests of pages."""
 
+import shutil
 from contextlib import contextmanager
 
 import pytest
@@ -13,7 +14,8 @@ NO_SERVER = "Failed to load resource: net::ERR_"
 @contextmanager
 def chromium():
     playwright = pytest.importorskip("playwright.sync_api", reason="needs playwright")
-    program = need_program("chromium")
+    # The headless shell is the same engine, and takes half the CPU time.
+    program = shutil.which("chromium-headless-shell") or need_program("chromium")
     playwright.expect.set_options(timeout=30_000)
     with playwright.sync_playwright() as session:
         # Playwright itself switches off background networking and updates.
