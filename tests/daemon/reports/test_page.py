@@ -8,7 +8,7 @@ import pytest
 
 from spectrod.reports import calibration, page
 from spectrod_processing.validation.record import Chart, Figures, Series, Table, Validation
-from tests.support import need_program
+from tests.browser import chromium
 
 NASTY = '</script><img src=x onerror="document.title=1"><a href="//x">µ&amp;</a> {{ 7 }} %{x}'
 CHART = Chart(
@@ -26,9 +26,8 @@ PARTS = [NASTY, page.Heading(NASTY), page.Note(NASTY), Table(NASTY, [NASTY], [[N
 
 @pytest.fixture(scope="module")
 def browser():
-    playwright = pytest.importorskip("playwright.sync_api", reason="needs playwright")
-    with playwright.sync_playwright() as session:
-        yield session.chromium.launch(executable_path=need_program("chromium"))
+    with chromium() as launched:
+        yield launched
 
 
 def visit(browser, url, **options):

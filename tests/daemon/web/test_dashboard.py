@@ -84,7 +84,8 @@ def test_every_page_fits_a_phone_and_text_stays_text(browser, served, tmp_path):
     merge_unknown(rig.store, "btex", unknown, [rig.clock.now() - 12 + n for n in range(12)])
     rig.supervise(1)
 
-    with opened(browser, api.server.url, **PHONE) as tab:
+    allowed = []
+    with opened(browser, api.server.url, allowed, **PHONE) as tab:
 
         def shows(*texts):
             for text in texts:
@@ -125,10 +126,12 @@ def test_every_page_fits_a_phone_and_text_stays_text(browser, served, tmp_path):
         eventually(lambda: click_highest(tab, "benzene"))
         assert {"processed", "fit", "residual"} == traces(tab, "Fit and residual").keys()
         tab.get_by_role("button", name="Laboratory values").click()
+        allowed.append("400 (Bad Request)")  # the station refuses the next value
         tab.get_by_label("benzene (g/L)").fill("8.7.1")
         tab.get_by_role("button", name="Save", exact=True).click()
         expect(tab.get_by_role("dialog")).to_contain_text("is no amount")
         fill_dialog(tab, "Save", **{"0": "8,7"})
+        allowed.clear()
         shows("9.00 g/L", "8.7", "Share of the fitted signal")
 
         go("Quality")
