@@ -367,3 +367,66 @@ def test_an_old_file_clears_nothing_after_the_stations_clock_went_back(inbox, is
         files.station.restart()
     files.feed([1], error_s=HOUR - 900, saved=HOUR - 900)
     assert files.log() == ["raised"]
+
+
+@pytest.mark.parametrize(("fast_s", "older_s", "later_s"), [(300, 120, 600), (HOUR, HOUR, 30)])
+@pytest.mark.parametrize("files_before", [1, 2])
+def test_an_older_file_clears_nothing_before_a_fast_clock_is_known(
+    inbox, fast_s, older_s, later_s, files_before
+):
+    files = inbox()
+    files.feed([9] * files_before, every_s=2 * HOUR, error_s=fast_s)
+    files.station.restart()
+    files.feed([1], every_s=later_s, error_s=fast_s - older_s - later_s + 10)
+    assert files.log() == ["raised"]
+    files.feed([1], error_s=fast_s)
+    assert files.log() == ["raised", "cleared"]
+
+
+def test_a_fast_clock_that_is_set_right_clears_with_the_third_file(inbox):
+    files = inbox()
+    files.feed([9], error_s=HOUR)
+    files.feed([1, 1])
+    assert files.log() == ["raised"]
+    files.feed([1])
+    assert files.log() == ["raised", "cleared"]
+
+
+def test_the_first_file_of_an_unknown_fast_clock_clears_no_earlier_alarm(inbox):
+    files = inbox()
+    files.feed([9], error_s=HOUR)
+    files.station.station.recorder.timekeeper.daters.clear()
+    files.feed([1], error_s=HOUR - 600)
+    assert files.log() == ["raised"]
+    files.feed([1], error_s=HOUR)
+    assert files.log() == ["raised", "cleared"]
+
+
+@pytest.mark.parametrize("files_before", [0, 2])
+def test_a_row_never_clears_what_a_row_below_it_raised(inbox, files_before):
+    files = inbox()
+    files.feed([1] * files_before)
+    files.clock.advance(240)
+    files.save(1, 1, 9, 9, stamps=[-180, -120, -60 - HOUR, -HOUR])
+    files.collect()
+    assert files.log() == ["raised"]
+
+
+def test_a_clock_set_back_within_a_table_into_a_past_spill_hides_no_new_one(inbox):
+    files = inbox()
+    files.feed([1, 9, 9, 1])
+    files.clock.advance(60)
+    files.save(1, 9, stamps=[-10, -150])
+    files.collect()
+    assert files.log() == ["raised", "cleared", "raised"]
+
+
+def test_tables_with_the_newest_row_first_clear_with_the_next_one(inbox):
+    files = inbox()
+    files.save(1, 9, stamps=[0, -60])
+    files.collect()
+    assert (files.current, files.log()) == (1, ["raised"])
+    files.clock.advance(120)
+    files.save(1, 1, stamps=[0, -60])
+    files.collect()
+    assert files.log() == ["raised", "cleared"]

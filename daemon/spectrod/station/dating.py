@@ -7,6 +7,7 @@ reading. Either of the first two may come from a wrong clock, which `ForeignCloc
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from typing import NamedTuple
 
 from spectrod.station.foreign_clock import MAX_REACH_S, SLACK_S, ForeignClock, Lead, Sample
@@ -17,6 +18,8 @@ _TICK_S = 2e-6
 """Keeps spectra of one time in order. The database holds microseconds."""
 _STUCK_S = 120.0
 """Files with one stamp are never saved this far apart, even if stamps give only the minute."""
+_PROOFS = 3
+"""Arrivals that show a fast clock to be set right: as many as show any other offset."""
 
 
 class Sighting(NamedTuple):
@@ -57,6 +60,8 @@ class Dates:
         The last `held` spectra before the batch were dated too early, by this much.
     doubtful_from
         History after this time may really be from now, stamped by a clock that was set back.
+    may_be_older
+        The indices of those that may be older than earlier spectra, though dated after them.
     """
 
     times: list[float]
@@ -64,6 +69,7 @@ class Dates:
     held: int = 0
     held_by_s: float = 0.0
     doubtful_from: float = math.inf
+    may_be_older: frozenset[int] = frozenset()
 
 
 @dataclass
@@ -92,10 +98,14 @@ class Dater:
     """How far the clock that dated the newest spectrum is ahead of the station's."""
     last_stamp: tuple[float, list[float]] = (0.0, [])
     """The stamp of the file that was saved last, and when files with that stamp were saved."""
+    ahead: tuple[float, list[float]] = (0.0, [])
+    """The last reading of a fast clock whose offset is unknown, and when earlier readings have
+    since arrived on time."""
 
     def date(self, batch: Sequence[Sighting], tolerance_s: float) -> Dates:
         """Date spectra that were read together, in any order. See `ForeignClock.observe`."""
         batch = self._without_stuck_stamps(batch)
+        offsets_s, is_first = (self.stamps.offset_s, self.files.offset_s), not self.newest[1]
         saved = [_Entry(each.modified or each.seen, each) for each in batch]
         dates = _convert(self.files, [e for e in saved if e.sighting.modified], tolerance_s)
         entries = []
@@ -116,9 +126,16 @@ class Dater:
         dates.overrun_s = dates.overrun_s or self._overrun_s(led)
         self._put_in_order(entries, self.newest[0] - dates.overrun_s)
         dates.times = [entry.time for entry in entries]
+        if offsets_s != (self.stamps.offset_s, self.files.offset_s):
+            self.ahead = 0.0, []
+        dates.may_be_older = self._behind_a_fast_clock(entries, tolerance_s)
+        if is_first and led:
+            # An alarm may be older than all that is known of this clock, as after an upgrade.
+            dates.may_be_older = frozenset(range(len(entries)))
         if live := [each.seen for each in batch if each.after is not None]:
             self.watched_since = self.watched_since or min(live)
-        if self.watched_since and (self.stamps if stamped else self.files).run:
+        is_unsettled = (self.stamps if stamped else self.files).run or _goes_back(batch)
+        if self.watched_since and is_unsettled:
             dates.doubtful_from = self.watched_since
         return dates
 
@@ -139,6 +156,22 @@ class Dater:
             self.last_stamp = dated[-1][1], times[:1] + times[1:][-2:]
         stuck = {s for s, at in saves.items() if len(at) > 2 and max(at) - min(at) > _STUCK_S}
         return [s._replace(stamp=None) if s.modified and s.stamp in stuck else s for s in batch]
+
+    def _behind_a_fast_clock(self, entries: Sequence[_Entry], tolerance_s: float) -> frozenset[int]:
+        """Find readings earlier than a future one: old files, unless the clock was set right."""
+        reading, on_time = self.ahead
+        behind = {n: e for n, e in enumerate(entries) if 0 < reading - e.reading < MAX_REACH_S}
+        arrivals = set(on_time)
+        for entry in behind.values():
+            after = entry.sighting.after
+            if after is not None and entry.time >= after - tolerance_s and not entry.is_led:
+                arrivals.add(after)
+        is_set_right = len(arrivals) >= _PROOFS
+        if any(entry.is_led and entry.time == self.newest[0] for entry in entries):
+            self.ahead = self.newest[1], []
+        else:
+            self.ahead = (0.0, []) if is_set_right else (reading, sorted(arrivals))
+        return frozenset(() if is_set_right else behind)
 
     def _overrun_s(self, led: Sequence[_Entry]) -> float:
         """A series in the future that is read in parts: each part pushes the ones before back."""
@@ -174,6 +207,14 @@ class Dater:
         self.files.clock_stepped(step_s)
         self.watched_since = self.watched_since and self.watched_since + step_s
         self.newest = self.newest[0] + step_s, *self.newest[1:]
+
+
+def _goes_back(batch: Sequence[Sighting]) -> bool:
+    """Whether a row of a file bears an earlier time than the row above it."""
+    return any(
+        row.rank and row.rank == above.rank and row.reading < above.reading - SLACK_S
+        for above, row in pairwise(batch)
+    )
 
 
 def _convert(clock: ForeignClock, entries: Sequence[_Entry], tolerance_s: float) -> Dates:

@@ -1,9 +1,11 @@
 """The way of one spectrum: time, results, alarms, one commit, outputs."""
 
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from spectrod.alarms.alarm import Alarm, Finding, Origin, Transition
+from spectrod.station.clearing import Place, without_doubtful_clears
+from spectrod.station.dating import Dates
 from spectrod.station.plan import Plan
 from spectrod.station.quantify import quantify
 from spectrod.station.renewals import Renewals
@@ -54,15 +56,18 @@ class Recorder:
         `progress` is called before each spectrum, and may raise to drop them all. The other
         arguments and the answer are those of `record`.
         """
-        received, times = self._date(measurements, batch)
-        acquisitions, repeats = [], set()
-        for time, each in sorted(zip(times, batch, strict=True), key=lambda pair: pair[0]):
+        received, dates = self._date(measurements, batch)
+        acquisitions, repeats, places = [], set(), {}
+        for time, n in sorted((time, n) for n, time in enumerate(dates.times)):
             progress()
+            each = batch[n]
+            place = Place(each.arrival.rank if each.arrival else "", n, n in dates.may_be_older)
             for name in measurements:
                 acquisition = self.quantify(name, each.spectrum, received)
                 acquisitions.append(_dated(acquisition, each, time))
                 repeats.update([acquisitions[-1].uid] * each.is_repeat)
-        return self.record(acquisitions, *records, keep=keep, repeats=repeats)
+                places[acquisitions[-1].uid] = place
+        return self.record(acquisitions, *records, keep=keep, repeats=repeats, places=places)
 
     def record(
         self,
@@ -70,18 +75,20 @@ class Recorder:
         *records: Record,
         keep: bool = True,
         repeats: Collection[str] = (),
+        places: Mapping[str, Place] | None = None,
     ) -> bool:
         """Evaluate the alarms, commit all in one transaction, and wake the outputs.
 
-        Checks trip no alarm, nor do the acquisitions whose ids are in `repeats`. Alarms go out
-        whatever the disk does. Returns False if the acquisitions and records were not kept,
-        because `keep` is false or the backlog is full.
+        Checks trip no alarm, nor do the acquisitions whose ids are in `repeats`. One whose entry
+        in `places` leaves its order in doubt clears none. Alarms go out whatever the disk does.
+        Returns False if the acquisitions and records were not kept, because `keep` is false or
+        the backlog is full.
         """
         with self._alarms.lock:
             now = self.now()
             acquisitions = [self._placed(_before(now, each)) for each in acquisitions]
             keep = keep and (self._store.has_room or self._store.flush())
-            transitions, state = self._evaluate(acquisitions, repeats)
+            transitions, state = self._evaluate(acquisitions, repeats, places or {})
             self._alarms.commit(transitions, *((*acquisitions, *records) if keep else ()), *state)
             self.unstored += sum(each.in_order for each in acquisitions if not keep)
             for name in {each.measurement for each in acquisitions if each.kind == "sample"}:
@@ -114,13 +121,13 @@ class Recorder:
             self._store.commit(NEXT_SAMPLE[measurement].set(None))
         return once or self._store.get(SAMPLE[measurement])
 
-    def _date(self, names: Sequence[str], batch: Sequence[Incoming]) -> tuple[float, list[float]]:
+    def _date(self, names: Sequence[str], batch: Sequence[Incoming]) -> tuple[float, Dates]:
         """The time now, and that of each spectrum."""
         mine = [self._plan.measurements[name] for name in names]
         with self._alarms.lock:
             now = self.now()
             if not (batch and mine[0].is_source):
-                return now, [now] * len(batch)
+                return now, Dates([now] * len(batch))
             tolerance_s = min(_MAX_LAG_S, *(each.stale_s(0.0) / 2 for each in mine))
             source, is_restored = mine[0].settings.instrument, self.trackers[names[0]].is_restored
             dates = self.timekeeper.date(source, batch, tolerance_s, is_restored)
@@ -131,7 +138,7 @@ class Recorder:
                 if dates.held_by_s:
                     found = tracker.redate(dates.held, dates.held_by_s, max(dates.times))
                     self._alarms.commit(self._sense(found))
-            return now, dates.times
+            return now, dates
 
     def _placed(self, each: Acquisition) -> Acquisition:
         """Mark history, so that the outputs take as current just what the status does."""
@@ -139,15 +146,19 @@ class Recorder:
         return replace(each, is_history=True) if is_history else each
 
     def _evaluate(
-        self, acquisitions: Sequence[Acquisition], repeats: Collection[str]
+        self,
+        acquisitions: Sequence[Acquisition],
+        repeats: Collection[str],
+        places: Mapping[str, Place],
     ) -> tuple[list[Transition], list[Record]]:
         samples: dict[str, list[Acquisition]] = {}
         for each in acquisitions:
             if each.kind == "sample":
                 samples.setdefault(each.measurement, []).append(each)
         transitions, state = [], self.timekeeper.state()
+        active = {name for name, alarm in self._alarms.table.alarms.items() if alarm.active}
         for name, mine in samples.items():
-            found = self.trackers[name].add(mine)
+            found = without_doubtful_clears(self.trackers[name].add(mine), places, active)
             transitions += self._sense(pair for pair in found if pair[0].acquisition not in repeats)
             state += self.trackers[name].state()
         return transitions, state

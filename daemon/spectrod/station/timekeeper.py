@@ -95,7 +95,10 @@ class Timekeeper:
         earlier = iter(dater.date_again(old, tolerance_s) if old else ())
         dates = dater.date(new, tolerance_s) if new else Dates([])
         later = iter(dates.times)
-        return replace(dates, times=[next(earlier if was else later) for was in is_old])
+        times = [next(earlier if was else later) for was in is_old]
+        indices = [n for n, was in enumerate(is_old) if not was]
+        may_be_older = frozenset(indices[n] for n in dates.may_be_older)
+        return replace(dates, times=times, may_be_older=may_be_older)
 
     def _sighting(self, incoming: Incoming) -> Sighting:
         came = incoming.arrival or Arrival(None, None, self._clock.monotonic())
