@@ -4,6 +4,8 @@ import shutil
 import sqlite3
 from types import SimpleNamespace
 
+import pytest
+
 from spectrod.control.daemon import Daemon
 from spectrod.station.plan import load_plan
 from spectrod.store import database
@@ -44,3 +46,20 @@ def test_after_a_crash_on_a_full_disk_active_alarms_are_told_again(stepped, monk
         path = write_station(station.folder, f'{station.text}[notify.duty]\nurl = "{hook.url}"')
         with Daemon(load_plan(path)):
             eventually(lambda: any("high reminder" in each["title"] for each in hook.messages))
+
+
+def test_a_kill_just_after_the_first_commit_of_a_start_keeps_the_gap(stepped, monkeypatch):
+    station = stepped()
+    station.runtime.note_start()
+    station.restart(down_s=600)
+    commit = station.store.commit
+
+    def commit_and_die(*records, **options):
+        commit(*records, **options)
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch:
+        patch.setattr(station.store, "commit", commit_and_die)
+        with pytest.raises(KeyboardInterrupt):
+            station.runtime.note_start()
+    assert "gap" in [row["kind"] for row in station.rows("events")]

@@ -42,15 +42,17 @@ class Runtime:
         store, now = self.store, self.clock.now()
         crashed = bool(store.get(RUNNING))
         seen = max(filter(None, [store.get(ALIVE), *store.all(VALID).values()]), default=None)
-        store.commit(RUNNING.set(True), ALIVE.set(now))
+        events = []
         if seen is not None:
             cause = "a crash, a kill or a power cut" if crashed else "a stop"
             message = f"not running since {iso(seen, 'seconds')}, after {cause}"
             if seen > now:
                 message, seen = f"{message}; the clock is now behind that time", None
             level = logging.WARNING if crashed else logging.INFO
-            self.events.record("gap", "station", message, level=level, since=seen)
-        self.events.record("started", "station", f"spectrod {VERSION} started", level=logging.INFO)
+            events.append(self.events.new("gap", "station", message, level, seen))
+        started = self.events.new("started", "station", f"spectrod {VERSION} started", logging.INFO)
+        # In one commit: once `ALIVE` has moved, nothing else remembers when the gap began.
+        store.commit(RUNNING.set(True), ALIVE.set(now), *events, started)
         return crashed
 
     def note_stop(self) -> None:

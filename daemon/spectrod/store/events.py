@@ -45,9 +45,16 @@ class Events:
         self._lock = threading.Lock()
         self._runs: dict[tuple[str, str, str], Event] = {}
 
-    def new(self, kind: str, source: str, message: str, level: int = logging.WARNING) -> Event:
+    def new(
+        self,
+        kind: str,
+        source: str,
+        message: str,
+        level: int = logging.WARNING,
+        since: float | None = None,
+    ) -> Event:
         """Log an event, and return it to be committed together with other records."""
-        event = self._make(kind, source, message)
+        event = self._make(kind, source, message, since=since)
         log.log(level, "%s: %s", source, event.message)
         return event
 
